@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: kernels, smoothers, noise models, season and bands."""

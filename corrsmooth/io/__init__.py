@@ -1,0 +1,1 @@
+"""Readers, time axes and writers."""

@@ -1,0 +1,1 @@
+"""The work behind the Prefect tasks, as plain functions."""
