@@ -1,0 +1,87 @@
+"""Arrays and small records as bytes. All carry a checksum, and none is a pickle."""
+
+import hashlib
+import json
+from typing import Any
+
+import google_crc32c
+import msgpack
+import numpy as np
+from numcodecs import blosc
+
+# On smooth curves, lz4 after a byte shuffle is several times as fast as zarr's default, and smaller.
+COMPRESSOR, LEVEL = "lz4", 5
+CHECKSUM_BYTES = 4
+ARRAY, SCALAR, TUPLE = 1, 2, 3  # msgpack extension codes
+
+
+class Damaged(Exception):
+    """Stored bytes are absent, cut short or changed."""
+
+
+def digest(*content: Any) -> str:
+    """A short name for JSON-able content."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def seal(content: bytes) -> tuple[bytes, bytes]:
+    """`content` and its checksum, to be written one after the other as zarr's crc32c does."""
+    return content, google_crc32c.value(content).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def unseal(stored: bytes | None) -> bytes:
+    if not stored or len(stored) <= CHECKSUM_BYTES:
+        raise Damaged
+    content, checksum = seal(stored[:-CHECKSUM_BYTES])
+    if checksum != stored[-CHECKSUM_BYTES:]:
+        raise Damaged
+    return content
+
+
+def compress(values: np.ndarray) -> bytes:
+    values = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
+    return blosc.compress(values, COMPRESSOR.encode(), LEVEL, blosc.SHUFFLE)
+
+
+def decompress(content: bytes | memoryview, dtype: np.dtype | str) -> np.ndarray:
+    return np.frombuffer(blosc.decompress(content), np.dtype(dtype).newbyteorder("<"))
+
+
+def pack(record: Any) -> tuple[bytes, bytes]:
+    """Dicts, lists, numbers, text and numpy values, each of which comes back as its own type."""
+    return seal(_pack(record))
+
+
+def unpack(stored: bytes | None) -> Any:
+    return _unpack(unseal(stored))
+
+
+def _pack(record: Any) -> bytes:
+    return msgpack.packb(record, default=_extend, strict_types=True)
+
+
+def _unpack(content: bytes) -> Any:
+    return msgpack.unpackb(content, ext_hook=_restore)
+
+
+def _extend(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return msgpack.ExtType(
+            ARRAY, msgpack.packb((value.dtype.str, value.shape, value.tobytes()))
+        )
+    if isinstance(value, np.generic):
+        return msgpack.ExtType(SCALAR, msgpack.packb((value.dtype.str, (), value.tobytes())))
+    if isinstance(value, tuple):
+        return msgpack.ExtType(TUPLE, _pack(list(value)))
+    if isinstance(value, int):  # an enumeration
+        return int(value)
+    raise TypeError(f"cannot store a {type(value).__name__} between stages")
+
+
+def _restore(code: int, content: bytes) -> Any:
+    if code == TUPLE:
+        return tuple(_unpack(content))
+    dtype, shape, raw = msgpack.unpackb(content)
+    values = np.frombuffer(raw, dtype)
+    # Copied, since numba would compile each kernel a second time for a read-only array.
+    return values[0] if code == SCALAR else values.reshape(shape).copy()

@@ -1,0 +1,172 @@
+"""A folder on a disk or in a bucket, in which a file appears whole or not at all."""
+
+import contextlib
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import fsspec
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.job import is_url
+
+UNFINISHED = ".unfinished"  # ends the name of a local file until it is whole
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An absolute path or an fsspec address. Names within it are separated by "/"."""
+
+    url: str
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.path(name))
+
+    def __str__(self) -> str:
+        return self.url
+
+    @property
+    def local(self) -> bool:
+        return not is_url(self.url)
+
+    @property
+    def fs(self) -> fsspec.AbstractFileSystem:
+        protocol = "file" if self.local else self.url.partition("://")[0]
+        try:
+            # Other processes write here too, so a remembered listing would be wrong.
+            return fsspec.filesystem(protocol, use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            advice = "install corrsmooth's s3 extra" if protocol == "s3" else str(error)
+            raise CorrsmoothError(f"cannot use {self.url}: {advice}") from None
+
+    def path(self, name: str) -> str:
+        return f"{self.url.rstrip('/')}/{name}"
+
+    def read(self, name: str) -> bytes | None:
+        """A file's content, or None if it is absent."""
+        try:
+            return self.fs.cat_file(self.path(name))
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        """A file's JSON object; empty if the file is absent or holds anything else."""
+        try:
+            content = json.loads(self.read(name) or b"{}")
+        except ValueError:
+            return {}
+        return content if isinstance(content, dict) else {}
+
+    def read_ranges(self, ranges: Sequence[tuple[str, int, int]]) -> list[bytes]:
+        """Bytes `start` to `stop` of each named file, all at once; empty for an absent file."""
+        if self.local or not ranges:
+            return [_read_range(self.path(name), start, stop) for name, start, stop in ranges]
+        names, starts, stops = map(list, zip(*ranges, strict=True))
+        found = self.fs.cat_ranges([self.path(name) for name in names], starts, stops)
+        for item in found:
+            if isinstance(item, Exception) and not _is_absence(item):
+                raise item
+        return [b"" if isinstance(item, Exception) else item for item in found]
+
+    def write(self, name: str, *pieces: Any, durable: bool = False) -> None:
+        """Replace a file with the given buffers. A `durable` file outlasts a power cut."""
+        path = self.path(name)
+        if not self.local:
+            self.fs.pipe_file(path, b"".join(pieces))
+            return
+        os.makedirs(os.path.dirname(path), exist_ok=True)
+        unfinished = f"{path}.{uuid.uuid4().hex[:8]}{UNFINISHED}"
+        try:
+            with open(unfinished, "wb") as file:
+                file.writelines(pieces)
+            if durable:
+                _flush(unfinished)
+            os.replace(unfinished, path)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                os.unlink(unfinished)
+            raise OSError(error.errno, error.strerror, path) from None
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.write(name, json.dumps(content, indent=1).encode())
+
+    def create(self, name: str, content: bytes) -> None:
+        """Write a file that must not exist yet, or raise FileExistsError."""
+        if not self.local:
+            self.fs.pipe_file(self.path(name), content, mode="create")
+            return
+        os.makedirs(self.url, exist_ok=True)
+        with open(self.path(name), "xb", buffering=0) as file:
+            try:
+                file.write(content)
+            except OSError as error:
+                os.unlink(self.path(name))
+                raise OSError(error.errno, error.strerror, self.path(name)) from None
+
+    def flush(self, names: Iterable[str]) -> None:
+        """Wait until these files, and their names, would outlast a power cut."""
+        if self.local:
+            paths = [self.path(name) for name in names]
+            folders = {os.path.dirname(path) for path in paths} if os.name == "posix" else ()
+            for path in [*paths, *folders]:
+                _flush(path)
+
+    def sizes(self) -> dict[str, int]:
+        """The size of every file below this folder, by name."""
+        root = self.fs._strip_protocol(self.url).rstrip("/") + "/"
+        found = self.fs.find(root, detail=True)
+        return {
+            path.removeprefix(root): entry["size"]
+            for path, entry in found.items()
+            if path.startswith(root) and not path.endswith("/")
+        }
+
+    def children(self) -> list[str]:
+        """The names directly in this folder."""
+        try:
+            paths = os.listdir(self.url) if self.local else self.fs.ls(self.url, detail=False)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        own = self.fs._strip_protocol(self.url).rstrip("/")
+        return [path.rstrip("/").rpartition("/")[2] for path in paths if path.rstrip("/") != own]
+
+    def is_file(self) -> bool:
+        return self.fs.isfile(self.url)
+
+    def delete(self, names: Iterable[str]) -> None:
+        """Delete files; one that is gone already is no error."""
+        for path in map(self.path, names):
+            with contextlib.suppress(FileNotFoundError):
+                self.fs.rm_file(path)
+
+    def remove(self) -> None:
+        """Delete this folder and all that is in it."""
+        if self.local:
+            shutil.rmtree(self.url, ignore_errors=True)
+        else:
+            self.delete(self.sizes())
+
+
+def _read_range(path: str, start: int, stop: int) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            file.seek(start)
+            return file.read(stop - start)
+    except FileNotFoundError:
+        return b""
+
+
+def _is_absence(error: Exception) -> bool:
+    return isinstance(error, FileNotFoundError) or "range is not satisfiable" in str(error)
+
+
+def _flush(path: str) -> None:
+    descriptor = os.open(path, os.O_RDONLY if os.name == "posix" else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,219 @@
+"""The settings of one run of the pipeline, and the TOML file that holds them."""
+
+import glob
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ByteSize, Field, TypeAdapter, ValidationInfo, field_validator
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.base import Model
+from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.smoothing import DURATION, Settings, duration_in_days
+
+__all__ = ["Job", "read_config"]
+
+Stored = Literal[
+    "observed",
+    "trend",
+    "trend_lower",
+    "trend_upper",
+    "seasonal",
+    "slope",
+    "slope_lower",
+    "slope_upper",
+    "local_bandwidth",
+]
+FROM_ENVIRONMENT = "env:"  # before a variable's name, in place of a secret
+URL_WITH_SECRET = re.compile(r"://[^/]*@|://.*\?.*=")  # user:password@host, or a signed query
+LEAST_MEMORY = 2**20  # below this, the unit was forgotten
+
+
+def seconds(duration: str) -> float:
+    """The length of a duration such as "10min" or "3D"."""
+    return duration_in_days(duration, 365.2425) * 86400
+
+
+def is_url(path: str) -> bool:
+    return "://" in path
+
+
+class Operation(Model):
+    """Where a run reads and writes, what it may use, and what it must not publish."""
+
+    inputs: tuple[str, ...] = Field(
+        min_length=1, description="files, folders, globs, a zarr store, or s3:// addresses"
+    )
+    output: str = Field(min_length=1, description="the zarr store to write, local or s3://")
+    store: tuple[Stored, ...] = Field(
+        (),
+        description="a variable along time to store beside trend, such as observed or seasonal; "
+        "may be repeated (default: all of them)",
+    )
+    report: bool = Field(True, description="write an HTML report beside the store")
+    workers: int | None = Field(
+        None, ge=1, le=4096, description="local worker processes (default: one a core)"
+    )
+    scheduler: str | None = Field(
+        None, description="address of a Dask scheduler to use in place of local workers"
+    )
+    memory: str | None = Field(
+        None,
+        description="memory for the whole run, such as 4GB; with a scheduler, for each worker "
+        "thread (default: 1GiB, and 1GiB a worker)",
+    )
+    scratch: str | None = Field(
+        None, description="folder for the working copy of the input (default: beside the store)"
+    )
+    tile_cells: int | None = Field(
+        None, ge=1, description="most cells in a tile (default: from the length and the memory)"
+    )
+    patience: str = Field("30min", description="fail when no tile finishes for this long")
+    settle: str = Field(
+        "0s", description="leave a file that changed more recently than this for the next run"
+    )
+    hold_bandwidth: bool = Field(
+        False, description="keep the published bandwidths, so that updates do not move the curve"
+    )
+    replace: bool = Field(
+        False, description="publish even though the input shrank, or changed its grid or units"
+    )
+    keep_previous: bool = Field(
+        False, description="keep the last result's chunks until the next update, for slow readers"
+    )
+    max_failed_share: float | None = Field(
+        None, ge=0, le=1, description="gate: share of the series with data that may get no curve"
+    )
+    max_input_age: str | None = Field(
+        None, description="gate: how old the last time step may be, such as 3D"
+    )
+    max_bandwidth_drift: float | None = Field(
+        None, ge=0, description="gate: median relative change of bandwidth since the last result"
+    )
+    webhook: str | None = Field(
+        None,
+        description="where to POST failures and breached gates: a URL, or env:NAME for the "
+        "variable that holds one",
+    )
+
+    @field_validator("inputs", "store", mode="before")
+    @classmethod
+    def _listed(cls, value: Any, info: ValidationInfo) -> Any:
+        items = [value] if isinstance(value, str | os.PathLike) else value
+        if not isinstance(items, list | tuple):
+            return value
+        if info.field_name == "store":
+            return [name.strip() for item in items for name in str(item).split(",")]
+        return [cls._path(item) for item in items]
+
+    @field_validator("output", "scratch", mode="before")
+    @classmethod
+    def _path(cls, value: Any) -> Any:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else value
+        if isinstance(value, str) and URL_WITH_SECRET.search(value):
+            raise ValueError(
+                "an address holds credentials, which would be logged; "
+                "give them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+            )
+        return value
+
+    @field_validator("patience", "settle", "max_input_age", mode="before")
+    @classmethod
+    def _duration(cls, value: Any, info: ValidationInfo) -> Any:
+        value = "0s" if value in (0, "0") else value
+        if value is None:
+            return None
+        if not (isinstance(value, str) and DURATION.fullmatch(value)):
+            raise ValueError(
+                f"{info.field_name} cannot be {value!r}: give a duration such as 30s, 10min or 3D"
+            )
+        if seconds(value) == 0 and info.field_name != "settle":
+            raise ValueError(f"{info.field_name} cannot be zero")
+        return value
+
+    @field_validator("memory", mode="before")
+    @classmethod
+    def _size(cls, value: Any) -> str | None:
+        try:
+            if value is None or _bytes(str(value)) >= LEAST_MEMORY:
+                return value if value is None else str(value)
+        except ValueError:
+            pass
+        raise ValueError(f"memory cannot be {value!r}: give a size such as 4GB or 1500MiB")
+
+    @field_validator("webhook")
+    @classmethod
+    def _address(cls, value: str | None) -> str | None:
+        if value is not None and not value.startswith(("http://", "https://", FROM_ENVIRONMENT)):
+            raise ValueError("webhook must be an http(s) URL, or env:NAME")
+        return value
+
+    @property
+    def memory_bytes(self) -> int | None:
+        return None if self.memory is None else _bytes(self.memory)
+
+
+class Job(Settings, Reading, Operation):
+    """Everything that `corrsmooth run` takes; also the flow's one parameter."""
+
+    def anchored(self, folder: Path) -> Self:
+        """This job with absolute paths, which mean the same to every worker."""
+        return self.model_copy(update=_anchored(dict(self), folder))
+
+
+class Schedule(Model):
+    """When `corrsmooth serve` runs a job."""
+
+    cron: str | None = Field(None, description="a cron expression, such as 0 6 * * *")
+    timezone: str = Field("UTC", description="the time zone that cron is read in")
+
+
+def read_config(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
+    """The settings of each job in a TOML file, by name, with paths counted from that file.
+
+    A flat file is one job, named after the file. With `[jobs.NAME]` tables, the flat keys are
+    what the jobs share.
+    """
+    path = Path(path)
+    try:
+        shared = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise CorrsmoothError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise CorrsmoothError(f"{path} is not valid TOML: {error}") from None
+    jobs = shared.pop("jobs", {path.stem: {}})
+    if not (isinstance(jobs, dict) and jobs and all(isinstance(j, dict) for j in jobs.values())):
+        raise CorrsmoothError(f"in {path}, give each job a table of its own: [jobs.NAME]")
+    return {name: _anchored(shared | own, path.absolute().parent) for name, own in jobs.items()}
+
+
+def split_schedule(values: dict[str, Any]) -> tuple[Job, Schedule]:
+    """One job's settings from a config file, validated."""
+    when = {name: values[name] for name in Schedule.model_fields if name in values}
+    rest = {name: value for name, value in values.items() if name not in when}
+    return Job.build(**rest), Schedule.build(**when)
+
+
+def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    def absolute(path: Any, may_match: bool = False) -> Any:
+        if not isinstance(path, str) or not path or is_url(path):
+            return path
+        path = os.path.expanduser(path)
+        is_pattern = may_match and glob.has_magic(path) and not (folder / path).exists()
+        return os.path.normpath(
+            os.path.join(glob.escape(str(folder)) if is_pattern else folder, path)
+        )
+
+    moved = {name: absolute(values[name]) for name in ("output", "scratch") if name in values}
+    inputs = values.get("inputs")
+    if isinstance(inputs, str | list | tuple):
+        listed = [inputs] if isinstance(inputs, str) else inputs
+        moved["inputs"] = tuple(absolute(path, may_match=True) for path in listed)
+    return values | moved
+
+
+def _bytes(size: str) -> int:
+    return int(TypeAdapter(ByteSize).validate_python(size))
