@@ -49,7 +49,7 @@ def place(times: Times, rows: np.ndarray) -> Placement:
         return Placement(1.0, np.zeros(1, np.int64))
     gaps = np.diff(at)
     if np.ptp(gaps) <= EXACT * gaps[0]:
-        return Placement(_tidy((at[-1] - at[0]) / gaps.size), np.arange(at.size))
+        return Placement(_tidy(float(at[-1] - at[0]) / gaps.size), np.arange(at.size))
     finest = _without_breaks(gaps).sum() / (SPARSEST * at.size)
     even = [*_by_calendar(times, rows), *_by_common_step(at, times)]
     even = [placement for placement in even if placement.step >= finest]

@@ -50,7 +50,7 @@ class TimeAxis:
     def of(cls, data: xr.DataArray, dim: Hashable) -> Self:
         """The grid for `data` along `dim`. It depends on the times alone."""
         length = data.sizes[dim]
-        _check_length(length, dim)
+        check_length(length, dim)
         coordinate = time_coordinate(data, dim)
         if coordinate is None:
             return cls(length)
@@ -76,7 +76,9 @@ class TimeAxis:
 
         index = by_row(placement.index, placement.size)
         position = None if placement.position is None else by_row(placement.position, np.nan)
-        return cls(*grid, index, position, order, repeated, placement.merges or repeated.any())
+        return cls(
+            *grid, index, position, order, repeated, bool(placement.merges or repeated.any())
+        )
 
     @property
     def identity(self) -> bool:
@@ -132,7 +134,8 @@ class TimeAxis:
         return bool((highest > np.fmin.reduceat(values, starts, axis=-1)).any())
 
 
-def _check_length(length: int, dim: Hashable) -> None:
+def check_length(length: int, dim: Hashable) -> None:
+    """Refuse a series that is empty or past the limit."""
     if length == 0:
         raise CorrsmoothError(f"there is nothing to smooth: {dim} has length 0")
     if length > MAX_STEPS:

@@ -92,7 +92,7 @@ def read_times(coordinate: xr.Variable, name: Hashable) -> Times:
     """A coordinate's values as numbers."""
     values = coordinate.values
     if values.dtype.kind in "OUST":
-        values = _typed(values, name)
+        values = as_typed(values, name)
     if values.dtype.kind == "M":
         return Times(_days_of_datetimes(values), "days", dated=True, dates=values)
     if values.dtype.kind == "m":
@@ -141,7 +141,7 @@ def _units(coordinate: xr.Variable, name: Hashable) -> str:
     return units or f"{name} units"
 
 
-def _typed(values: np.ndarray, name: Hashable) -> np.ndarray:
+def as_typed(values: np.ndarray, name: Hashable) -> np.ndarray:
     """Python objects and text as an array of numpy's own types. Only cftime dates stay objects."""
     present = values[~pd.isna(values)]
     first = present[0] if present.size else np.nan

@@ -1,0 +1,176 @@
+"""Open a file of any grid format, and tell a damaged file from a fault that may pass."""
+
+import errno
+import gzip
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import IO, Any, TypeVar
+
+import numpy as np
+from xarray.backends.locks import HDF5_LOCK  # HDF5 is not thread-safe; xarray holds this lock too
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.grids.classic import Damaged, open_classic
+from corrsmooth.io.grids.stored import Box, Stored, Variables
+from corrsmooth.io.inputs import Stamp, UnreadableFile, is_netcdf, is_remote, reaching
+
+T = TypeVar("T")
+
+CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+HDF5 = b"\x89HDF"
+OTHER_FORMATS = {b"GRIB": "GRIB", b"\x0e\x03\x13\x01": "HDF4"}
+# A remote file up to this size is fetched in one request; a larger one in blocks, as needed.
+FETCH_WHOLE = 16 << 20
+REMOTE_BLOCK = 1 << 20
+
+
+def is_grid(stamp: Stamp) -> bool:
+    """Whether this is NetCDF or zarr, by its name or else by its first bytes."""
+    if stamp.is_store or is_netcdf(stamp.path):
+        return True
+    with reaching(stamp.path), _open_bytes(stamp) as file:
+        return file.read(4) in (*CLASSIC, HDF5, *OTHER_FORMATS)
+
+
+def with_variables(stamp: Stamp, work: Callable[[Variables], T]) -> T:
+    """`work(variables)` on the open file.
+
+    HDF5 reports a failing disk and a damaged file alike. So after a failure the bytes are read
+    plainly, which raises the disk's own error, and only a second failure blames the file.
+    """
+    for last_try in (False, True):
+        try:
+            with reaching(stamp.path), _open(stamp) as variables:
+                return work(variables)
+        except (CorrsmoothError, MemoryError):
+            raise
+        except Exception as error:
+            if _may_pass(error):
+                raise
+            if last_try or isinstance(error, Damaged):
+                raise UnreadableFile(
+                    f"{stamp.path} is cut short or damaged ({_reason(error)}); "
+                    "fetch it again, or leave it out",
+                    stamp.path,
+                ) from error
+        if not stamp.is_store and not is_remote(stamp.path):
+            _read_through(stamp.path)
+    raise AssertionError("unreachable")
+
+
+def _may_pass(error: Exception) -> bool:
+    """The system's errors and the network's. The NetCDF library's have negative numbers."""
+    if not isinstance(error, OSError) or isinstance(error, gzip.BadGzipFile):
+        return False
+    if error.errno is None:
+        return "Unable to" not in str(error) and "Can't" not in str(error)  # h5py's wording
+    return error.errno > 0 and error.errno != errno.EINVAL
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).partition("\n")[0] or type(error).__name__
+
+
+def _read_through(path: str) -> None:
+    with open(path, "rb") as file:
+        while file.read(FETCH_WHOLE):
+            pass
+
+
+def _open_bytes(stamp: Stamp) -> IO[bytes]:
+    if not is_remote(stamp.path):
+        return open(stamp.path, "rb")
+    import fsspec
+
+    fs, path = fsspec.core.url_to_fs(stamp.path)
+    if stamp.size <= FETCH_WHOLE:
+        return io.BytesIO(fs.cat_file(path))
+    return fs.open(path, "rb", block_size=REMOTE_BLOCK, cache_type="blockcache")
+
+
+@contextmanager
+def _open(stamp: Stamp) -> Iterator[Variables]:
+    if stamp.is_store:
+        yield _open_zarr(stamp.path)
+        return
+    with _open_bytes(stamp) as file:
+        if file.read(2) == b"\x1f\x8b":
+            file.seek(0)
+            file = io.BytesIO(gzip.decompress(file.read()))
+        size = file.seek(0, os.SEEK_END)
+        file.seek(0)
+        magic = file.read(4)
+        if magic in OTHER_FORMATS:
+            raise CorrsmoothError(
+                f"{stamp.path} is a {OTHER_FORMATS[magic]} file; convert it to NetCDF first"
+            )
+        if magic in CLASSIC:
+            yield open_classic(file, size)
+        elif magic.lstrip().startswith(b"<"):
+            raise Damaged("it holds a web page, perhaps a server's error message")
+        elif size < len(HDF5):
+            raise Damaged("it is empty")
+        else:
+            with HDF5_LOCK, _open_hdf5(stamp.path, file) as dataset:
+                yield {name: _hdf5_variable(each) for name, each in dataset.variables.items()}
+
+
+def _open_hdf5(path: str, file: IO[bytes]) -> AbstractContextManager[Any]:
+    import netCDF4
+
+    if isinstance(file, io.BytesIO):
+        return netCDF4.Dataset("in-memory.nc", memory=file.getvalue())
+    if not is_remote(path):
+        return netCDF4.Dataset(path)
+    try:
+        import h5netcdf.legacyapi
+        import h5py  # noqa: F401
+    except ImportError:
+        raise CorrsmoothError(f"to read {path} in parts, install corrsmooth's s3 extra") from None
+    return h5netcdf.legacyapi.Dataset(file, "r")
+
+
+def _hdf5_variable(variable: Any) -> Stored:
+    def attrs() -> dict[str, Any]:
+        return {name: variable.getncattr(name) for name in variable.ncattrs()}
+
+    def read(box: Box) -> np.ndarray:
+        if hasattr(variable, "set_auto_maskandscale"):
+            variable.set_auto_maskandscale(False)
+            variable.set_auto_chartostring(False)
+        return variable[box or ...]
+
+    chunks = variable.chunking()
+    chunks = None if chunks in (None, "contiguous") else tuple(map(int, chunks))
+    dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
+    return Stored(tuple(variable.dimensions), tuple(variable.shape), dtype, chunks, attrs, read)
+
+
+def _open_zarr(path: str) -> Variables:
+    """Through xarray, which knows where each version of zarr keeps dimensions and fill values."""
+    import xarray as xr
+
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about metadata that is not consolidated
+            dataset = xr.open_dataset(
+                path, engine="zarr", decode_cf=False, cache=False, create_default_indexes=False
+            )
+    except KeyError:
+        raise CorrsmoothError(
+            f"the arrays in {path} have no dimension names; write the store with xarray"
+        ) from None
+    return {
+        str(name): Stored(
+            tuple(map(str, variable.dims)),
+            variable.shape,
+            variable.dtype,
+            variable.encoding.get("chunks"),
+            variable.attrs.copy,
+            partial(lambda lazy, box: lazy[box].values, variable),
+        )
+        for name, variable in dataset.variables.items()
+    }

@@ -1,0 +1,38 @@
+"""A variable as it lies in a file, undecoded: the one view that every format is read through."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+Box = tuple[slice, ...]
+
+
+@dataclass
+class Stored:
+    """Valid while its file is open."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    chunks: tuple[int, ...] | None  # None where any box can be read at its own cost
+    read_attrs: Callable[[], Mapping[str, Any]]
+    read_box: Callable[[Box], Any]
+
+    @cached_property
+    def attrs(self) -> Mapping[str, Any]:
+        return self.read_attrs()
+
+    def text(self, name: str) -> str:
+        """An attribute as text; empty if absent."""
+        return str(self.attrs.get(name, "")).strip()
+
+    def read(self, box: Box | None = None) -> np.ndarray:
+        """A box of values, or all of them, in an array that the caller may overwrite."""
+        box = tuple(slice(0, length) for length in self.shape) if box is None else box
+        return np.asarray(self.read_box(box))
+
+
+Variables = Mapping[str, Stored]

@@ -1,0 +1,254 @@
+"""Which files the user's paths, folders, globs and URLs stand for. Light to import."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+from corrsmooth.errors import CorrsmoothError
+
+__all__ = ["Stamp", "UnreadableFile", "list_inputs"]
+
+NETCDF_SUFFIXES = {".nc", ".nc3", ".nc4", ".cdf", ".netcdf"}
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+# What downloads and editors leave beside an archive's files.
+UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", "~")
+SECRET = re.compile(
+    r"://.*@|://[^?]*\?(.*&)?[^=&]*(key|token|sig|secret|credential|passw|auth)[^=&]*=", re.I
+)
+
+
+class UnreadableFile(CorrsmoothError):
+    """A file that is cut short or damaged, as one is while it is still being written."""
+
+    def __init__(self, message: str, path: str = "") -> None:
+        super().__init__(message)
+        self.path = path
+
+
+@dataclass(frozen=True, order=True)
+class Stamp:
+    """One file or zarr store, and enough to notice that it has changed."""
+
+    path: str  # absolute, or a URL
+    size: int  # bytes
+    version: str  # changes with the content; a store's starts with "zarr:"
+    modified: float  # seconds since 1970
+
+    @property
+    def is_store(self) -> bool:
+        return self.version.startswith("zarr:")
+
+
+def list_inputs(inputs: Sequence[str | os.PathLike[str]]) -> list[Stamp]:
+    """Every file or store that `inputs` name, once each, in order of path."""
+    if not inputs:
+        raise CorrsmoothError("no input was given")
+    stamps = {stamp.path: stamp for given in inputs for stamp in _list(os.fspath(given))}
+    return sorted(stamps.values())
+
+
+def is_remote(path: str) -> bool:
+    return "://" in path
+
+
+def is_netcdf(path: str) -> bool:
+    """Whether the name is a NetCDF file's."""
+    return PurePosixPath(path.lower().removesuffix(".gz")).suffix in NETCDF_SUFFIXES
+
+
+@contextmanager
+def reaching(path: str) -> Iterator[None]:
+    """Turn a storage library's own errors into a mistake to mend or a fault that may pass."""
+    try:
+        yield
+    except Exception as error:
+        kind = type(error)
+        if "Credential" in kind.__name__:
+            raise CorrsmoothError(
+                f"no credentials were found for {path}; set them in the environment, "
+                "or FSSPEC_S3_ANON=true for a public bucket"
+            ) from None
+        if isinstance(error, PermissionError):
+            raise CorrsmoothError(f"no permission to read {path}") from None
+        if kind.__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
+            raise OSError(f"cannot reach {path} ({kind.__name__})") from None
+        raise
+
+
+def _list(given: str) -> list[Stamp]:
+    given = given.removeprefix("file://")
+    if SECRET.search(given):
+        raise CorrsmoothError(
+            "an input's URL holds a password or token, which would end up in logs; "
+            "give credentials through the environment instead"
+        )
+    with reaching(given):
+        place = _Remote(given) if is_remote(given) else _Local()
+        root = place.normal(given)
+        if stamps := _stamps(place, root):
+            return stamps
+        matches = [path for path in place.glob(root) if not path.endswith(UNFINISHED)]
+        if not matches:
+            problem = "no file matches" if glob.has_magic(given) else "there is no file or folder"
+            raise CorrsmoothError(f"{problem} {given}")
+        found = [stamp for path in matches for stamp in _walk(place, path, place.stamp(path))]
+        if not found:
+            raise CorrsmoothError(f"{given} matches no NetCDF file, zarr store or table")
+        return _of_one_kind(found) or found
+
+
+def _stamps(place: "_Local | _Remote", root: str) -> list[Stamp]:
+    """What one literal path stands for; nothing if it does not exist."""
+    try:
+        stamp = place.stamp(root)
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    if stamp is not None:
+        return [stamp]
+    if _is_store(place.entries(root)):
+        return [_store_stamp(place, root)]
+    if stamps := _of_one_kind(list(_walk(place, root, None))):
+        return stamps
+    raise CorrsmoothError(
+        f"the folder {root} holds no NetCDF file, zarr store or table; "
+        "if its files have unusual endings, name them with a pattern such as 'folder/*'"
+    )
+
+
+def _walk(place: "_Local | _Remote", path: str, stamp: Stamp | None) -> Iterator[Stamp]:
+    """The files and stores at or under `path`, but for hidden ones and corrsmooth's results."""
+    if stamp is not None:
+        yield stamp
+        return
+    entries = place.entries(path)
+    if _is_store(entries):
+        if not _is_result(place, entries):
+            yield _store_stamp(place, path)
+        return
+    for child, child_stamp in entries.items():
+        name = os.path.basename(child)
+        if not name.startswith((".", "~$")) and not name.endswith((*UNFINISHED, ".work")):
+            yield from _walk(place, child, child_stamp)
+
+
+def _of_one_kind(stamps: list[Stamp]) -> list[Stamp]:
+    """The grids if there are any, else the tables: a README or a checksum list is not data."""
+    if grids := [stamp for stamp in stamps if stamp.is_store or is_netcdf(stamp.path)]:
+        return grids
+    from corrsmooth.io.tables import is_table
+
+    return [
+        stamp
+        for stamp in stamps
+        if is_table(stamp.path) and not os.path.basename(stamp.path).lower().startswith("readme")
+    ]
+
+
+def _is_store(entries: dict[str, Stamp | None]) -> bool:
+    return any(os.path.basename(path) in ZARR_MARKERS for path in entries)
+
+
+def _is_result(place: "_Local | _Remote", entries: dict[str, Stamp | None]) -> bool:
+    roots = [path for path in entries if os.path.basename(path) == "zarr.json"]
+    return any(b'"corrsmooth_' in place.read(path) for path in roots)
+
+
+def _store_stamp(place: "_Local | _Remote", root: str) -> Stamp:
+    """One stamp for all of a store's objects, since any chunk may be rewritten on its own."""
+    digest, size, modified = hashlib.blake2b(digest_size=12), 0, 0.0
+    for stamp in place.files(root):
+        digest.update(os.fsencode(f"{stamp.path[len(root) :]} {stamp.size} {stamp.version}\n"))
+        size, modified = size + stamp.size, max(modified, stamp.modified)
+    return Stamp(root, size, f"zarr:{digest.hexdigest()}", modified)
+
+
+class _Local:
+    """This machine's files. A folder's stamp is None."""
+
+    def normal(self, path: str) -> str:
+        return os.path.abspath(os.path.expanduser(path))
+
+    def glob(self, pattern: str) -> list[str]:
+        return glob.glob(pattern, recursive=True)
+
+    def stamp(self, path: str) -> Stamp | None:
+        if os.path.isdir(path):
+            return None
+        status = os.stat(path)
+        if not os.path.isfile(path):
+            raise CorrsmoothError(f"{path} is a pipe or a device; save its contents to a file")
+        return Stamp(path, status.st_size, str(status.st_mtime_ns), status.st_mtime)
+
+    def entries(self, folder: str) -> dict[str, Stamp | None]:
+        entries = {}
+        for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+            if entry.is_symlink() and entry.is_dir() and self._loops(entry.path):
+                continue
+            try:
+                entries[entry.path] = self.stamp(entry.path)
+            except (FileNotFoundError, CorrsmoothError):  # just renamed, a dead link, a socket
+                continue
+        return entries
+
+    def files(self, folder: str) -> Iterator[Stamp]:
+        for path, stamp in self.entries(folder).items():
+            yield from self.files(path) if stamp is None else [stamp]
+
+    def read(self, path: str) -> bytes:
+        with open(path, "rb") as file:
+            return file.read()
+
+    def _loops(self, link: str) -> bool:
+        return any(os.path.samefile(link, parent) for parent in PurePosixPath(link).parents)
+
+
+class _Remote:
+    """The same, for a URL that fsspec knows."""
+
+    def __init__(self, url: str) -> None:
+        import fsspec
+
+        try:
+            self.fs = fsspec.core.url_to_fs(url)[0]
+        except ImportError as error:
+            advice = "install corrsmooth's s3 extra" if url.startswith("s3") else error
+            raise CorrsmoothError(f"cannot read {url}: {advice}") from None
+        except ValueError:
+            raise CorrsmoothError(f"cannot read {url}: that kind of URL is not known") from None
+        self.fs.invalidate_cache()  # a scheduled update must see new files
+
+    def normal(self, path: str) -> str:
+        return path.rstrip("/")
+
+    def glob(self, pattern: str) -> list[str]:
+        return [self.fs.unstrip_protocol(path) for path in self.fs.glob(pattern)]
+
+    def stamp(self, path: str) -> Stamp | None:
+        return self._stamp(path, self.fs.info(path))
+
+    def entries(self, folder: str) -> dict[str, Stamp | None]:
+        listed = self.fs.ls(folder, detail=True)
+        infos = {self.fs.unstrip_protocol(info["name"]).rstrip("/"): info for info in listed}
+        return {path: self._stamp(path, info) for path, info in infos.items() if path != folder}
+
+    def files(self, folder: str) -> Iterator[Stamp]:
+        for name, info in sorted(self.fs.find(folder, detail=True).items()):
+            if stamp := self._stamp(self.fs.unstrip_protocol(name), info):
+                yield stamp
+
+    def read(self, path: str) -> bytes:
+        return self.fs.cat_file(path)
+
+    def _stamp(self, path: str, info: dict[str, Any]) -> Stamp | None:
+        if info["type"] == "directory":
+            return None
+        when = next((info[key] for key in ("LastModified", "mtime", "created") if key in info), 0)
+        modified = when.timestamp() if hasattr(when, "timestamp") else float(when)
+        version = info.get("ETag") or info.get("etag") or modified
+        return Stamp(path, int(info["size"] or 0), str(version).strip('"'), modified)
