@@ -1,13 +1,105 @@
 """The settings that decide how a file is read."""
 
-from pydantic import Field
+import re
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
 
 from corrsmooth.settings.base import Model
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+NUMBER_FORMATS = ("year", "excel", "unix", "number")
+SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 
 
 class Reading(Model):
     """What to take from the input, where the input leaves a choice."""
 
-    var: str | None = Field(None, description="variable or column: a name, or a number from 1")
-    time: str | None = Field(None, description="time dimension or column, where it is not found")
+    var: str | None = Field(
+        None, description="variable or column: a name or a number from 1; in tables also A,B or all"
+    )
+    time: str | None = Field(
+        None, description="time dimension or column; in tables also YEAR,MONTH,DAY or none"
+    )
     missing: tuple[str, ...] = Field((), description="a value that means missing; may be repeated")
+    detect_missing: bool = Field(
+        True, description="in tables, take codes like -999 far outside the other values as missing"
+    )
+    station: str | None = Field(
+        None, description="the column (or A,B) that names each row's station, or none"
+    )
+    sheet: str | None = Field(None, description="a workbook's sheet: a name, or a number from 1")
+    lines: str | None = Field(
+        None, description="the lines that hold the table and its header, as 12:400 or 12:"
+    )
+    date_format: str | None = Field(
+        None,
+        description="dmy, mdy, ymd, a pattern such as %d/%m/%Y, or for numbers: "
+        "year, excel, unix, number or 'days since 1900-01-01'",
+    )
+    first_year: int | None = Field(
+        None, ge=1, le=9900, description="the record's earliest year, where years have two digits"
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="a table's decimal mark")
+    separator: str | None = Field(
+        None, description="between columns: comma, semicolon, tab, pipe, space, or one character"
+    )
+    encoding: str | None = Field(None, description="a text file's encoding, such as cp1252")
+
+    @field_validator("var", "time", "station", "sheet", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> Any:
+        """TOML gives column numbers as numbers, and several columns as a list."""
+        if isinstance(value, list | tuple):
+            return ",".join(map(str, value))
+        return str(value) if type(value) is int else value
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _as_texts(cls, value: Any) -> Any:
+        values = value if isinstance(value, list | tuple) else [value]
+        return tuple(str(item) if type(item) in (int, float) else item for item in values)
+
+    @field_validator("decimal", mode="before")
+    @classmethod
+    def _decimal_by_name(cls, value: Any) -> Any:
+        return {".": "point", ",": "comma"}.get(str(value), value)
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        value = "tab" if value == r"\t" else value
+        if value is None or value in SEPARATORS or (len(value) == 1 and value not in '"\r\n'):
+            return value
+        raise ValueError(
+            f"separator cannot be {value!r}: give {', '.join(SEPARATORS)} or one character"
+        )
+
+    @field_validator("lines")
+    @classmethod
+    def _range_of_lines(cls, value: str | None) -> str | None:
+        if value is None or re.fullmatch(r"([1-9]\d{0,9})?:([1-9]\d{0,9})?", value):
+            return value
+        raise ValueError(f"lines cannot be {value!r}: give FIRST:LAST, such as 12:400 or 12:")
+
+    @field_validator("date_format")
+    @classmethod
+    def _known_format(cls, value: str | None) -> str | None:
+        words = DATE_ORDERS + NUMBER_FORMATS
+        if value is None or value in words or "%" in value or " since " in value:
+            return value
+        raise ValueError(
+            f"date_format cannot be {value!r}: give {', '.join(words)}, "
+            "a pattern such as %d/%m/%Y, or 'days since 1900-01-01'"
+        )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"encoding cannot be {value!r}: give one such as utf-8, utf-16 or cp1252"
+            ) from None
+        return value

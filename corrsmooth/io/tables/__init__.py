@@ -1,33 +1,66 @@
-"""Text tables and Excel workbooks, read as their users have them."""
+"""Text tables and workbooks, read as their users have them.
+
+A file passes through these steps, each in its own module:
+
+    source -> text -> split (aligned) | workbook -> layout (header) -> series
+
+`series` then asks `wide`, `times` (`parts`, `stamps`, `dates`), `stations`, `numbers` and
+`codes`. A step settles a doubt from the file, or refuses and names the flag that settles it.
+"""
 
 from pathlib import PurePosixPath
 
-import fsspec
-import pandas as pd
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.settings.reading import Reading
+from corrsmooth.io.tables import source
+from corrsmooth.io.tables.layout import find_table
+from corrsmooth.io.tables.series import read_series
+from corrsmooth.io.tables.split import split_lines
+from corrsmooth.io.tables.table import Table, shorten
+from corrsmooth.io.tables.text import read_lines
+from corrsmooth.io.tables.workbook import choose_sheet, read_sheets
+from corrsmooth.settings.reading import SEPARATORS, Reading
 
 __all__ = ["READ_AS", "is_table", "read_table"]
 
-READ_AS = "corrsmooth_read_as"
+READ_AS = "corrsmooth_read_as"  # the attribute that says, in a line, how a table was read
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".xls", ".xlsx", ".xlsm", ".ods"}
+COMPRESSED = {".gz", ".bz2", ".xz", ".zip"}
 
 
 def is_table(path: str) -> bool:
     """Whether the name is a table's. Any file that is not NetCDF or zarr may still be one."""
-    return PurePosixPath(path.lower().removesuffix(".gz")).suffix in SUFFIXES
+    name = PurePosixPath(path.lower())
+    return (name.with_suffix("") if name.suffix in COMPRESSED else name).suffix in SUFFIXES
 
 
 def read_table(path: str, reading: Reading) -> xr.DataArray:
-    """One column of a table, along `time`."""
-    with fsspec.open(path, "rb", compression="infer") as file:
-        table = pd.read_csv(file)
-    time = reading.time or table.columns[0]
-    names = [reading.var] if reading.var else [name for name in table if name != time]
-    if len(names) != 1 or names[0] not in table:
-        raise CorrsmoothError(f"{path} has columns {', '.join(table)}; choose one with --var")
-    times = pd.to_datetime(table[time]).to_numpy("datetime64[us]")
-    values = table[names[0]].to_numpy(float)
-    return xr.DataArray(values, {"time": times}, "time", names[0], {READ_AS: "CSV"})
+    """The series of a table, with dimensions `time` or `time, station`.
+
+    Times are as the file gives them, neither sorted nor unique: dates in UTC, or numbers,
+    or no coordinate at all. Missing values are NaN.
+    """
+    try:
+        content = source.load(str(path))
+        read = _from_workbook if source.is_workbook(content) else _from_text
+        table, form = read(content, reading)
+        data, remarks = read_series(table, reading)
+    except CorrsmoothError as error:
+        raise CorrsmoothError(f"{path}: {error}") from None
+    lines = f"data on lines {table.lines[0]} to {table.lines[-1]}"
+    return data.assign_attrs({READ_AS: "; ".join([form, lines, *remarks])})
+
+
+def _from_text(content: bytes, reading: Reading) -> tuple[Table, str]:
+    lines, encoding = read_lines(content, reading.encoding)
+    sheet = split_lines(lines, reading)
+    words = {character: word for word, character in SEPARATORS.items()}
+    separator = words.get(sheet.separator, repr(sheet.separator))
+    return find_table(sheet), f"{encoding} text, {separator}-separated"
+
+
+def _from_workbook(content: bytes, reading: Reading) -> tuple[Table, str]:
+    sheets = read_sheets(content, reading)
+    name = choose_sheet(sheets, reading)
+    return find_table(sheets[name]), f"workbook, sheet {shorten(name)!r}"

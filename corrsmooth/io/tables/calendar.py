@@ -1,0 +1,73 @@
+"""Dates from numbers: from their parts, from decimal years, and from counts since an epoch."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+DATETIME = "datetime64[us]"  # nanoseconds would not reach before 1678
+NOT_A_TIME = np.datetime64("NaT", "us")
+SECONDS_IN_DAY = 86400
+LAST_YEAR = 9999
+# How far from a common point of their months rounded decimal years may lie, in months:
+# two decimals are up to 0.06 off, and months of unequal length up to 0.08.
+MONTH_TOLERANCE = 0.2
+
+
+def compose(
+    year: ArrayLike, month: ArrayLike = 1, day: ArrayLike = 1, seconds: ArrayLike = 0
+) -> np.ndarray:
+    """The dates with these parts; NaT where there is no such date."""
+    year, month, day, seconds = np.broadcast_arrays(year, month, day, seconds)
+    valid = within(year, 1, LAST_YEAR) & within(month, 1, 12) & within(day, 1, 31)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("int64").astype("M8[M]")
+    days = months + np.where(valid, day - 1, 0).astype("int64").astype("m8[D]")
+    valid &= days.astype("M8[M]") == months
+    return after(np.where(valid, days.astype(DATETIME), NOT_A_TIME), seconds)
+
+
+def from_day_of_year(year: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """The dates on these days of their years, counted from 1."""
+    start = compose(year)
+    dates = after(start, (day - 1) * SECONDS_IN_DAY)
+    return np.where(dates.astype("M8[Y]") == start.astype("M8[Y]"), dates, NOT_A_TIME)
+
+
+def after(start: ArrayLike, seconds: ArrayLike) -> np.ndarray:
+    """The times so many seconds later; NaT where that is unknown or past any calendar."""
+    seconds = np.asarray(seconds, dtype=float)
+    known = np.abs(seconds) < LAST_YEAR * 366 * SECONDS_IN_DAY
+    offset = np.round(np.where(known, seconds, 0) * 1e6).astype("int64").astype("m8[us]")
+    return np.where(known, np.asarray(start, DATETIME) + offset, NOT_A_TIME)
+
+
+def within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Which values are whole numbers from `low` to `high`."""
+    return (values >= low) & (values <= high) & (values == np.floor(values))
+
+
+def from_decimal_years(years: np.ndarray) -> np.ndarray:
+    """Dates, with the rounding of the decimals undone where they mark months or days."""
+    known = years[np.isfinite(years)]
+    whole = np.floor(years)
+    hundredths = np.round(known % 1 * 100, 6)
+    if within(hundredths, 1, 12).all() and np.unique(hundredths).size > 1:  # 1950.01 to 1950.12
+        return compose(whole, np.round((years - whole) * 100))
+    phase = _phase(known * 12)
+    if np.abs((known * 12 - phase + 0.5) % 1 - 0.5).max() <= MONTH_TOLERANCE:
+        months = np.round(years * 12 - phase)
+        if _keeps_apart(months, years):
+            return compose(months // 12, months % 12 + 1)
+    start = compose(whole)
+    days = (years - whole) * ((compose(whole + 1) - start) / np.timedelta64(1, "D"))
+    whole_days = np.round(days - _phase(days[np.isfinite(days)]))
+    dates = after(start, whole_days * SECONDS_IN_DAY)
+    return dates if _keeps_apart(dates, years) else after(start, np.round(days * SECONDS_IN_DAY))
+
+
+def _phase(values: np.ndarray) -> float:
+    """The usual fraction of the values, from -0.25 to 0.75: near 0 for starts, 0.5 for middles."""
+    turn = np.angle(np.exp(2j * np.pi * values).sum()) / (2 * np.pi)
+    return float((turn + 0.25) % 1 - 0.25)
+
+
+def _keeps_apart(rounded: np.ndarray, exact: np.ndarray) -> bool:
+    return np.unique(rounded).size == np.unique(exact).size

@@ -1,0 +1,226 @@
+"""From written dates to times. Order and century are settled by the file or by a flag."""
+
+import datetime
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import calendar, shapes
+from corrsmooth.io.tables.names import month_number
+from corrsmooth.io.tables.table import Column
+from corrsmooth.settings.reading import DATE_ORDERS, Reading
+
+# Hours ahead of UTC, for the abbreviations that have one meaning (CST and BST have several).
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "hst": -10, "jst": 9}
+ZONES |= {"akst": -9, "akdt": -8, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Of two valid orders, one is settled if it fills its span evenly and the other leaves it bare.
+EVENLY_FILLED, BARE = 0.8, 0.2
+
+Fields = defaultdict[str, np.ndarray]
+
+
+def read_dates(column: Column, reading: Reading) -> np.ndarray:
+    """The column's times in UTC; NaT where a cell is no date."""
+    if "%" in (pattern := reading.date_format or ""):
+        return _by_pattern(column, pattern, reading)
+    fields = _fields(column.cells, shapes.match_date)
+    seconds = _seconds(fields)
+    orders = [reading.date_format] if reading.date_format in DATE_ORDERS else list(DATE_ORDERS)
+    if np.isnan(fields["first"]).all():
+        orders = orders[:1]
+    else:
+        _refuse_half_converted(column, fields)
+    order = _settle_order(column, fields, orders, reading) if len(orders) > 1 else orders[0]
+    year, month, day = _parts(fields, order)
+    year = full_years(year, month, day, column, reading) if _is_short(fields) else year
+    dates = calendar.compose(year, month, day, seconds)
+    by_day_of_year = calendar.from_day_of_year(year, fields["day_of_year"])
+    return np.where(np.isnan(fields["day_of_year"]), dates, by_day_of_year)
+
+
+def read_clock(column: Column) -> np.ndarray:
+    """Seconds since midnight UTC, from times such as 14:30, 2:30 PM or 1430."""
+    cells = [cell.zfill(4) if cell.isdecimal() else cell for cell in column.cells]
+    fields = _fields(cells, shapes.CLOCK_SHAPE.fullmatch)
+    return np.where(np.isnan(fields["hour"]), np.nan, _seconds(fields))
+
+
+def full_years(
+    year: np.ndarray, month: np.ndarray, day: np.ndarray, column: Column, reading: Reading
+) -> np.ndarray:
+    """The years with their centuries, where some have only two digits."""
+    short = year < 100
+    first = reading.first_year or _first_year_shown(year, month, day)
+    if first is None:
+        row = int(np.argmax(short))
+        digits = f"{int(year[row]):02}"
+        raise CorrsmoothError(
+            f"{column.quote(row)} has a two-digit year, which could be 19{digits} or 20{digits}; "
+            "give the record's earliest year in full with --first-year"
+        )
+    full = np.where(short, first + (year - first) % 100, year)
+    # A record of more than a century passes through the window again.
+    known = np.isfinite(full)
+    steps = np.diff(full[known], prepend=full[known][0])
+    centuries = np.cumsum((steps == -99).astype(int) - (steps == 99))
+    unrolled = full[known] + 100 * (centuries - centuries.min())
+    if unrolled.max() <= datetime.date.today().year:
+        full[known] = unrolled
+    return full
+
+
+def _first_year_shown(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> int | None:
+    """The earliest year of an ordered record that holds 29 February 00: 1900 had none."""
+    known = year[np.isfinite(year)]
+    if not ((year == 0) & (month == 2) & (day == 29)).any() or (known >= 100).any():
+        return None
+    for ordered in (known, known[::-1]):
+        first = int(ordered[0])
+        if (np.diff((ordered - first) % 100) >= 0).all():
+            return 1900 + first if first else 2000
+    return None
+
+
+def _fields(cells: list[str], matcher: shapes.Matcher) -> Fields:
+    """The numbers that the cells hold, by the names in the patterns; NaN where absent."""
+    fields: Fields = defaultdict(lambda: np.full(len(cells), np.nan))
+    texts = np.array(cells, dtype=object)
+    all_shapes = shapes.shape_of(shapes.JOINER.join(cells)).split(shapes.JOINER)
+    for shape, rows in pd.Series(texts).groupby(np.array(all_shapes, object)).indices.items():
+        if match := matcher(shape):
+            digits = texts[rows].astype(f"U{len(shape)}").view("int32").reshape(len(rows), -1) - 48
+            for name, text in match.groupdict().items():
+                if text:
+                    fields[name][rows] = _field(name, text, digits[:, slice(*match.span(name))])
+            if len(match.groupdict().get("year") or "") == 2:
+                fields["short"][rows] = 1
+    return fields
+
+
+def _field(name: str, text: str, digits: np.ndarray) -> np.ndarray | float:
+    match name:
+        case "word":
+            return month_number(text) or np.nan
+        case "noon":
+            return 12 * (text[0] in "pP")
+        case "sign":
+            return -1 if text == "-" else 1
+        case "zone" if text.lower() in ZONES:
+            return ZONES[text.lower()]
+        case "zone":
+            raise CorrsmoothError(
+                f"the time zone {text} is unknown or has several meanings; to keep local times, "
+                f"give --date-format a pattern that ends in it, such as '%Y-%m-%d %H:%M {text}'"
+            )
+    whole = digits @ 10.0 ** np.arange(len(text))[::-1]
+    return whole / 10 ** len(text) if name == "fraction" else whole
+
+
+def _seconds(fields: Fields) -> np.ndarray:
+    """Seconds since midnight UTC; NaN for a time that no clock shows."""
+    hour, minute, second, fraction, zone, zone_hour, zone_minute, sign = (
+        np.nan_to_num(fields[name])
+        for name in [
+            "hour",
+            "minute",
+            "second",
+            "fraction",
+            "zone",
+            "zone_hour",
+            "zone_minute",
+            "sign",
+        ]
+    )
+    valid = (hour <= 24) & (minute < 60) & (second <= 60)
+    hour = np.where(np.isnan(fields["noon"]), hour, hour % 12 + fields["noon"])
+    hour = hour - zone - sign * (zone_hour + zone_minute / 60)
+    return np.where(valid, hour * 3600 + minute * 60 + second + fraction, np.nan)
+
+
+def _is_short(fields: Fields) -> bool:
+    return not (np.isnan(fields["short"]).all() and np.isnan(fields["last"]).all())
+
+
+def _parts(fields: Fields, order: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Year, month and day, with the parts that depend on the order taken in this one."""
+    placed = dict(zip(order, (fields["first"], fields["middle"], fields["last"]), strict=True))
+    if order == "ymd":  # no reading of 01/02/2003
+        placed["m"] = np.where(np.isnan(fields["last"]), np.nan, placed["m"])
+    year = _first_known(fields["year"], placed["y"])
+    month = _first_known(fields["month"], fields["word"], fields["quarter"] * 3 - 2, placed["m"])
+    return year, month, _first_known(fields["day"], placed["d"], np.ones(len(year)))
+
+
+def _first_known(*choices: np.ndarray) -> np.ndarray:
+    result = choices[0]
+    for choice in choices[1:]:
+        result = np.where(np.isnan(result), choice, result)
+    return result
+
+
+def _settle_order(column: Column, fields: Fields, orders: list[str], reading: Reading) -> str:
+    """The one order in which the dates exist, or else the one in which they are evenly spaced."""
+    dates = {}
+    for order in orders:
+        year, month, day = _parts(fields, order)
+        # Any century will do to compare the orders, if it keeps usual records in one piece.
+        year = np.where(year < 100, 1950 + (year - 50) % 100, year)
+        dates[order] = calendar.compose(year, month, day)
+    failures = {order: np.isnat(dates[order]).sum() for order in orders}
+    best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
+    if all(np.array_equal(dates[best], dates[rival], equal_nan=True) for rival in rivals):
+        return best
+    best, *rivals = sorted([best, *rivals], key=lambda order: -_share_filled(dates[order]))
+    if _share_filled(dates[best]) >= EVENLY_FILLED and _share_filled(dates[rivals[0]]) <= BARE:
+        notice(
+            f"the dates in {column.label} were read {ORDER_NAMES[best]}, the only order that "
+            "spaces them evenly; --date-format sets another"
+        )
+        return best
+    differing = ~np.isnat(dates[best]) & (dates[best] != dates[rivals[0]])
+    possible = [order for order in orders if order in (best, *rivals)]
+    century = ", and the earliest year with --first-year" * (
+        _is_short(fields) > bool(reading.first_year)
+    )
+    raise CorrsmoothError(
+        f"the date {column.quote(int(np.argmax(differing)))} is ambiguous: it could be "
+        f"{' or '.join(ORDER_NAMES[order] for order in possible)}; say which with "
+        f"{' or '.join(f'--date-format {order}' for order in possible)}{century}"
+    )
+
+
+def _share_filled(dates: np.ndarray) -> float:
+    """How much of their span the days would cover, if every step were the usual one."""
+    steps = np.diff(np.unique(dates[~np.isnat(dates)])).astype(float)
+    return float(np.median(steps) / steps.mean()) if steps.size else 0.0
+
+
+def _refuse_half_converted(column: Column, fields: Fields) -> None:
+    """A spreadsheet in the wrong locale swaps the dates that it can, and leaves the rest text."""
+    converted, left = np.isfinite(fields["day"]), np.isfinite(fields["first"])
+    unswappable = np.maximum(fields["first"], fields["middle"])[left] > 12
+    if converted.any() and (fields["day"][converted] <= 12).all() and unswappable.all():
+        raise CorrsmoothError(
+            f"dates are written both as {column.quote(int(np.argmax(converted)))} and as "
+            f"{column.quote(int(np.argmax(left)))}: a spreadsheet may have swapped day and month "
+            "where it could; import the original file again with the dates as text"
+        )
+
+
+def _by_pattern(column: Column, pattern: str, reading: Reading) -> np.ndarray:
+    try:
+        parsed = pd.to_datetime(column.cells, format=pattern, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise CorrsmoothError(f"--date-format {pattern!r} is no pattern: {error}") from None
+    if "%y" not in pattern or parsed.isna().all():
+        return parsed.tz_localize(None).to_numpy(calendar.DATETIME)
+    year, month, day = (part.to_numpy(float) for part in (parsed.year, parsed.month, parsed.day))
+    seconds = (parsed - parsed.normalize()).total_seconds()
+    return calendar.compose(
+        full_years(year % 100, month, day, column, reading), month, day, seconds
+    )

@@ -1,0 +1,108 @@
+"""Which of the rows above the data names the columns, and which gives their units."""
+
+from dataclasses import dataclass, field
+
+from corrsmooth.io.tables import names, shapes
+from corrsmooth.io.tables.shapes import CLOCK, DATE, FIGURES, NUMBER, TEXT
+from corrsmooth.io.tables.table import COMMENT_MARKS, Sheet
+
+MOST_HEADER_ROWS = 5  # names, groups, units, sensors and the like
+
+
+@dataclass(frozen=True)
+class Header:
+    """The names and units of the columns; a table may have neither."""
+
+    row: int | None = None
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    binding: bool = False  # surely a header, so that no row may have more numbers than it has names
+
+    def name(self, column: int) -> str:
+        """A column's name, or nothing."""
+        return " ".join(self.names[column].split()) if column < len(self.names) else ""
+
+    def unit(self, column: int) -> str:
+        """A column's unit, from the row of units or from its name, or nothing."""
+        unit = self.units[column] if column < len(self.units) else ""
+        unit = unit[1:-1] if names.BRACKETED.fullmatch(unit) else unit
+        return (unit.strip("-") and unit) or names.unit_in(self.name(column))
+
+
+def find_header(sheet: Sheet, first_data: int, kinds: str) -> Header:
+    """The header of data that start at row `first_data`, in columns of these kinds."""
+    above = [index for index in range(first_data) if any(map(_has_content, sheet.rows[index]))]
+    rows = {
+        index: _fitted(_uncommented(sheet.rows[index], sheet.separator), kinds, sheet.separator)
+        for index in above[-MOST_HEADER_ROWS:]
+    }
+    fitting = [index for index, row in rows.items() if _may_be_names(row, kinds, sheet.separator)]
+    if not fitting:
+        return Header()
+    best = max(fitting, key=lambda index: (*_merit(rows[index], kinds), index))
+    below = [row for index, row in rows.items() if index > best and _has_units(row, sheet, kinds)]
+    commented = sheet.rows[best][0].startswith(COMMENT_MARKS)
+    binding = not commented and (best == above[-1] or _merit(rows[best], kinds)[0])
+    named = rows[best]
+    for index in (best + 1, best - 1):  # names that are set over two lines
+        if index in fitting and rows[index] not in below:
+            other = rows[index] + [""] * len(named)
+            named = [name or other[column] for column, name in enumerate(named)]
+    return Header(best, named, below[0] if below else [], binding)
+
+
+def _has_content(cell: str) -> bool:
+    return any(letter.isalnum() or letter in "%°" for letter in cell.lstrip("#%"))
+
+
+def _uncommented(row: list[str], separator: str) -> list[str]:
+    if not row[0].startswith(COMMENT_MARKS):
+        return row
+    first = row[0].lstrip("#%!/ ")
+    return [first, *row[1:]] if first or separator != " " or "" in row else row[1:]
+
+
+def _fitted(row: list[str], kinds: str, separator: str) -> list[str]:
+    """Add the name that is left out by custom: a clock's after its date, or R's row numbers'."""
+    if len(row) != len(kinds) - 1 or not row:
+        return row
+    if separator == " " and (date := kinds.find(DATE + CLOCK)) >= 0:
+        return [*row[: date + 1], "", *row[date + 1 :]]
+    starts_with_time = names.is_about_time(row[0])
+    if kinds.startswith(NUMBER + DATE) and starts_with_time:
+        return ["", *row]
+    return row
+
+
+def _may_be_names(row: list[str], kinds: str, separator: str) -> bool:
+    if separator == " " and len(row) != len(kinds):
+        return False  # there is no telling which word names which column
+    named = [kind for kind in shapes.kinds_of(row) if kind != shapes.EMPTY]
+    if DATE in named or not named:
+        return False
+    over_figures = sum(
+        bool(cell) and kind in FIGURES for cell, kind in zip(row, kinds, strict=False)
+    )
+    if len(named) == 1 and len(kinds) > 1:  # a title, unless only the time is left unnamed
+        return not row[0] and over_figures == 1
+    if separator == " ":  # a title's words also fall above some of the columns
+        return over_figures > shapes.count_figures(kinds) / 2 or any(map(names.is_about_time, row))
+    return over_figures > 0
+
+
+def _merit(row: list[str], kinds: str) -> tuple[bool, float, bool, bool]:
+    """Names mention time, cover the columns, are not units and are not numbers."""
+    cells = [cell for cell, kind in zip(row, kinds, strict=False) if kind in FIGURES + TEXT]
+    about_time = [cell for cell in cells if names.is_about_time(cell)]
+    others = [cell for cell in cells if cell not in about_time]
+    return (
+        bool(about_time),
+        sum(map(bool, cells[1:])),
+        sum(map(names.is_unit, others)) < len(others) / 3,
+        NUMBER not in shapes.kinds_of(row),
+    )
+
+
+def _has_units(row: list[str], sheet: Sheet, kinds: str) -> bool:
+    in_place = sheet.separator != " " or len(row) == len(kinds)
+    return in_place and any(map(names.is_unit, row))

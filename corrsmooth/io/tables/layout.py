@@ -1,0 +1,219 @@
+"""Where in a sheet the data are: below titles and a header, above totals and footers."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise, zip_longest
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import limits, shapes
+from corrsmooth.io.tables.header import Header, find_header
+from corrsmooth.io.tables.shapes import DATE, EMPTY, FIGURES, MARK, NUMBER, TEXT
+from corrsmooth.io.tables.table import COMMENT_MARKS, Column, Sheet, Table, shorten
+
+MOST_ROWS_OF_DETAILS = 3  # a station's position or period, set out above the real header
+FEWEST_NUMBERED_COLUMNS = 5
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the rows of data have in common."""
+
+    kinds: str  # the usual kind of each column
+    key: int  # the column that every row of data fills: the date, or else the first number
+    length: int  # the usual count of cells
+
+    @classmethod
+    def of(cls, rows: list[str]) -> "Profile":
+        """The profile of the rows with figures, given each row's kinds."""
+        patterns = Counter({p: n for p, n in Counter(rows).items() if shapes.count_figures(p)})
+        if not patterns:
+            raise CorrsmoothError(
+                "it has no rows of numbers; if it should, name the separator with --separator"
+            )
+        tallies: list[Counter[str]] = [Counter() for _ in range(max(map(len, patterns)))]
+        lengths: Counter[int] = Counter()
+        for pattern, count in patterns.items():
+            # Weighted by figures, so that a long title block does not outvote a short table.
+            weight = count * shapes.count_figures(pattern) ** 2
+            lengths[len(pattern)] += weight
+            for tally, kind in zip(tallies, pattern, strict=False):
+                tally[kind] += weight
+        kinds = "".join(max(EMPTY + FIGURES + TEXT, key=_filled(tally).get) for tally in tallies)
+        return cls(kinds, _key_column(tallies), lengths.most_common(1)[0][0])
+
+    def starts_data(self, row: str) -> bool:
+        """Whether a row, by its kinds, is surely one of data."""
+        key, wanted = row[self.key : self.key + 1], self.kinds[self.key]
+        if key == MARK and wanted == NUMBER:
+            return TEXT not in row or row == self.kinds.replace(NUMBER, MARK)
+        return key == wanted and (wanted == DATE or not self._is_prose(row))
+
+    def has_figures(self, row: str) -> bool:
+        """Whether a row has a figure in a column of figures, and does not read as a sentence."""
+        pairs = zip(row, self.kinds, strict=False)
+        return any(a in FIGURES and b in FIGURES for a, b in pairs) and not self._is_prose(row)
+
+    def _is_prose(self, row: str) -> bool:
+        pairs = zip(row[: self.length], self.kinds, strict=False)
+        words = sum(kind == TEXT and usual in FIGURES for kind, usual in pairs)
+        return words > shapes.count_figures(row)
+
+
+def _filled(tally: Counter[str]) -> dict[str, float]:
+    return {kind: tally[kind] for kind in FIGURES + TEXT} | {EMPTY: 0}
+
+
+def _key_column(tallies: list[Counter[str]]) -> int:
+    rows = tallies[0].total()
+    for kind, share in ((DATE, 0.5), (NUMBER, 0.9)):
+        for index, tally in enumerate(tallies):
+            if tally[kind] + (tally[MARK] if kind == NUMBER and tally[kind] else 0) > share * rows:
+                return index
+    return max(range(len(tallies)), key=lambda index: sum(tallies[index][k] for k in FIGURES))
+
+
+def find_table(sheet: Sheet) -> Table:
+    """The sheet's data by column, with the names and units of its header."""
+    kinds = ["" if _is_comment(row) else shapes.kinds_of(row) for row in sheet.rows]
+    profile = Profile.of(kinds)
+    starts_data = {pattern: profile.starts_data(pattern) for pattern in set(kinds)}
+    sure = [index for index, pattern in enumerate(kinds) if starts_data[pattern]]
+    sure = _without_footer(_without_preamble(sure, sheet, kinds, profile), kinds, profile)
+    if not sure:
+        raise CorrsmoothError("it has no rows of data; name the table's lines with --lines")
+    header = find_header(sheet, sure[0], profile.kinds[: profile.length])
+    body, breaks = _body(sheet, kinds, profile, range(sure[0], sure[-1] + 1), header)
+    _announce_neighbours(sheet, kinds, profile, body, header)
+    _check_lengths(sheet, kinds, profile, body, header)
+
+    rows = [sheet.rows[index] for index in body]
+    limits.require_at_most(limits.MAX_CELLS, len(rows) * max(map(len, rows)), "cells")
+    lines = np.asarray(sheet.lines)[body]
+    columns = [
+        Column(index + 1, header.name(index), list(cells), lines, header.unit(index))
+        for index, cells in enumerate(zip_longest(*rows, fillvalue=""))
+        if header.name(index) or any(cells)
+    ]
+    return Table(columns, lines, breaks, sheet.separator)
+
+
+def _is_comment(row: list[str]) -> bool:
+    if not row or not row[0].startswith(COMMENT_MARKS):
+        return False
+    return len(row[0]) == 1 or not row[0][1].isupper() or shapes.kinds_of(row[:1]) != MARK
+
+
+def _without_preamble(
+    sure: list[int], sheet: Sheet, kinds: list[str], profile: Profile
+) -> list[int]:
+    """Drop the leading rows that have figures but belong to the title or the header."""
+    for count, (row, after) in enumerate(pairwise(sure[: MOST_ROWS_OF_DETAILS + 1]), 1):
+        between = [index for index in range(row + 1, after) if _is_names(kinds[index], profile)]
+        if any(sheet.rows[index] not in sheet.rows[:row] for index in between):
+            return _without_preamble(sure[count:], sheet, kinds, profile)
+    if len(sure) > 1 and _is_heading(sheet.rows[sure[0]], sheet.rows[sure[1]], profile):
+        return sure[1:]
+    return sure
+
+
+def _is_names(row: str, profile: Profile) -> bool:
+    """Whether a row has text over nearly all the columns of figures."""
+    over = [kind for kind, usual in zip(row, profile.kinds, strict=False) if usual in FIGURES]
+    figures = shapes.count_figures(profile.kinds[: profile.length])
+    return figures > 1 and over.count(TEXT) >= 0.8 * figures
+
+
+def _is_heading(row: list[str], below: list[str], profile: Profile) -> bool:
+    """Whether a first row of figures is a title, or numbers the columns (1990, 1991, ...)."""
+    filled = [cell for cell in row if cell]
+    if len(filled) == 1 and len(row) < profile.length:
+        return True
+    if len(filled) == 2 and profile.length > 12:  # the first and last year, above twelve months
+        return filled[0] == below[0]
+    return _counts_up(row) and not _counts_up(below)
+
+
+def _counts_up(row: list[str]) -> bool:
+    numbers = [int(cell) for cell in row if cell.isdecimal() and len(cell) <= 4]
+    if len(numbers) < max(FEWEST_NUMBERED_COLUMNS, shapes.count_figures(shapes.kinds_of(row))):
+        return False
+    return all(after == before + 1 for before, after in pairwise(numbers))
+
+
+def _without_footer(sure: list[int], kinds: list[str], profile: Profile) -> list[int]:
+    """Drop the trailing rows that start with a number but are too short to be data."""
+    while len(sure) > 1 and len(kinds[sure[-1]].replace(EMPTY, "")) < profile.length:
+        last = kinds[sure[-1]]
+        alone = len(last.rstrip(EMPTY)) == 1 and last[0] == NUMBER and len(last) < profile.length
+        after_text = any(TEXT in row for row in kinds[sure[-2] + 1 : sure[-1]])
+        unlike = any(a == TEXT and b in FIGURES for a, b in zip(last, profile.kinds, strict=False))
+        if not (alone or (after_text and (unlike or len(last) < profile.length))):
+            break
+        sure = sure[:-1]
+    return sure
+
+
+def _body(
+    sheet: Sheet, kinds: list[str], profile: Profile, span: range, header: Header
+) -> tuple[list[int], tuple[int, ...]]:
+    """The rows of data within the span, and the lines of text that interrupt them."""
+    if profile.length == 1 and profile.kinds[0] == NUMBER:
+        # With no time beside it, an empty line or a word holds the place of a missing value.
+        return [index for index in span if not _is_comment(sheet.rows[index])], ()
+    is_data = {row: profile.starts_data(row) or profile.has_figures(row) for row in set(kinds)}
+    names = sheet.rows[header.row] if header.row is not None else None
+    body = [index for index in span if is_data[kinds[index]] and sheet.rows[index] != names]
+    others = sorted(set(span).difference(body))
+    breaks = [i for i in others if TEXT in kinds[i] or _is_comment(sheet.rows[i])]
+    above = sheet.rows[: span.start]
+    if notes := [index for index in breaks if kinds[index] and sheet.rows[index] not in above]:
+        _refuse_second_header(sheet, [i for i in notes if _is_names(kinds[i], profile)], header)
+        notice(f"{len(notes)} line(s) of text among the data left out: {_quote(sheet, notes[0])}")
+    return body, tuple(sheet.lines[index] for index in breaks)
+
+
+def _refuse_second_header(sheet: Sheet, rows: list[int], header: Header) -> None:
+    """Below other names, or the same in another order, the columns mean something else."""
+    names = {name.casefold() for name in header.names if name}
+    for index in rows:
+        if names.intersection(cell.casefold() for cell in sheet.rows[index]):
+            raise CorrsmoothError(
+                f"a second table begins with {_quote(sheet, index)}; "
+                f"choose one with --lines, such as --lines :{sheet.lines[index] - 1}"
+            )
+
+
+def _announce_neighbours(
+    sheet: Sheet, kinds: list[str], profile: Profile, body: list[int], header: Header
+) -> None:
+    """A total, or a mistyped first or last date, is left out, but not silently."""
+    first = body[0] if header.row is None else header.row + 1
+    for index in [*range(first, body[0]), *range(body[-1] + 1, len(kinds))[:2]]:
+        if profile.has_figures(kinds[index]) and len(kinds[index]) >= profile.length > 1:
+            notice(f"{_quote(sheet, index)} is not like the rows of data, and was left out")
+
+
+def _check_lengths(
+    sheet: Sheet, kinds: list[str], profile: Profile, body: list[int], header: Header
+) -> None:
+    """Refuse rows whose values may have slipped into the wrong column."""
+    length = max(len(header.names), 1) if header.binding else profile.length
+    for index in body:
+        row = kinds[index]
+        if len(row) > length and NUMBER in row[length:]:
+            raise CorrsmoothError(
+                f"{_quote(sheet, index)} has {len(row)} cells where {length} are expected; quote "
+                "numbers that hold the separator, or use --separator or --lines"
+            )
+        if sheet.separator == " " and 1 < profile.length > len(row) and index != body[-1]:
+            raise CorrsmoothError(
+                f"{_quote(sheet, index)} has {len(row)} of {profile.length} cells, and spaces do "
+                "not show which are absent; write NaN in their place, or use --lines"
+            )
+
+
+def _quote(sheet: Sheet, index: int) -> str:
+    text = (sheet.separator or ", ").join(sheet.rows[index]).strip(" ,;\t")
+    return f"{shorten(text)!r} on line {sheet.lines[index]}"

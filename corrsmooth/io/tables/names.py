@@ -1,0 +1,136 @@
+"""What the words in a header mean: parts of a date, stations, months and units."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+ROLE_WORDS = {
+    "year": "year years yr yyyy yy jahr annee an ano anno jaar ar rok vuosi год 年 년",
+    "month": "month mon mo mn mm mth monat mois mes mese maand manad месяц 月 월",
+    "day": "day dd dy da tag jour dia giorno dag день 日 일",
+    "day of year": "doy yday dayofyear dayyear yearday jday julianday",
+    "hour": "hour hh hr stunde heure hora ora uur час 時 时",
+    "minute": "minute min mi mn mm minuto 分",
+    "second": "second sec ss 秒",
+    "date": "date dates datetime datum fecha yyyymmdd yyyymm aaaammjj yearmonth дата 日付 日期 年月日",
+    "time": "time t timestamp hhmm zeit uhrzeit temps tiempo tijd tid время 時刻 时间",
+    "axis": "x age step timestep sample epoch unix unixtime jd mjd days hours seconds elapsed",
+    "station": "station stations stn sta staid site location loc buoy gauge city country entity "
+    "region estacion stazione standort станция",
+    "about": "lat latitude lon long longitude elevation altitude id index flag qc quality",
+}
+ROLES = {role: set(words.split()) for role, words in ROLE_WORDS.items()}
+# Words that do not change a column's role, as in "decimal year", "TIME_PST" and "station id".
+QUALIFIERS = {
+    "of",
+    "the",
+    "local",
+    "utc",
+    "gmt",
+    "lst",
+    "pst",
+    "est",
+    "cet",
+    "obs",
+    "observation",
+    "mess",
+    "sampling",
+    "calendar",
+    "decimal",
+    "dec",
+    "frac",
+    "fractional",
+    "ce",
+    "ad",
+    "bp",
+    "id",
+    "no",
+    "nr",
+    "number",
+    "code",
+    "name",
+    "start",
+    "begin",
+    "beginn",
+}
+
+# In English, German, French, Spanish, Italian, Dutch and Portuguese; then the three-month
+# season that is centred on the month.
+MONTH_WORDS = (
+    "january januar janner janvier enero gennaio januari janeiro djf",
+    "february februar fevrier febrero febbraio februari fevereiro jfm",
+    "march marz maerz mrz mars marzo maart mrt marco fma",
+    "april avril abril aprile mam",
+    "may mai mayo maggio mei maio maj amj",
+    "june juni juin junio giugno junho mjj",
+    "july juli juillet julio luglio julho jja",
+    "august aout agosto augustus jas",
+    "september septembre septiembre settembre setembro aso",
+    "october oktober octobre octubre ottobre outubro son",
+    "november novembre noviembre novembro ond",
+    "december dezember decembre diciembre dicembre dezembro ndj",
+)
+
+UNIT = re.compile(
+    r"(°|º|deg(rees?)?[ _.]?)([cfkt]|celsius|east|north|true)?|℃|celsius|kelvin|fahrenheit"
+    r"|[cfk]|%|percent|[kcmµ]?m|ft|inch(es)?|[hk]?pa|m?bar|dbar|pp[mbt]v?|psu|utc|cfs|knots"
+    r"|[a-zµ]{1,4}[23²³]?(/[a-z]{1,4}\^?[23²³]?)+|[a-zµ]{1,4}\d?( [a-z]{1,3}-\d)+|10\^\d.*"
+    r"|[a-z]+ since \d.*",
+    re.IGNORECASE,
+)
+BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
+
+
+def simplified(name: str) -> str:
+    """A name without case, accents or spare spaces."""
+    letters = unicodedata.normalize("NFD", name.casefold())
+    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return " ".join(unicodedata.normalize("NFC", bare).split())
+
+
+def has_role(name: str, *roles: str) -> bool:
+    """Whether a column of this name may play one of the roles. Its values have the last word."""
+    return any(_stem(name) in ROLES[role] for role in roles)
+
+
+def is_about_time(name: str) -> bool:
+    """Whether a name is that of a date, a time, or a part of one."""
+    return has_role(name, "date", "time", "year", "month", "day", "day of year", "hour")
+
+
+def is_about_values(name: str) -> bool:
+    """Whether a column describes the values, as positions and quality flags do."""
+    words = set(re.findall(r"[^\W_]+", simplified(name)))
+    return has_role(name, "about", "station") or bool(words & {"flag", "qc"})
+
+
+@lru_cache(maxsize=4096)
+def month_number(word: str) -> int | None:
+    """The month that a name or its abbreviation stands for."""
+    word = simplified(word).rstrip(".")
+    months = [
+        number
+        for number, names in enumerate(MONTH_WORDS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return months[0] if len(months) == 1 else None
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a header cell is a unit and nothing else."""
+    return bool(UNIT.fullmatch(cell) or BRACKETED.fullmatch(cell))
+
+
+def unit_in(name: str) -> str:
+    """The unit in a name such as "Anomaly (deg C)" or "flow [l per day]", if any."""
+    for rounded, squared in BRACKETED.findall(name):
+        if squared or UNIT.fullmatch(rounded):
+            return squared or rounded
+    return ""
+
+
+@lru_cache(maxsize=4096)
+def _stem(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", BRACKETED.sub(" ", name))
+    words = re.findall(r"[^\W_]+", simplified(spaced))
+    return "".join([word for word in words if word not in QUALIFIERS] or words)

@@ -1,0 +1,177 @@
+"""Times that are spread over columns: year, month, day, hour, or a date and a clock."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.tables import calendar, shapes
+from corrsmooth.io.tables.dates import full_years, read_clock
+from corrsmooth.io.tables.names import month_number
+from corrsmooth.io.tables.numbers import plain_numbers
+from corrsmooth.io.tables.stamps import NEARLY_ALL, SECONDS_IN, USUAL_YEARS, Times, read_times
+from corrsmooth.io.tables.table import Column
+from corrsmooth.settings.reading import Reading
+
+RANGES = {
+    "month": (1, 12),
+    "day": (1, 31),
+    "day of year": (1, 366),
+    "hour": (0, 24),
+    "minute": (0, 59),
+    "second": (0, 60),
+}
+CLOCK_PARTS = ("hour", "minute", "second")
+# A column whose name says nothing is a part only if it reaches this high, as such parts do.
+REACHES = {"month": 12, "day": 28, "day of year": 365, "hour": 18, "minute": 30, "second": 30}
+
+
+def from_year(year: Column, others: list[Column], reading: Reading, by_place: bool = True) -> Times:
+    """The times from a column of years and those of the others that refine it."""
+    years = Times(_filled_down(plain_numbers(year)), [year])
+    whole = calendar.within(years.values, 0, calendar.LAST_YEAR)[years.known].mean() >= NEARLY_ALL
+    month = _next_part("month", years, others, by_place) if whole else None
+    if month is None:
+        if whole and (day := _next_part("day of year", years, others, by_place)):
+            full = _with_century(years.values, 1, 1, year, reading)
+            dates = calendar.from_day_of_year(full, plain_numbers(day))
+            return with_clock(_extended(years, day, dates, "day of year"), others, by_place)
+        return read_times(year, reading if reading.date_format else Reading(date_format="year"))
+    months = part_numbers(month)
+    times = _extended(years, month, years.values * 12 + months, "month")
+    day = _next_part("day", times, others, by_place)
+    days = part_numbers(day) if day else np.ones(len(months))
+    dates = calendar.compose(_with_century(years.values, months, days, year, reading), months, days)
+    if day is None:
+        return replace(times, values=dates)
+    return with_clock(_extended(times, day, dates, "day"), others, by_place)
+
+
+def with_clock(times: Times, others: list[Column], by_place: bool = True) -> Times:
+    """Dates with the time of day added, where other columns give it."""
+    known = times.values[times.known]
+    if not times.dated or (known != known.astype("M8[D]")).any():
+        return times
+    for column in others:
+        if column not in times.columns and _is_clock(column, times):
+            dates = calendar.after(times.values, read_clock(column))
+            return replace(times, values=dates, columns=[*times.columns, column])
+    for role in CLOCK_PARTS:
+        part = _next_part(role, times, others, by_place)
+        if part is None or not (times.repeat or np.isfinite(part_numbers(part)).all()):
+            break
+        dates = calendar.after(times.values, _in_range(part, role) * SECONDS_IN[role])
+        times = _extended(times, part, dates, role)
+    return times
+
+
+def from_named(columns: list[Column], reading: Reading) -> Times:
+    """The times from the columns that `--time` lists, largest part first."""
+    first, *others = columns
+    dated = first.kind != shapes.NUMBER or np.nanmedian(plain_numbers(first)) > calendar.LAST_YEAR
+    roles = list(CLOCK_PARTS) if dated else ["month", "day", *CLOCK_PARTS]
+    if not dated and (
+        others[0].has_role("day of year") or np.nanmax([0, *part_numbers(others[0])]) > 31
+    ):
+        roles[:2] = ["day of year"]
+    renamed = [replace(column, name=role) for column, role in zip(others, roles, strict=False)]
+    if dated:
+        times = with_clock(read_times(first, reading), renamed, by_place=False)
+    else:
+        times = from_year(first, renamed, reading, by_place=False)
+    if len(times.columns) < len(columns):
+        raise CorrsmoothError(
+            f"{columns[len(times.columns)].label} does not fit its place in --time; list "
+            "YEAR,MONTH,DAY,HOUR,MINUTE or DATE,TIME in that order"
+        )
+    return replace(times, columns=columns)
+
+
+def part_numbers(column: Column) -> np.ndarray:
+    """A part of a date as numbers; months may be written as names."""
+    if column.kind != shapes.TEXT:
+        return plain_numbers(column)
+    return np.array([month_number(cell) or np.nan for cell in column.cells], dtype=float)
+
+
+def _in_range(column: Column, role: str) -> np.ndarray:
+    numbers = part_numbers(column)
+    low, high = RANGES[role]
+    # Days of the year, hours and seconds may have fractions, where their name vouches for them.
+    loose = role not in ("month", "day", "minute") and column.has_role(role)
+    whole = np.floor(numbers) if loose else numbers
+    return np.where(calendar.within(whole, low, high), numbers, np.nan)
+
+
+def _fits(column: Column, role: str) -> bool:
+    if column.kind != shapes.NUMBER and (role, column.kind) != ("month", shapes.TEXT):
+        return False
+    filled = sum(map(column.kinds.count, shapes.NUMBER + shapes.TEXT))
+    return np.isfinite(_in_range(column, role)).sum() >= NEARLY_ALL * filled
+
+
+def _next_part(role: str, times: Times, others: list[Column], by_place: bool) -> Column | None:
+    """The column for a part: by its name, or by standing next to times that need refining."""
+    unused = [column for column in others if column not in times.columns]
+    for column in unused:
+        by_content = role == "month" and column.kind == shapes.TEXT
+        named = column.has_role(role) or (role == "day of year" and column.has_role("day"))
+        if (
+            (named or by_content)
+            and _fits(column, role)
+            and (column.has_role(role) or times.repeat)
+        ):
+            return column
+    numbers = [column.number for column in times.columns]
+    beside = [c for c in unused if c.number in (max(numbers) + 1, min(numbers) - 1)]
+    spare = sum(column.kind == shapes.NUMBER for column in unused) > 1
+    if not (by_place and beside and spare and times.repeat):
+        return None
+    for column in reversed(beside):
+        if _fits(column, role) and column.varies and not column.has_role("station", "about"):
+            reaches = np.nanmax(part_numbers(column)) >= REACHES[role]
+            if reaches or (not column.name and role != "day of year"):
+                return column
+    return None
+
+
+def _extended(times: Times, part: Column, values: np.ndarray, role: str) -> Times:
+    """The times refined by one more column, noting it if only its place gave it the role."""
+    assumed = [times.assumption] if times.assumption else []
+    if not part.has_role(role, "day") and part.kind != shapes.TEXT:
+        assumed.append(f"{part.label} was taken as the {role}")
+    return Times(values, [*times.columns, part], assumption=", ".join(assumed))
+
+
+def _is_clock(column: Column, times: Times) -> bool:
+    """Whether a column has the time of day. A daily record does not need one that has gaps."""
+    named = column.has_role("time", "hour")
+    if column.kind == shapes.CLOCK:
+        complete = column.kinds.count(shapes.CLOCK) >= times.known.sum()
+        return times.repeat or (complete and (named or not column.name))
+    if not (named and column.kind == shapes.NUMBER and times.repeat):
+        return False
+    numbers = plain_numbers(column)
+    as_hhmm = calendar.within(numbers, 0, 2400) & (numbers % 100 < 60)
+    return np.nanmax([0, *numbers]) >= 100 and as_hhmm.mean() >= NEARLY_ALL
+
+
+def _filled_down(years: np.ndarray) -> np.ndarray:
+    """A year that is written once, beside its first month, holds for the rows below it."""
+    known = np.isfinite(years)
+    if np.unique(years[known]).size < known.sum():
+        return years
+    return years[np.maximum.accumulate(np.where(known, np.arange(len(years)), 0))]
+
+
+def _with_century(
+    years: np.ndarray,
+    month: np.ndarray | int,
+    day: np.ndarray | int,
+    column: Column,
+    reading: Reading,
+) -> np.ndarray:
+    """Years below 100 lack their century, unless the record runs on through 100 and beyond."""
+    if not (years < 100).any() or ((years >= 100) & (years < USUAL_YEARS[0])).any():
+        return years
+    return full_years(years, np.asarray(month), np.asarray(day), column, reading)

@@ -1,0 +1,208 @@
+"""From a table to the series in it: which columns, at which times, with what missing."""
+
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import names, shapes, stations, wide
+from corrsmooth.io.tables.codes import find_codes
+from corrsmooth.io.tables.numbers import holds_numbers, plain_numbers, read_numbers
+from corrsmooth.io.tables.stamps import Times
+from corrsmooth.io.tables.table import Column, Table, listing, shorten
+from corrsmooth.io.tables.times import find_times
+from corrsmooth.settings.reading import Reading
+
+
+def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]]:
+    """The series that `reading` asks for, and a few words on each decision."""
+    table, across, chosen = _long_form(table, reading)
+    times = find_times(table, reading, chosen)
+    labels = stations.find_stations(table, times, reading, chosen)
+    chosen = chosen or _value_columns(table, times, labels, reading)
+    _check_choice(chosen, times, labels)
+    numbers = [read_numbers(column, table, reading) for column in chosen]
+    values = np.column_stack([column.values for column in numbers])
+
+    station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None
+    codes = _blank_codes(values, station, chosen) if reading.detect_missing else []
+    if np.isnan(values).all():
+        raise CorrsmoothError(
+            f"{_labels(chosen)} has no values, only blanks, words or missing-value codes; "
+            "choose another column with --var"
+        )
+    if times is not None:
+        _check_times(times, values)
+        _refuse_stacked_tables(table, times, station, across)
+    data = _as_array(values, times, station, chosen)
+    if len(units := {column.units for column in numbers}) == 1 and "" not in units:
+        data.attrs["units"] = units.pop()
+    remarks = [
+        "decimal comma" * any(column.decimal == "comma" for column in numbers),
+        f"a column for each {across}" if across else f"values from {_labels(chosen)}",
+        f"time from {_labels(times.columns)}" if times else "no time column",
+        f"stations from {_labels(labels)}" * bool(labels),
+        f"missing codes {_codes(codes)}" * bool(codes),
+    ]
+    return data, [remark for remark in remarks if remark]
+
+
+def _labels(columns: list[Column]) -> str:
+    return listing([column.label for column in columns])
+
+
+def _codes(codes: list[float]) -> str:
+    return ", ".join(f"{code:.7g}" for code in codes)
+
+
+def _long_form(table: Table, reading: Reading) -> tuple[Table, str, list[Column]]:
+    """The table with one time a row, the part that ran across, and the value columns if known."""
+    wants_all = reading.var == "all" and not table.named("all")
+    if reading.var and not wants_all:
+        return table, "", table.find(reading.var, "--var")
+    if not wants_all and reading.time != "none" and (lengthened := wide.lengthen(table)):
+        if reading.time:
+            raise CorrsmoothError(
+                f"it has a column for each {lengthened[1]}, which needs no --time; "
+                "leave that out, or pick one column with --var"
+            )
+        return *lengthened, lengthened[0].columns[-1:]
+    return table, "", []
+
+
+def _value_columns(
+    table: Table, times: Times | None, labels: list[Column], reading: Reading
+) -> list[Column]:
+    """The one column of values, or all of them for `--var all`."""
+    used = [*labels, *(times.columns if times else [])]
+    numeric = [c for c in table.columns if c not in used and holds_numbers(c)]
+    found = [column for column in numeric if not _is_bookkeeping(column, times)]
+    found = found or [column for column in numeric if not _is_row_number(column) or not times]
+    if not found:
+        raise CorrsmoothError(
+            f"it has no column of numbers to smooth among {_labels(table.columns)}; "
+            "check it with --var, --time or --separator"
+        )
+    if len(found) > 1 and reading.var != "all":
+        raise CorrsmoothError(
+            f"it has {len(found)} numeric columns ({_labels(found)}); choose one with --var, "
+            "or several stations with --var A,B or --var all"
+        )
+    return found
+
+
+def _is_bookkeeping(column: Column, times: Times | None) -> bool:
+    """Whether a numeric column numbers the rows, restates the time or describes the values."""
+    restates_time = names.is_about_time(column.name) and len(column.name) > 2
+    return (
+        names.is_about_values(column.name)
+        or (times is not None and restates_time)
+        or _is_row_number(column)
+    )
+
+
+def _is_row_number(column: Column) -> bool:
+    if column.number > 1 or column.kind != shapes.NUMBER or column.cells[0] not in ("0", "1"):
+        return False
+    return bool((np.diff(plain_numbers(column)) == 1).all())
+
+
+def _check_choice(chosen: list[Column], times: Times | None, labels: list[Column]) -> None:
+    for column in chosen:
+        if column in labels or (times and column in times.columns):
+            raise CorrsmoothError(f"{column.label} cannot be both --var and --time or --station")
+        if column.kind in (shapes.DATE, shapes.CLOCK):
+            raise CorrsmoothError(f"{column.label} holds times; choose the values with --var")
+    if labels and len(chosen) > 1:
+        raise CorrsmoothError(
+            f"its rows belong to several stations ({_labels(labels)}), so --var takes one column"
+        )
+
+
+def _blank_codes(
+    values: np.ndarray, station: np.ndarray | None, chosen: list[Column]
+) -> list[float]:
+    """Replace missing-value codes by NaN, series by series, and say so."""
+    groups = [slice(None)] if station is None else stations.rows_of_each(station)
+    found: Counter[float] = Counter()
+    kept: set[float] = set()
+    for column in values.T:
+        for rows in groups:
+            codes, doubtful = find_codes(column[rows])
+            coded = np.isin(column[rows], codes)
+            found.update(column[rows][coded].tolist())
+            column[rows] = np.where(coded, np.nan, column[rows])
+            kept.update(doubtful)
+    for code, count in found.items():
+        notice(
+            f"{_codes([code])} in {_labels(chosen)} was taken as missing ({count:,} of "
+            f"{values.size:,} values); --no-detect-missing keeps it"
+        )
+    for code in sorted(kept):
+        notice(
+            f"{_codes([code])} in {_labels(chosen)} was kept as a value; "
+            f"if it means missing, give --missing={_codes([code])}"
+        )
+    return sorted(found)
+
+
+def _check_times(times: Times, values: np.ndarray) -> None:
+    """A row without a time may only be padding, such as 30 February with no value."""
+    lost = ~times.known & ~np.isnan(values).all(axis=1)
+    if not lost.any():
+        return
+    row = int(np.argmax(lost))
+    written = " ".join(column.cells[row] for column in times.columns).strip()
+    place = f"line {times.columns[0].lines[row]} ({_labels(times.columns)})"
+    if not written:
+        raise CorrsmoothError(f"{place} has a value but no time; fill it in, or use --lines")
+    raise CorrsmoothError(
+        f"{shorten(written)!r} on {place} is not a valid date or time; correct it, "
+        "or say how the times are written with --date-format, or name other columns with --time"
+    )
+
+
+def _refuse_stacked_tables(
+    table: Table, times: Times, station: np.ndarray | None, across: str
+) -> None:
+    """Time that starts again below a line of text is another table, not more readings."""
+    if not (table.breaks or across):
+        return
+    again = stations.repeated(times, [] if station is None else [station])
+    if again.mean() < (stations.FEW_REPEATS if across else stations.SECOND_TABLE):
+        return
+    line = table.lines[np.argmax(again)]
+    first_seen = table.lines[np.argmax(times.values == times.values[np.argmax(again)])]
+    if across or any(first_seen < text < line for text in table.breaks):
+        raise CorrsmoothError(
+            f"line {line} repeats the times of line {first_seen}, as if a second table began; "
+            f"choose one with --lines, such as --lines :{line - 1}"
+        )
+
+
+def _as_array(
+    values: np.ndarray, times: Times | None, station: np.ndarray | None, chosen: list[Column]
+) -> xr.DataArray:
+    keep = times.known if times else np.ones(len(values), dtype=bool)
+    if station is not None:
+        keep = keep & (station != "")
+    values, stamps = values[keep], times.values[keep] if times else None
+    labels = _distinct_labels(chosen)
+    if station is not None:
+        values, stamps, labels = stations.by_station(values[:, 0], stamps, station[keep])
+    name = chosen[0].name if len(chosen) == 1 else ""
+    data = xr.DataArray(values, {"station": labels}, ("time", "station"), name or wide.VALUE)
+    if times is not None:
+        data = data.assign_coords(
+            time=("time", stamps, {"units": times.units} if times.units else {})
+        )
+    return data.squeeze("station", drop=True) if station is None and len(chosen) == 1 else data
+
+
+def _distinct_labels(columns: list[Column]) -> list[str]:
+    counts = Counter(column.name for column in columns)
+    return [
+        c.name if c.name and counts[c.name] == 1 else f"{c.name} column {c.number}".strip()
+        for c in columns
+    ]

@@ -1,0 +1,165 @@
+"""What one column of times stands for: dates in some notation, or plain numbers."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import calendar, shapes
+from corrsmooth.io.tables.dates import read_clock, read_dates
+from corrsmooth.io.tables.names import simplified
+from corrsmooth.io.tables.numbers import plain_numbers
+from corrsmooth.io.tables.table import Column
+from corrsmooth.settings.reading import DATE_ORDERS, Reading
+
+USUAL_YEARS = (1000, 2500)  # numbers are taken for years, unasked, only between these
+UNIX_SECONDS = (1e8, 4e9)  # 1973 to 2096
+NEARLY_ALL = 0.9  # the rest are padding or typing errors, dealt with row by row
+PACKED_DATE = re.compile(r"((1\d|2[0-4])\d\d(\d{2,4}|\d{6}|\d{8}|\d{10}))(\.0+)?")
+EPOCHS = {"excel": "days since 1899-12-30", "unix": "seconds since 1970-01-01"}
+SINCE = re.compile(r"(millisecond|second|minute|hour|day|week)s? since ([^()\[\]]+)", re.IGNORECASE)
+SECONDS_IN = {"millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600, "day": 86400}
+SECONDS_IN["week"] = 7 * SECONDS_IN["day"]
+OFTEN_REPEATED = 0.25  # overlapping downloads and the end of summer time repeat far fewer
+
+
+@dataclass(frozen=True)
+class Times:
+    """The time of each row: dates or numbers, NaT or NaN where a row has none."""
+
+    values: np.ndarray
+    columns: list[Column]
+    units: str = ""  # of numbers
+    assumption: str = ""  # to be announced, if these are the times used
+
+    @property
+    def dated(self) -> bool:
+        """Whether the times are dates."""
+        return self.values.dtype.kind == "M"
+
+    @property
+    def known(self) -> np.ndarray:
+        """Which rows have a time."""
+        return np.isfinite(self.values)
+
+    @property
+    def distinct(self) -> int:
+        """How many different times there are."""
+        return np.unique(self.values[self.known]).size
+
+    @property
+    def repeat(self) -> bool:
+        """Whether so many rows share a time that another column must tell them apart."""
+        return self.distinct < (1 - OFTEN_REPEATED) * self.known.sum()
+
+
+def read_times(column: Column, reading: Reading) -> Times:
+    """The times in a column that is known to hold them."""
+    stated = reading.date_format or ""
+    if column.kind == shapes.CLOCK and "%" not in stated:
+        return _hours(column)
+    if column.kind != shapes.NUMBER or "%" in stated:
+        return Times(read_dates(column, reading), [column])
+    if stated in DATE_ORDERS and (spelled := _spelled_out(column, stated)):
+        return Times(read_dates(spelled, reading), [column])
+    numbers = plain_numbers(column)
+    if stated == "number":
+        return Times(numbers, [column], column.units)
+    if stated == "year" or (column.has_role("year") and not _counts_back(column)):
+        return packed_dates(column, reading) or _years(numbers, column)
+    if epoch := SINCE.search(EPOCHS.get(stated, stated) or f"[{column.units}] {column.name}"):
+        return _since(numbers, column, *epoch.groups())
+    return packed_dates(column, reading) or _unlabelled(numbers, column)
+
+
+def packed_dates(column: Column, reading: Reading) -> Times | None:
+    """The dates in a column of yyyymm, yyyyddd or yyyymmdd[hh[mm[ss]]], if it is one."""
+    if column.kind != shapes.NUMBER or not PACKED_DATE.fullmatch(
+        column.cells[len(column.cells) // 2]
+    ):
+        return None
+    cells = [match[1] if (match := PACKED_DATE.fullmatch(cell)) else "" for cell in column.cells]
+    times = Times(read_dates(replace(column, cells=cells), reading), [column])
+    return times if times.known.mean() >= NEARLY_ALL else None
+
+
+def look_like_years(numbers: np.ndarray) -> bool:
+    """Whether numbers lie where years usually do, and mostly run one way as years do."""
+    numbers = numbers[np.isfinite(numbers)]
+    if numbers.size < 2 or numbers.min() < USUAL_YEARS[0] or numbers.max() > USUAL_YEARS[1]:
+        return False
+    steps = np.diff(numbers)
+    return max((steps > 0).sum(), (steps < 0).sum()) >= 0.8 * np.count_nonzero(steps)
+
+
+def _counts_back(column: Column) -> bool:
+    return bool(re.search(r"\b(bp|b2k|ago|bce?)\b", simplified(column.name).replace("_", " ")))
+
+
+def _years(numbers: np.ndarray, column: Column) -> Times:
+    """Dates, unless the years are a model's own count or lie beyond the calendar."""
+    known = numbers[np.isfinite(numbers)]
+    if look_like_years(known[known == np.clip(known, *USUAL_YEARS)]) and np.median(known) > 1000:
+        return Times(calendar.from_decimal_years(numbers), [column])
+    if known.min() >= 1 and 100 <= known.max() < calendar.LAST_YEAR:
+        return Times(calendar.from_decimal_years(numbers), [column])
+    return Times(numbers, [column], "years")
+
+
+def _unlabelled(numbers: np.ndarray, column: Column) -> Times:
+    """Numbers whose column does not say what they count."""
+    as_given = "--date-format number keeps them as they are"
+    if look_like_years(numbers) and not (column.has_role("axis") or column.units):
+        assumption = f"the numbers in {column.label} were read as years; {as_given}"
+        dates = calendar.from_decimal_years(numbers)
+        return Times(dates, [column], assumption="" if column.has_role("date") else assumption)
+    middle = np.nanmedian(numbers)
+    if re.search("unix|epoch|timestamp", simplified(column.name)):
+        for unit, scale in (("second", 1), ("millisecond", 1000)):
+            if UNIX_SECONDS[0] < middle / scale < UNIX_SECONDS[1]:
+                notice(f"{column.label} was read as {unit}s since 1970; {as_given}")
+                return _since(numbers, column, unit, "1970-01-01")
+    if column.has_role("date"):
+        raise CorrsmoothError(
+            f"{column.quote(int(np.argmax(np.isfinite(numbers))))} is a number, not a date; say "
+            "what it is with --date-format: excel (a spreadsheet's serial number), unix, "
+            "ymd or dmy (digits run together), 'days since 1950-01-01' or number"
+        )
+    assumption = f"the times in {column.label} are plain numbers; --date-format can make them dates"
+    return Times(numbers, [column], column.units, assumption)
+
+
+def _spelled_out(column: Column, order: str) -> Column | None:
+    """Dates such as 310124 or 31012024 with marks between their parts, lost zeros restored."""
+    length = max(map(len, column.cells))
+    if length not in (5, 6, 7, 8):
+        return None
+    length += length % 2
+    first = 4 if (order, length) == ("ymd", 8) else 2
+    padded = [cell.zfill(length) if cell else "" for cell in column.cells]
+    cells = [f"{cell[:first]}-{cell[first : first + 2]}-{cell[first + 2 :]}" for cell in padded]
+    return replace(column, cells=cells)
+
+
+def _since(numbers: np.ndarray, column: Column, unit: str, epoch: str) -> Times:
+    start = read_dates(replace(column, cells=[epoch.strip()]), Reading(date_format="ymd"))[0]
+    if np.isnat(start):
+        raise CorrsmoothError(
+            f"{epoch.strip()!r} is not a date; write as in --date-format 'days since 1950-01-01'"
+        )
+    seconds = numbers * SECONDS_IN[unit.lower()]
+    if SECONDS_IN[unit.lower()] > 60:  # fractions of hours and days are rounded when written
+        seconds = np.round(seconds)
+    return Times(calendar.after(start, seconds), [column])
+
+
+def _hours(column: Column) -> Times:
+    """Times of day with no date, which are an axis only within one day."""
+    hours = read_clock(column) / SECONDS_IN["hour"]
+    if (np.diff(hours[np.isfinite(hours)]) < 0).any():
+        raise CorrsmoothError(
+            f"{column.label} has times of day but no dates; name both columns as in "
+            "--time DATE,TIME, or take the rows as evenly spaced with --time none"
+        )
+    return Times(hours, [column], "hours")

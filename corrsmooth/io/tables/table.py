@@ -1,0 +1,124 @@
+"""The two forms that a file passes through: a sheet of cells, then a table of columns."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.tables import names, shapes
+
+LONGEST_LISTING = 20
+LONGEST_QUOTE = 60
+COMMENT_MARKS = ("#", "%", "!", "//")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Every row of a file or a worksheet as trimmed text, titles and footers included."""
+
+    rows: list[list[str]]
+    lines: Sequence[int]  # where each row stands in the file, from 1
+    separator: str = ""  # none in a workbook
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The data cells under one name."""
+
+    number: int  # from 1
+    name: str  # empty without a header
+    cells: list[str]
+    lines: np.ndarray
+    units: str = ""
+
+    @cached_property
+    def kinds(self) -> str:
+        """What each cell holds, as the letters of `shapes`."""
+        return shapes.kinds_of(self.cells)
+
+    @cached_property
+    def kind(self) -> str:
+        """What most of the cells that are not missing hold."""
+        kind = max(shapes.FIGURES + shapes.TEXT, key=self.kinds.count)
+        return kind if kind in self.kinds else shapes.EMPTY
+
+    @cached_property
+    def varies(self) -> bool:
+        """Whether it holds two different things."""
+        return len(set(self.cells) - {""}) > 1
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return shorten(self.name) or f"column {self.number}"
+
+    def has_role(self, *roles: str) -> bool:
+        """Whether its name suits one of the roles in `names`."""
+        return names.has_role(self.name, *roles)
+
+    def quote(self, row: int) -> str:
+        """One cell and its place, for a message."""
+        return f"{shorten(self.cells[row])!r} on line {self.lines[row]} ({self.label})"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The data of a sheet, by column."""
+
+    columns: list[Column]
+    lines: np.ndarray
+    breaks: tuple[int, ...] = ()  # lines of text between the data rows
+    separator: str = ""
+
+    def find(self, wanted: str, flag: str) -> list[Column]:
+        """The columns that a flag names: one name or number, or several with commas between."""
+        if self.named(wanted) or "," not in wanted:
+            return [self._find_one(wanted, flag)]
+        return list(dict.fromkeys(self._find_one(part, flag) for part in wanted.split(",")))
+
+    def named(self, wanted: str) -> list[Column]:
+        """The columns of that name; failing that, without regard to case, and then to units."""
+        for simplify in (str.strip, names.simplified, _without_units):
+            name = simplify(wanted)
+            if found := [c for c in self.columns if name and simplify(c.name) == name]:
+                return found
+        return []
+
+    def _find_one(self, wanted: str, flag: str) -> Column:
+        found = self.named(wanted) or [c for c in self.columns if str(c.number) == wanted.strip()]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            numbers = " and ".join(str(column.number) for column in found)
+            raise CorrsmoothError(f"columns {numbers} are all {wanted!r}; give {flag} a number")
+        close = difflib.get_close_matches(wanted, [column.name for column in self.columns], n=1)
+        raise CorrsmoothError(
+            f"it has no column {wanted!r} for {flag}; "
+            + (f"did you mean {close[0]!r}? " if close else "")
+            + f"its columns are {listing([column.label for column in self.columns])}"
+        )
+
+
+def listing(items: Sequence[str]) -> str:
+    """Names for a message, cut short where there are many."""
+    more = len(items) - LONGEST_LISTING
+    return ", ".join(items[:LONGEST_LISTING]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def shorten(text: str) -> str:
+    """The user's text on one short line, without characters that a terminal would obey."""
+    text = "".join(letter if letter.isprintable() else " " for letter in text[: LONGEST_QUOTE + 1])
+    return text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "..."
+
+
+def line_range(lines: str | None) -> slice:
+    """The rows that `--lines FIRST:LAST` stands for."""
+    first, _, last = (lines or ":").partition(":")
+    return slice(int(first or 1) - 1, int(last) if last else None)
+
+
+def _without_units(name: str) -> str:
+    return names.simplified(names.BRACKETED.sub("", name))

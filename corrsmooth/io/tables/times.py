@@ -1,0 +1,121 @@
+"""Which columns of a table give the time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import parts, shapes
+from corrsmooth.io.tables.numbers import plain_numbers
+from corrsmooth.io.tables.stamps import Times, look_like_years, packed_dates, read_times
+from corrsmooth.io.tables.table import Column, Table
+from corrsmooth.settings.reading import Reading
+
+LEADING_COLUMNS = 4  # time that has no telling name is looked for only among the first few
+
+
+def find_times(table: Table, reading: Reading, values: list[Column]) -> Times | None:
+    """The time of each row, or None. `values` are the columns known to hold something else."""
+    if reading.time == "none" and not table.named("none"):
+        return None
+    if reading.time:
+        first, *more = table.find(reading.time, "--time")
+        return parts.from_named([first, *more], reading) if more else read_times(first, reading)
+    columns = [column for column in table.columns if column not in values]
+    times = _finest(_sources(columns, reading)) or _unnamed(columns, bool(values), reading)
+    if times is None:
+        notice("no time column was found, so the rows count as evenly spaced; --time names one")
+    elif times.assumption:
+        notice(times.assumption + ("" if "--" in times.assumption else "; --time names others"))
+    return times
+
+
+def _sources(columns: list[Column], reading: Reading) -> Iterator[Callable[[], Times]]:
+    """The ways to the time that names and written dates offer, the safest first."""
+
+    def from_column(column: Column) -> Times:
+        return parts.with_clock(read_times(column, reading), columns)
+
+    filled = [column for column in columns if column.kind != shapes.EMPTY]
+    dates = [column for column in filled if column.kind == shapes.DATE]
+    dates.sort(key=lambda c: (not c.varies, not c.has_role("date", "time", "month", "day")))
+    years = [c for c in filled if c.has_role("year") and c.kind == shapes.NUMBER]
+    named = [c for c in filled if c.has_role("date") and c not in dates]
+    named += [c for c in filled if c.has_role("time") and not (dates or named or years)]
+    if not (reading.date_format and (dates or named)):
+        yield from (partial(parts.from_year, year, columns, reading) for year in years[:2])
+    yield from (partial(from_column, column) for column in dates[:1] or _likeliest(named))
+
+
+def _likeliest(named: list[Column]) -> list[Column]:
+    """The first of the columns named like a time, but for a "T" that holds temperatures."""
+    return [c for c in named if c.name.lower() != "t" or _is_monotonic(c, strictly=False)][:1]
+
+
+def _finest(sources: Iterator[Callable[[], Times]]) -> Times | None:
+    """The first source that tells the rows apart, or else the one that does so best."""
+    found: list[Times] = []
+    failures = []
+    for source in sources:
+        try:
+            found.append(source())
+        except CorrsmoothError as error:
+            failures.append(error)
+        else:
+            if found[-1].distinct == len(found[-1].values) and len(found[-1].columns) > 1:
+                break
+    best = max(found, key=lambda times: (times.distinct, times.dated), default=None)
+    # Year, month and day make up for a column of doubtful dates; a year alone may not.
+    if failures and (best is None or (best.repeat and len(best.columns) < 3)):
+        raise failures[-1]
+    return best
+
+
+def _unnamed(columns: list[Column], has_values: bool, reading: Reading) -> Times | None:
+    """The time where no name gives it away: packed dates, years, or a steadily rising number."""
+    numeric = [column for column in columns if column.kind == shapes.NUMBER]
+    if len(numeric) > (not has_values):
+        leading = [c for c in numeric[:LEADING_COLUMNS] if not c.has_role("station", "about")]
+        for column in leading:
+            if column.varies and (times := packed_dates(column, reading)):
+                return parts.with_clock(times, columns)
+            if _may_be_years(column) and (times := _from_year(column, columns, reading)):
+                return times
+        for column in leading:
+            if _may_be_axis(column, column is numeric[0]):
+                times = read_times(column, reading)
+                return replace(times, assumption=f"{column.label} was taken as the time")
+    clocks = [column for column in columns if column.kind == shapes.CLOCK]
+    return read_times(clocks[0], reading) if clocks else None
+
+
+def _may_be_years(column: Column) -> bool:
+    return not (column.has_role("axis") or column.units) and look_like_years(plain_numbers(column))
+
+
+def _from_year(column: Column, columns: list[Column], reading: Reading) -> Times | None:
+    """The times, unless the column is a constant that no month or day refines."""
+    times = parts.from_year(column, columns, reading)
+    if times.distinct < 2:
+        return None
+    assumptions = [f"{column.label} was taken as the year", times.assumption]
+    return replace(times, assumption=", ".join(filter(None, assumptions)))
+
+
+def _may_be_axis(column: Column, first: bool) -> bool:
+    if column.has_role("axis", "month", "day", "day of year", "hour", "minute", "second"):
+        return _is_monotonic(column) or column.name.lower() in ("x", "age")
+    if not first or not _is_monotonic(column):
+        return False
+    steps = np.diff(plain_numbers(column))
+    return not column.name or bool(np.allclose(steps, steps[0], rtol=0.01))
+
+
+def _is_monotonic(column: Column, strictly: bool = True) -> bool:
+    if column.kind != shapes.NUMBER:
+        return not strictly
+    steps = np.diff(plain_numbers(column))
+    needed = 1 if strictly else 0.9
+    return steps.size > 0 and max((steps > 0).mean(), (steps < 0).mean()) >= needed

@@ -1,0 +1,133 @@
+"""Tables with time across the columns too, such as a row a year and a column a month."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.tables import calendar, shapes
+from corrsmooth.io.tables.names import is_about_time, month_number
+from corrsmooth.io.tables.numbers import holds_numbers, plain_numbers
+from corrsmooth.io.tables.stamps import USUAL_YEARS, look_like_years
+from corrsmooth.io.tables.table import Column, Table
+
+VALUE = "value"
+MONTHS, DAYS = list(range(1, 13)), list(range(1, 32))
+NUMBERED = re.compile(r"(?:m|month|d|day|value|x)?[ _]?(\d{1,4})月?", re.IGNORECASE)
+FEWEST_YEARS = 5
+FEWEST_MONTHS = 3
+
+Across = dict[Column, int]
+
+
+def lengthen(table: Table) -> tuple[Table, str] | None:
+    """The table with one value a row, and the part of the date that ran across it, if any did."""
+    table = _with_names(table)
+    for part, find in (("month", _months), ("day", _days), ("year", _years)):
+        if across := find(table):
+            return _stacked(table, across, part), part
+    return None
+
+
+def _with_names(table: Table) -> Table:
+    """Name the columns of a year and twelve months, where no header does."""
+    first, *rest = table.columns
+    if first.kind != shapes.NUMBER or not look_like_years(years := plain_numbers(first)):
+        return table
+    names = [column.name for column in rest]
+    if not any(names) and len(rest) >= 12 and (unnamed := _unnamed_months(years, rest)):
+        notice("with no header, twelve columns were taken as the months; --var picks one instead")
+        names = unnamed
+    elif first.name and not _months_by_name(table):
+        return table
+    named = [replace(column, name=name) for column, name in zip(rest, names, strict=False)]
+    return replace(table, columns=[replace(first, name="year"), *named])
+
+
+def _unnamed_months(years: np.ndarray, rest: list[Column]) -> list[str]:
+    """Names for twelve columns, alone, after a day of the month, or before a yearly figure."""
+    months = [str(month) for month in MONTHS]
+    if len(rest) == 13 and set(plain_numbers(rest[0])) == set(DAYS):
+        return ["day", *months]
+    if np.unique(years).size < len(years) / 2.5 or not calendar.within(years, *USUAL_YEARS).all():
+        return []  # a long table, whose next columns are months and days
+    if len(rest) == 13:
+        *monthly, yearly = map(plain_numbers, rest)
+        total = np.sum(monthly, axis=0)
+        slack = 0.06 * np.median(np.ptp(np.nan_to_num(monthly), axis=0))
+        agrees = (np.abs(yearly - total / 12) <= slack) | (np.abs(yearly - total) <= slack)
+        return months if agrees.mean() > 0.5 else []
+    return months if len(rest) == 12 else []
+
+
+def _months_by_name(table: Table) -> Across:
+    """The first run of columns that are named as months. Seasons such as DJF may follow it."""
+    across: Across = {}
+    for column in table.columns:
+        month = month_number(column.name)
+        if across and (month is None or month in across.values()):
+            break
+        if month:
+            across[column] = month
+    return across if len(across) >= FEWEST_MONTHS else {}
+
+
+def _months(table: Table) -> Across:
+    if not _has(table, "year") or _has(table, "month"):
+        return {}
+    across = _months_by_name(table) or _numbered(table, MONTHS)
+    if list(across.values()) != sorted(across.values()):
+        raise CorrsmoothError(
+            f"its months start with {next(iter(across)).label}, so a row spans two calendar years "
+            "and it is not known which; rearrange it by calendar year, or pick a month with --var"
+        )
+    return across
+
+
+def _days(table: Table) -> Across:
+    return _numbered(table, DAYS) if _has(table, "year") and _has(table, "month") else {}
+
+
+def _years(table: Table) -> Across:
+    if _has(table, "year", "date", "time") or any(c.kind == shapes.DATE for c in table.columns):
+        return {}
+    across = {
+        c: n for c, n in _numbers_in_names(table).items() if USUAL_YEARS[0] < n < USUAL_YEARS[1]
+    }
+    return across if len(across) >= FEWEST_YEARS else {}
+
+
+def _has(table: Table, *roles: str) -> bool:
+    return any(column.has_role(*roles) for column in table.columns)
+
+
+def _numbers_in_names(table: Table) -> Across:
+    return {c: int(match[1]) for c in table.columns if (match := NUMBERED.fullmatch(c.name))}
+
+
+def _numbered(table: Table, numbers: list[int]) -> Across:
+    across = _numbers_in_names(table)
+    return across if list(across.values()) == numbers else {}
+
+
+def _stacked(table: Table, across: Across, part: str) -> Table:
+    """One row for each cell of the columns across. Yearly means and the like are dropped."""
+    count = len(across)
+    lines = np.repeat(table.lines, count)
+    start = next(iter(across))
+    kept = [
+        replace(column, cells=[cell for cell in column.cells for _ in range(count)], lines=lines)
+        for column in table.columns
+        if column not in across
+        and (column.number < start.number or not holds_numbers(column))
+        and (is_about_time(column.name) or column.has_role("station") or not holds_numbers(column))
+    ]
+    labels = [str(number) for number in across.values()] * len(table.lines)
+    cells = [cell for row in zip(*(column.cells for column in across), strict=True) for cell in row]
+    last = table.columns[-1].number
+    added = [
+        Column(last + 2, part, labels, lines),
+        Column(last + 4, VALUE, cells, lines, start.units),
+    ]
+    return replace(table, columns=[*kept, *added], lines=lines)
