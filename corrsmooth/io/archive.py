@@ -6,6 +6,7 @@ archive = assemble(parts)                             # opens no file
 values = read_block(archive, reading, steps, cells)
 """
 
+import os
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
@@ -62,28 +63,23 @@ def read_block(
     """The record's values as (steps, cells). A time that stands more than once is averaged."""
     rows, width = range(archive.steps)[steps], len(range(archive.cells)[cells])
     pieces = archive.pieces_in(steps)
-    covered = np.zeros(len(rows), int)
-    for piece in pieces:
-        covered[piece.target.start - rows.start : piece.target.stop - rows.start] += 1
+    if len(pieces) == 1 and len(rows) * width <= 4 * READ_VALUES:  # the usual case needs no copy
+        values = read_part(archive.parts[pieces[0].part], reading, pieces[0].source, cells)
+        return values.astype(archive.dtype, copy=False)
     block = np.empty((len(rows), width), archive.dtype)
-    repeats = _Repeats(covered > 1, width)
-    for part, target, values in _read_pieces(archive, reading, pieces, cells):
+    repeats = _Repeats(archive.coverage()[steps] > 1, width)
+    for target, values in _read_pieces(archive, reading, pieces, cells):
         block[target - rows.start] = values
-        repeats.add(target - rows.start, values, part)
-    if repeats.rows.size:
-        block[repeats.rows] = repeats.mean()
-    if repeats.first_difference is not None:
-        row, part = repeats.first_difference
-        notice(
-            "some times stand more than once with different values, which are averaged "
-            f"(such as {show_time(archive.time.values[rows.start + row])} in {part.path})"
-        )
+        repeats.add(target - rows.start, values)
+    block[repeats.rows] = repeats.mean()
+    if repeats.differ():
+        _announce_repeats(archive)
     return block
 
 
 def _read_pieces(
     archive: Archive, reading: Reading, pieces: list[Piece], cells: slice
-) -> Iterator[tuple[Part, np.ndarray, np.ndarray]]:
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Each part's values and the steps that they land on, in few reads however they are sorted."""
     width = max(len(range(archive.cells)[cells]), 1)
     for number, own in groupby(sorted(pieces, key=lambda piece: piece.part), lambda p: p.part):
@@ -98,34 +94,49 @@ def _read_pieces(
                 values = read_part(part, reading, slice(wanted[0], wanted[-1] + 1), cells)
                 if wanted.size < len(values):
                     values = values[wanted - wanted[0]]
-                yield part, target[wanted], values
+                yield target[wanted], values
 
 
 class _Repeats:
-    """Running means for the steps that several pieces cover, skipping missing values."""
+    """Means for the steps that several pieces cover, skipping missing values."""
 
     def __init__(self, repeated: np.ndarray, width: int) -> None:
         self.repeated, self.rows = repeated, np.flatnonzero(repeated)
-        self.total = np.zeros((self.rows.size, width))
-        self.count = np.zeros((self.rows.size, width), np.int32)
-        self.first_difference: tuple[int, Part] | None = None
+        shape = (self.rows.size, width)
+        self.total, self.count = np.zeros(shape), np.zeros(shape, np.int32)
+        self.low, self.high = np.full(shape, np.nan), np.full(shape, np.nan)
 
-    def add(self, rows: np.ndarray, values: np.ndarray, part: Part) -> None:
-        shared = self.repeated[rows]
-        if not shared.any():
+    def add(self, rows: np.ndarray, values: np.ndarray) -> None:
+        shared = np.flatnonzero(self.repeated[rows])
+        if not shared.size:
             return
-        slots, values = np.searchsorted(self.rows, rows[shared]), values[shared]
-        valid = np.isfinite(values)
-        np.add.at(self.total, slots, np.where(valid, values, 0))
-        np.add.at(self.count, slots, valid)
-        if self.first_difference is None:
-            differ = valid & ~np.isclose(values, self.mean(slots), rtol=SAME_VALUE, atol=0)
-            if differ.any():
-                self.first_difference = self.rows[slots[differ.any(axis=1)].min()], part
+        shared = shared[np.argsort(rows[shared], kind="stable")]
+        slots, starts = np.unique(np.searchsorted(self.rows, rows[shared]), return_index=True)
+        valid = np.isfinite(values[shared])
+        values = np.where(valid, values[shared], np.nan).astype(np.float64)
+        self.total[slots] += np.add.reduceat(np.nan_to_num(values), starts)
+        self.count[slots] += np.add.reduceat(valid, starts, dtype=np.int32)
+        self.low[slots] = np.fmin(self.low[slots], np.fmin.reduceat(values, starts))
+        self.high[slots] = np.fmax(self.high[slots], np.fmax.reduceat(values, starts))
 
-    def mean(self, slots: np.ndarray | slice = slice(None)) -> np.ndarray:
-        with np.errstate(invalid="ignore"):
-            return self.total[slots] / self.count[slots]
+    def mean(self) -> np.ndarray:
+        """Equal repeats keep their value to the last bit."""
+        return np.where(self.low < self.high, self.total / np.maximum(self.count, 1), self.low)
+
+    def differ(self) -> bool:
+        return bool((self.high - self.low > SAME_VALUE * np.abs(self.high)).any())
+
+
+def _announce_repeats(archive: Archive) -> None:
+    """In the same words from every block, so that the user reads it once."""
+    repeated = np.flatnonzero(archive.coverage() > 1)
+    first = int(repeated[0])
+    parts = sorted({piece.part for piece in archive.pieces_in(slice(first, first + 1))})
+    where = " and ".join(os.path.basename(archive.parts[part].path) for part in parts[:2])
+    notice(
+        f"repeated times have different values, which are averaged (repeated: {repeated.size:,} "
+        f"of {archive.steps:,} times, first {show_time(archive.time.values[first])} in {where})"
+    )
 
 
 def _check_memory(archive: Archive) -> None:

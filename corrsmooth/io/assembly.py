@@ -99,6 +99,12 @@ class Archive:
                 )
         return cut
 
+    def coverage(self) -> np.ndarray:
+        """How many pieces fall on each step."""
+        ends = np.array([(piece.target.start, piece.target.stop) for piece in self.pieces])
+        opened, closed = (np.bincount(end, minlength=self.steps + 1) for end in ends.T)
+        return np.cumsum(opened - closed)[:-1]
+
     def require_series(self) -> None:
         """Refuse a record that is one moment."""
         if self.steps == 1:

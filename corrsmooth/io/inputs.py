@@ -16,8 +16,9 @@ __all__ = ["Stamp", "UnreadableFile", "list_inputs"]
 
 NETCDF_SUFFIXES = {".nc", ".nc3", ".nc4", ".cdf", ".netcdf"}
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
-# What downloads and editors leave beside an archive's files.
-UNFINISHED = (".part", ".partial", ".tmp", ".crdownload", "~")
+# What downloads, editors and corrsmooth itself leave beside an archive's files.
+NOT_DATA = (".part", ".partial", ".tmp", ".crdownload", "~", ".work", ".report.html", ".run.json")
+WORK_MARKER = "corrsmooth-work.json"
 SECRET = re.compile(
     r"://.*@|://[^?]*\?(.*&)?[^=&]*(key|token|sig|secret|credential|passw|auth)[^=&]*=", re.I
 )
@@ -93,7 +94,7 @@ def _list(given: str) -> list[Stamp]:
         root = place.normal(given)
         if stamps := _stamps(place, root):
             return stamps
-        matches = [path for path in place.glob(root) if not path.endswith(UNFINISHED)]
+        matches = [path for path in place.glob(root) if not path.endswith(NOT_DATA)]
         if not matches:
             problem = "no file matches" if glob.has_magic(given) else "there is no file or folder"
             raise CorrsmoothError(f"{problem} {given}")
@@ -127,13 +128,15 @@ def _walk(place: "_Local | _Remote", path: str, stamp: Stamp | None) -> Iterator
         yield stamp
         return
     entries = place.entries(path)
+    if f"{path}/{WORK_MARKER}" in entries:
+        return
     if _is_store(entries):
         if not _is_result(place, entries):
             yield _store_stamp(place, path)
         return
     for child, child_stamp in entries.items():
         name = os.path.basename(child)
-        if not name.startswith((".", "~$")) and not name.endswith((*UNFINISHED, ".work")):
+        if not name.startswith((".", "~$")) and not name.endswith(NOT_DATA):
             yield from _walk(place, child, child_stamp)
 
 
@@ -156,7 +159,7 @@ def _is_store(entries: dict[str, Stamp | None]) -> bool:
 
 def _is_result(place: "_Local | _Remote", entries: dict[str, Stamp | None]) -> bool:
     roots = [path for path in entries if os.path.basename(path) == "zarr.json"]
-    return any(b'"corrsmooth_' in place.read(path) for path in roots)
+    return any(b'"corrsmooth_format_version"' in place.read(path) for path in roots)
 
 
 def _store_stamp(place: "_Local | _Remote", root: str) -> Stamp:

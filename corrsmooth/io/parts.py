@@ -28,7 +28,7 @@ from corrsmooth.io.grids.stored import Stored, Variables
 from corrsmooth.io.grids.values import decode, decoded_dtype, read_cells
 from corrsmooth.io.inputs import Stamp, UnreadableFile, reaching
 from corrsmooth.io.timeaxis import check_length
-from corrsmooth.io.times import time_coordinate
+from corrsmooth.io.times import date_digits, time_coordinate
 from corrsmooth.settings.reading import Reading
 
 _CATCHING_NOTICES = threading.Lock()  # the warnings module's state is shared by all threads
@@ -78,7 +78,10 @@ class Part:
     @property
     def chunk_steps(self) -> int:
         """Steps that are stored together: reading fewer costs as much."""
-        return min(self.chunks[self.dims.index(self.time_dim)], self.steps) if self.chunks else 1
+        axis = self.dims.index(self.time_dim)
+        if self.chunks:
+            return min(self.chunks[axis], self.steps)
+        return self.steps if math.prod(self.sizes[:axis]) > 1 else 1
 
     @property
     def chunk_cells(self) -> int:
@@ -97,8 +100,11 @@ class Part:
     def from_json(cls, text: str | bytes) -> Self:
         fields: dict[str, Any] = json.loads(text)
         fields = {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
-        clock = fields["clock"] and Clock(np.array(fields["clock"][0]), fields["clock"][1])
-        return cls(**fields | {"stamp": Stamp(*fields["stamp"]), "clock": clock})
+        fields["stamp"] = Stamp(*fields["stamp"])
+        if fields["clock"]:
+            ticks, calendar = fields["clock"]
+            fields["clock"] = Clock(np.array(ticks), calendar)
+        return cls(**fields)
 
     def _without_time(self, along_dims: tuple[Any, ...]) -> tuple[Any, ...]:
         axis = self.dims.index(self.time_dim)
@@ -153,12 +159,13 @@ def read_part(
             raise _changed(part)
         return table.values.reshape(part.steps, -1)[steps, cells].astype(part.dtype)
 
-    def read(variables: Variables) -> np.ndarray:
+    def read(variables: Variables) -> tuple[np.ndarray, Stored]:
         data = _data(variables, part)
         axis = data.dims.index(part.time_dim) if part.time_dim in data.dims else None
-        return decode(read_cells(data, axis, rows, columns), data, reading.missing)
+        return read_cells(data, axis, rows, columns), data.detached()
 
-    return with_variables(part.stamp, read)
+    raw, data = with_variables(part.stamp, read)
+    return decode(raw, data, reading.missing)  # after the lock on HDF5 is released
 
 
 def _scan_grid(variables: Variables, stamp: Stamp, reading: Reading) -> Part:
@@ -169,7 +176,13 @@ def _scan_grid(variables: Variables, stamp: Stamp, reading: Reading) -> Part:
         dims, sizes, chunks = (layout.time_dim, *dims), (1, *sizes), chunks and (1, *chunks)
     check_length(max(sizes[dims.index(layout.time_dim)], 1), layout.time_dim)
     clock = file_clock(variables, layout, stamp.path)
-    numbered = layout.time_name and clock and not clock.calendar
+    time_units = variables[layout.time_name].text("units") if layout.time_name else ""
+    notices = []
+    if clock is None:
+        notices.append(f"{layout.time_dim} has no coordinate, so its steps are taken as even")
+    elif not clock.calendar and not time_units and (form := date_digits(clock.ticks)):
+        notices.append(f"the numbers in {layout.time_name} are read as dates, {form}")
+        clock = read_clock(clock.ticks, form)
     return Part(
         stamp,
         layout.name,
@@ -180,10 +193,11 @@ def _scan_grid(variables: Variables, stamp: Stamp, reading: Reading) -> Part:
         decoded_dtype(data).name,
         layout.time_dim,
         layout.time_name,
-        variables[str(layout.time_name)].text("units") if numbered else "",
+        "" if clock and clock.calendar else time_units,
         clock,
         fingerprint(variables, layout),
         read_as=_storage(stamp, data),
+        notices=tuple(notices),
     )
 
 

@@ -11,7 +11,9 @@ from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.spacing import Placement, place
 from corrsmooth.io.times import (
     GREGORIAN_YEAR,
+    date_digits,
     find_time_dim,
+    plain_values,
     read_times,
     show_time,
     time_coordinate,
@@ -68,6 +70,8 @@ class TimeAxis:
             )
         elif placement.size == length and np.array_equal(distinct, placement.index):
             return cls(*grid)
+        if coordinate.dtype.kind in "iuf" and (form := date_digits(coordinate.values)):
+            notice(f"{dim} looks like {form}, but counts as plain numbers; convert it to dates")
 
         def by_row(values: np.ndarray, without_time: float) -> np.ndarray:
             result = np.full(length, without_time, values.dtype)
@@ -164,7 +168,7 @@ def _check_grid(placement: Placement, coordinate: xr.Variable, rows: np.ndarray)
         return
     gaps = np.diff(placement.index)
     widest = int(gaps.argmax())
-    before, after = (show_time(value) for value in coordinate.values[rows[widest : widest + 2]])
+    before, after = map(show_time, plain_values(coordinate)[rows[widest : widest + 2]])
     jump = f"the times jump from {before} to {after}"
     if size > MAX_STEPS or (size > MAX_EMPTY_STEPS and rows.size < LEAST_FILLED * size):
         raise CorrsmoothError(

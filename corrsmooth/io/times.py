@@ -23,6 +23,9 @@ DAYS_IN_YEAR = {
 }
 TIME_NAMES = re.compile(r"(.*_)?(time|date|datetime)s?(_.*|\d+)?|t|year|month|day", re.IGNORECASE)
 SINCE = re.compile(r"\s*(\w+)\s+since\s", re.IGNORECASE)
+# A dimension's claim to be time when only a second coordinate along it is: more than a likely
+# name, less than the name "time", since stations have their opening dates.
+BORROWED_EVIDENCE = 1.5
 ONE_DAY = np.timedelta64(1, "D")
 
 
@@ -90,7 +93,7 @@ def time_coordinate(data: xr.DataArray, dim: Hashable) -> xr.Variable | None:
 
 def read_times(coordinate: xr.Variable, name: Hashable) -> Times:
     """A coordinate's values as numbers."""
-    values = coordinate.values
+    values = plain_values(coordinate)
     if values.dtype.kind in "OUST":
         values = as_typed(values, name)
     if values.dtype.kind == "M":
@@ -107,6 +110,13 @@ def read_times(coordinate: xr.Variable, name: Hashable) -> Times:
     return Times(np.where(np.isfinite(values), values, np.nan), _units(coordinate, name))
 
 
+def plain_values(coordinate: xr.Variable) -> np.ndarray:
+    """A coordinate's values, in UTC if they have a time zone."""
+    if isinstance(coordinate.dtype, pd.DatetimeTZDtype):
+        return pd.DatetimeIndex(coordinate.to_index()).tz_convert(None).to_numpy()
+    return coordinate.values
+
+
 def show_time(value: Any) -> str:
     """A time as a person would write it."""
     if isinstance(value, np.datetime64):
@@ -116,9 +126,21 @@ def show_time(value: Any) -> str:
     return str(value).replace("T", " ").removesuffix(" 00:00:00")
 
 
-def _dim_evidence(data: xr.DataArray, dim: Hashable) -> int:
-    coordinate = time_coordinate(data, dim)
-    return time_evidence(dim, {}) if coordinate is None else _evidence(dim, coordinate)
+def date_digits(numbers: np.ndarray) -> str | None:
+    """ "yyyymmdd" or "yyyymm", if every number could be a date written so."""
+    for form, day_digits in (("yyyymmdd", 100), ("yyyymm", 1)):
+        years = numbers // (100 * day_digits)
+        if ((years >= 1500) & (years <= 2500) & (numbers % 1 == 0)).all():
+            digits = (numbers * (100 // day_digits) + (day_digits == 1)).astype(np.int64)
+            dates = pd.to_datetime(digits.astype(str), format="%Y%m%d", errors="coerce")
+            return form if dates.notna().all() else None
+    return None
+
+
+def _dim_evidence(data: xr.DataArray, dim: Hashable) -> float:
+    own = data.coords.variables.get(dim)
+    evidence = time_evidence(dim, {}) if own is None else _evidence(dim, own)
+    return evidence if time_coordinate(data, dim) is own else max(evidence, BORROWED_EVIDENCE)
 
 
 def _evidence(name: Hashable, coordinate: xr.Variable) -> int:

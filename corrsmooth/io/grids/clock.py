@@ -77,7 +77,7 @@ def read_clock(values: np.ndarray, units: str = "", calendar: str = "") -> Clock
     elif digits := re.search(r"(%Y%m|yyyymm)(%d|dd)?", units, re.IGNORECASE):
         found = _from_digits(values[known] if digits[2] else 100 * values[known] + 1, calendar)
     else:
-        return Clock(values if values.dtype.kind == "f" else values.astype(np.int64))
+        return Clock(values.astype(np.float64 if values.dtype.kind == "f" else np.int64))
     ticks = np.full(values.shape, NO_TIME)
     ticks[known] = found
     return Clock(ticks, calendar)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +14,13 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.clock import Clock, read_clock
 from corrsmooth.io.grids.stored import Stored, Variables
 from corrsmooth.io.grids.values import decode, fill_values
-from corrsmooth.io.times import SINCE, time_evidence
+from corrsmooth.io.times import BORROWED_EVIDENCE, SINCE, time_evidence
 from corrsmooth.settings.reading import Reading
 
 PLACE_NAMES = re.compile(
     r"(nav_|x)?(lat|lon|latitude|longitude|long)|depth|height|z?lev|level", re.I
 )
+NOT_DATA = re.compile(r".*_(bnds|bounds)|time|date|datesec|(nav_)?(lat|lon|latitude|longitude)")
 # Attributes that describe the stored numbers, or point to variables that are not carried along.
 STORAGE_ATTRS = re.compile(
     r"_.*|scale_factor|add_offset|missing_value|(unpacked_)?valid_(range|min|max)|actual_range"
@@ -158,37 +160,58 @@ def _choose_variable(variables: Variables, reading: Reading, path: str) -> str:
 
 def _is_data(name: str, variable: Stored) -> bool:
     """Not a time, a place or bounds that the file forgot to declare as such."""
-    if not variable.dims or variable.dtype.kind not in "iuf" or SINCE.match(variable.text("units")):
+    if not variable.dims or variable.dtype.kind not in "iuf" or _holds_dates(variable):
         return False
-    return not re.fullmatch(
-        r".*_(bnds|bounds)|time|date|datesec|(nav_)?(lat|lon)\w*(?<=tude)", name
-    )
+    return not NOT_DATA.fullmatch(name)
 
 
 def _find_time(variables: Variables, name: str, asked: str | None) -> Layout | None:
     """The likeliest time of a variable: along one of its dimensions, or else a single date."""
     data = variables[name]
-    sizes = dict(zip(data.dims, data.shape, strict=True))
-    ranked = [((time_evidence(dim, {}), 0), Layout(name, dim, None)) for dim in data.dims]
+    ranks = dict(_candidates(variables, name, asked))
+    if asked:
+        likely = [each for each in ranks if each.time_name == asked]
+        likely = likely or [each for each in ranks if each.time_dim == asked]
+    else:
+        likely = [each for each, (evidence, _) in ranks.items() if evidence]
+        # A forecast's one start date is not its time, however well it is labelled.
+        long = {dim for dim, length in zip(data.dims, data.shape, strict=True) if length > 1}
+        likely = [each for each in likely if each.time_dim in long] or likely
+        likely = likely or (list(ranks) if len(data.dims) == 1 else [])
+    best = max((ranks[each] for each in likely), default=None)
+    winners = [each for each in likely if ranks[each] == best]
+    return winners[0] if len({each.time_dim for each in winners}) == 1 else None
+
+
+def _candidates(
+    variables: Variables, name: str, asked: str | None
+) -> Iterator[tuple[Layout, tuple[float, int]]]:
+    """Each possible time, with the evidence for its dimension and for its coordinate."""
+
+    def evidence(name: str) -> int:
+        if name not in variables:
+            return time_evidence(name, {})
+        return time_evidence(name, variables[name].attrs, variables[name].dtype.kind == "M")
+
+    data = variables[name]
+    for dim in data.dims:
+        has_coordinate = dim in variables and _dims(variables[dim]) == (dim,)
+        yield Layout(name, dim, None), (evidence(dim), -1)
+        if has_coordinate:
+            yield Layout(name, dim, dim), (evidence(dim), evidence(dim))
     for other, variable in variables.items():
         dims = _dims(variable)
-        along = len(dims) == 1 and dims[0] in sizes
-        if other == name or not (along or math.prod(variable.shape[: len(dims)]) == 1):
+        along = len(dims) == 1 and dims[0] in data.dims
+        single = math.prod(variable.shape[: len(dims)]) == 1
+        if other in (name, *data.dims) or not (along or single):
             continue
-        evidence = time_evidence(other, variable.attrs, variable.dtype.kind == "M")
-        if dims == (other,) and along:
-            ranked.append(((evidence, 2), Layout(name, other, other)))
-        elif other == asked or other.lower() == "time" or evidence >= time_evidence("", {}, True):
-            ranked.append(((evidence, 1), Layout(name, dims[0] if along else other, other)))
-    if asked:
-        ranked = [each for each in ranked if asked in (each[1].time_dim, each[1].time_name)]
-    elif len(sizes) > 1 or any(rank[0] for rank, _ in ranked):
-        ranked = [each for each in ranked if each[0][0]]
-        # A forecast's one start date is not its time, however well it is labelled.
-        ranked = [each for each in ranked if sizes.get(each[1].time_dim, 1) > 1] or ranked
-    best = max((rank for rank, _ in ranked), default=None)
-    winners = [layout for rank, layout in ranked if rank == best]
-    return winners[0] if len({layout.time_dim for layout in winners}) == 1 else None
+        if other == asked or other.lower() == "time" or _holds_dates(variable):
+            dim, claim = (dims[0], evidence(dims[0])) if along else (other, 0)
+            yield Layout(name, dim, other), (max(claim, BORROWED_EVIDENCE), evidence(other))
+
+
+def _holds_dates(variable: Stored) -> bool:
+    return variable.dtype.kind == "M" or bool(SINCE.match(variable.text("units")))
 
 
 def _check_shared_times(variables: Variables, layout: Layout, path: str) -> None:
@@ -202,7 +225,7 @@ def _check_shared_times(variables: Variables, layout: Layout, path: str) -> None
             layout.time_name is None
             and len(variable.dims) > 1
             and set(variable.dims) <= set(data.dims)
-            and SINCE.match(variable.text("units"))
+            and _holds_dates(variable)
         )
         if ragged or own_times:
             raise CorrsmoothError(
@@ -221,7 +244,7 @@ def _grid_coordinates(variables: Variables, layout: Layout) -> list[str]:
         if name not in (layout.name, layout.time_name)
         and set(_dims(variable)) <= space
         and (name in space or name in declared or (variable.dims and _is_place(name, variable)))
-        and (variable.dims or not SINCE.match(variable.text("units")))
+        and (variable.dims or not _holds_dates(variable))
     ]
 
 

@@ -4,13 +4,13 @@ import errno
 import gzip
 import io
 import os
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import IO, Any, TypeVar
 
 import numpy as np
+import xarray as xr
 from xarray.backends.locks import HDF5_LOCK  # HDF5 is not thread-safe; xarray holds this lock too
 
 from corrsmooth.errors import CorrsmoothError
@@ -25,7 +25,7 @@ HDF5 = b"\x89HDF"
 OTHER_FORMATS = {b"GRIB": "GRIB", b"\x0e\x03\x13\x01": "HDF4"}
 # A remote file up to this size is fetched in one request; a larger one in blocks, as needed.
 FETCH_WHOLE = 16 << 20
-REMOTE_BLOCK = 1 << 20
+BLOCK = 1 << 20
 
 
 def is_grid(stamp: Stamp) -> bool:
@@ -77,7 +77,7 @@ def _reason(error: Exception) -> str:
 
 def _read_through(path: str) -> None:
     with open(path, "rb") as file:
-        while file.read(FETCH_WHOLE):
+        while file.read(BLOCK):
             pass
 
 
@@ -89,7 +89,7 @@ def _open_bytes(stamp: Stamp) -> IO[bytes]:
     fs, path = fsspec.core.url_to_fs(stamp.path)
     if stamp.size <= FETCH_WHOLE:
         return io.BytesIO(fs.cat_file(path))
-    return fs.open(path, "rb", block_size=REMOTE_BLOCK, cache_type="blockcache")
+    return fs.open(path, "rb", block_size=BLOCK, cache_type="blockcache")
 
 
 @contextmanager
@@ -152,13 +152,15 @@ def _hdf5_variable(variable: Any) -> Stored:
 
 def _open_zarr(path: str) -> Variables:
     """Through xarray, which knows where each version of zarr keeps dimensions and fill values."""
-    import xarray as xr
-
     try:
-        with warnings.catch_warnings(action="ignore"):  # about metadata that is not consolidated
-            dataset = xr.open_dataset(
-                path, engine="zarr", decode_cf=False, cache=False, create_default_indexes=False
-            )
+        dataset = xr.open_dataset(
+            path,
+            engine="zarr",
+            consolidated=False,  # a consolidated copy of the metadata may be out of date
+            decode_cf=False,
+            cache=False,
+            create_default_indexes=False,
+        )
     except KeyError:
         raise CorrsmoothError(
             f"the arrays in {path} have no dimension names; write the store with xarray"

@@ -1,9 +1,9 @@
 """A variable as it lies in a file, undecoded: the one view that every format is read through."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Stored:
     @cached_property
     def attrs(self) -> Mapping[str, Any]:
         return self.read_attrs()
+
+    def detached(self) -> Self:
+        """This variable, with its attributes read so that they outlast the file."""
+        return replace(self, read_attrs=dict(self.attrs).copy)
 
     def text(self, name: str) -> str:
         """An attribute as text; empty if absent."""
