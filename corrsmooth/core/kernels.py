@@ -11,3 +11,12 @@ POLYNOMIAL_KERNELS: dict[str, Array] = {
     "biweight": 15 / 16 * np.array([1.0, 0, -2, 0, 1]),
     "triweight": 35 / 32 * np.array([1.0, 0, -3, 0, 3, 0, -1]),
 }
+SECOND_MOMENTS = {"uniform": 1 / 3, "epanechnikov": 1 / 5, "biweight": 1 / 7, "triweight": 1 / 9}
+
+
+def epanechnikov_equivalent(kernel: str) -> float:
+    """The Epanechnikov half-width that spreads weight as widely as `kernel` does at half-width 1.
+
+    A kernel that is not listed here counts as Epanechnikov's.
+    """
+    return (5 * SECOND_MOMENTS.get(kernel, 1 / 5)) ** 0.5

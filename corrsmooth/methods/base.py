@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
+import numpy as np
+
 from corrsmooth.core.jit import Array
 from corrsmooth.settings.smoothing import Settings
 
@@ -23,6 +25,11 @@ class Series:
         self.size = size
         self.step = step  # of one sample, in the user's unit of time
         self._load = load
+
+    @cached_property
+    def n_valid(self) -> int:
+        """How many of the values are not NaN."""
+        return int(np.count_nonzero(self.values == self.values))
 
     @cached_property
     def values(self) -> Array:

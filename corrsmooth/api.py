@@ -1,0 +1,189 @@
+"""`smooth()`: the stages, behind an adapter for arrays, pandas, xarray and dask."""
+
+from collections.abc import Hashable
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from corrsmooth import result
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.timeaxis import TimeAxis, find_time_dim
+from corrsmooth.plan import Plan
+from corrsmooth.settings.smoothing import Settings
+from corrsmooth.stages import smooth_rows
+
+# Values in a dask chunk of whole series. Each of its four to seven results is then 32 MB.
+CHUNK_VALUES = 4_000_000
+
+
+def smooth(
+    data: Any,
+    *,
+    dim: Hashable | None = None,
+    method: str = "auto",
+    bandwidth: float | str | timedelta | None = None,
+    season: float | str | timedelta = "auto",
+    level: float = 0.95,
+    band: Literal["pointwise", "simultaneous"] = "pointwise",
+    slope: bool = False,
+    robust: bool = False,
+    degree: int | None = None,
+    kernel: str | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Split each series into trend, season and autocorrelated noise.
+
+    Parameters
+    ----------
+    data
+        A DataArray of any shape, a pandas Series, or an array with time on its last axis. A
+        dask-backed DataArray gives a lazy result. NaN, infinite and masked values are gaps.
+    dim
+        The time dimension, where CF metadata does not reveal it.
+    method
+        auto, altman, brachmann, herrmann, hall, de-brabanter, or the naive cv.
+    bandwidth
+        The kernel's half-width, which skips selection: in days for dates (or "90D", "10Y",
+        "6h"), else in the time coordinate's units, else in samples.
+    season
+        "auto" fits the annual cycle where the dates span three years and resolve it. Or "none",
+        or a period in the units of `bandwidth`.
+    level, band
+        The bands' confidence level, and whether it holds at each time or at all times at once.
+    slope
+        Also give the rate of change with its band, per year for dates.
+    robust
+        Ignore spikes and bad readings.
+    degree, kernel
+        Of the local polynomial, in place of the method's own.
+    **options
+        The method's own options.
+
+    Returns
+    -------
+    A Dataset on the input's coordinates. Along time: `trend`, `trend_lower`, `trend_upper`, and
+    `seasonal` and `slope` where they apply. For each series: `bandwidth`, the noise's figures,
+    p-values, and a `status`, which says why if the series could not be smoothed.
+
+    Raises
+    ------
+    CorrsmoothError
+        For settings or data that the caller can mend. One bad series never raises.
+    """
+    settings = Settings.build(
+        method=method,
+        bandwidth=bandwidth,
+        season=season,
+        level=level,
+        band=band,
+        slope=slope,
+        robust=robust,
+        degree=degree,
+        kernel=kernel,
+        **options,
+    )
+    array = _as_data_array(data)
+    dim = find_time_dim(array, dim)
+    plan = Plan.of(TimeAxis.of(array, dim), settings)
+    variables = result.variables(plan, array.attrs.get("units"))
+    if taken := {*variables, "significant_change"} & {*array.coords, *array.dims}:
+        raise CorrsmoothError(f"the result needs the name {taken.pop()}; rename that coordinate")
+    arrays = xr.apply_ufunc(
+        _smooth_block,
+        _in_whole_series(array.variable, dim),
+        kwargs={"plan": plan},
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim] if variable.along_time else [] for variable in variables.values()],
+        output_dtypes=[variable.dtype for variable in variables.values()],
+        dask="parallelized",
+        keep_attrs=False,
+    )
+    found = {
+        name: _labelled(values, variable, array.dims)
+        for (name, variable), values in zip(variables.items(), arrays, strict=True)
+    }
+    found["significant_change"] = _significant_change(found["p_change"], settings.level)
+    return xr.Dataset(found, array.coords, result.global_attributes(plan))
+
+
+def _as_data_array(data: Any) -> xr.DataArray:
+    if isinstance(data, xr.Dataset | pd.DataFrame):
+        names = ", ".join(map(str, list(data.keys())[:8]))
+        raise CorrsmoothError(f"choose one variable of the {type(data).__name__}, of: {names}")
+    if isinstance(data, pd.Series):
+        data = _from_series(data)
+    elif not isinstance(data, xr.DataArray):
+        values = data if hasattr(data, "dask") else _from_array(data)
+        if values.ndim == 0:
+            raise CorrsmoothError(
+                f"smooth needs a series of values, not a single {type(data).__name__}"
+            )
+        data = xr.DataArray(values, dims=[*(f"dim_{i}" for i in range(values.ndim - 1)), "time"])
+    if data.dtype.kind in "fiub":
+        return data
+    if data.dtype.kind == "O" and data.chunks is None:
+        try:
+            return data.copy(data=np.where(pd.isna(data.values), np.nan, data.values).astype(float))
+        except (TypeError, ValueError):
+            pass
+    raise CorrsmoothError(f"the values must be real numbers, and these are of type {data.dtype}")
+
+
+def _from_series(series: pd.Series) -> xr.DataArray:
+    if series.index.nlevels > 1:
+        raise CorrsmoothError("the Series has several index levels; use its to_xarray() instead")
+    numeric = series.dtype.kind in "fiub"
+    values = series.to_numpy(float, na_value=np.nan) if numeric else series.to_numpy(object)
+    dim = series.index.name or "time"
+    return xr.DataArray(values, {dim: series.index}, [dim], attrs=series.attrs)
+
+
+def _from_array(data: Any) -> np.ndarray:
+    try:
+        values = np.asanyarray(data)
+    except ValueError as error:
+        raise CorrsmoothError("the rows differ in length; pad the short ones with NaN") from error
+    return np.asarray(values) if not np.ma.isMaskedArray(values) else xr.DataArray(values).values
+
+
+def _in_whole_series(values: xr.Variable, dim: Hashable) -> xr.Variable:
+    """Rechunk lazy input so that each chunk holds whole series, and not too many of them."""
+    if values.chunks is None:
+        return values
+    chunks: dict[Hashable, int] = {dim: -1}
+    room = max(CHUNK_VALUES // values.sizes[dim], 1)
+    for other in reversed(values.dims):
+        if other != dim:
+            chunks[other] = max(min(max(values.chunksizes[other]), room), 1)
+            room //= chunks[other]
+    return values.chunk(chunks)
+
+
+def _smooth_block(block: np.ndarray, plan: Plan) -> tuple[np.ndarray, ...]:
+    if np.ma.isMaskedArray(block):
+        block = np.ma.filled(block.astype(float), np.nan)
+    rows = block.reshape(-1, block.shape[-1])
+    if plan.axis.repeats_differ(rows):
+        notice("some times stand more than once with different values, which are averaged")
+    out = smooth_rows(rows, plan)
+    return tuple(values.reshape(block.shape[:-1] + values.shape[1:]) for values in out.values())
+
+
+def _labelled(
+    values: xr.Variable, variable: result.Variable, order: tuple[Hashable, ...]
+) -> xr.Variable:
+    values = values.transpose(*order, missing_dims="ignore")
+    return xr.Variable(values.dims, values.data, variable.attrs)
+
+
+def _significant_change(p_change: xr.Variable, level: float) -> xr.Variable:
+    if p_change.chunks is None:
+        mask = result.significant_change(p_change.values, level)
+    else:
+        whole = p_change.data.rechunk(-1)
+        mask = whole.map_blocks(result.significant_change, level, dtype=np.int8)
+        mask = mask.rechunk(p_change.chunks)
+    return xr.Variable(p_change.dims, mask, result.SIGNIFICANT_CHANGE.attrs)

@@ -1,0 +1,73 @@
+"""Confidence bands that allow for the noise's correlation and the fit's bias.
+
+A curve at its best bandwidth is biased by a good part of its standard error. So the band is
+centred on a second fit with far less bias, a higher degree or a narrower window, and has that
+fit's larger variance. It is then stretched, where need be, to hold the curve itself.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from corrsmooth.core.coarse import Estimator, coarsen, fit_nodes, interpolate
+from corrsmooth.core.jit import Array
+from corrsmooth.core.noise import Noise
+
+CENTRE = Estimator(degree=2, damping=2e-4)
+SLOPE_CENTRE = Estimator(degree=3, damping=2e-5, derivative=1)
+# The centre's half-width over the curve's, where the curve is already quadratic or cubic. Bias
+# goes as the fourth power of it.
+NARROWING = 0.65
+# A quadratic needs three samples. The centre is not narrowed below the window that holds them.
+NARROWEST = 2.0
+# A band's edges need fewer nodes than the curve does.
+RESOLUTION = 12
+# Along the series the standardised error turns by this many radians for each parameter that the
+# fit spends: √(∫K′² / ∫K²) / ∫K² of the equivalent kernel, for a value and for a slope.
+TURNING = (2.2, 4.6)
+
+
+def confidence_band(
+    values: Array,
+    half_width: float,
+    degree: int,
+    noise: Noise,
+    *,
+    level: float,
+    simultaneous: bool = False,
+    slope: bool = False,
+) -> tuple[Array, Array]:
+    """The lower and upper edge at each sample, for a curve of this half-width and degree."""
+    narrowed = NARROWING * half_width if degree >= 2 else half_width
+    reach = max(narrowed, NARROWEST + slope)
+    bins, nodes = coarsen(values, reach, RESOLUTION)
+    centre, variance = fit_nodes(bins, nodes, reach, SLOPE_CENTRE if slope else CENTRE)
+    if simultaneous:
+        of_value = fit_nodes(bins, nodes, reach, CENTRE).variance if slope else variance
+        parameters = np.nansum(np.minimum(of_value, 1 / nodes[1])) * nodes[1] * noise.coverage
+        critical = simultaneous_quantile(level, noise.freedom, TURNING[slope] * parameters)
+    else:
+        critical = special.stdtrit(noise.freedom, 0.5 + level / 2)
+    margin = critical * np.sqrt(noise.level(reach) * variance)
+    return interpolate(centre - margin, values.size), interpolate(centre + margin, values.size)
+
+
+def simultaneous_quantile(level: float, freedom: float, length: float) -> float:
+    """The c that a standardised smooth error stays within everywhere, by the tube formula.
+
+    1 − level = P(|t| > c) + length/π · (1 + c²/ν)^(−ν/2)
+    """
+    c = special.stdtrit(freedom, 0.5 + level / 2)
+    for _ in range(50):  # Newton's method; the tail is convex, so it climbs without overshooting
+        base = 1 + c * c / freedom
+        crossings = length / math.pi * base ** (-freedom / 2)
+        excess = crossings + 2 * special.stdtr(freedom, -c) - (1 - level)
+        density = base ** (-(freedom + 1) / 2) / (
+            math.sqrt(freedom) * special.beta(0.5, freedom / 2)
+        )
+        step = excess / (crossings * c / base + 2 * density)
+        c += step
+        if step < 1e-10:
+            break
+    return c

@@ -1,0 +1,49 @@
+"""Means over blocks of samples, laid out so that reversing time reverses them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.core.jit import Array, jit
+
+
+class Bins(NamedTuple):
+    """For each block: its count of valid samples, their mean time, and their mean (0 if none)."""
+
+    count: Array
+    time: Array
+    mean: Array
+
+
+def symmetric_width(size: int, width: int) -> int:
+    """`width`, or one more if such blocks cannot lie symmetrically over `size` samples."""
+    return width + 1 if size % 2 and not width % 2 else width
+
+
+def bin_means(values: Array, width: int) -> Bins:
+    """Blocks of a `symmetric_width`. What is left over makes a shorter block at each end."""
+    spare = values.size % width
+    overhang = spare // 2 if spare % 2 == 0 else (spare + width) // 2
+    start = overhang - width if overhang else 0
+    return Bins(*_bin(values, width, start, (values.size - 2 * start) // width))
+
+
+@jit
+def _bin(values: Array, width: int, start: int, blocks: int) -> tuple[Array, Array, Array]:
+    counts, times, means = np.empty(blocks), np.empty(blocks), np.empty(blocks)
+    for b in range(blocks):
+        first = max(start + b * width, 0)
+        block = values[first : start + (b + 1) * width]
+        count, time, total = float(block.size), 0.5 * (block.size - 1), 0.0
+        for i in range(block.size):
+            total += block[i]
+        if total != total:  # only a block with a gap pays for the tests
+            count, moment, total = 0.0, 0.0, 0.0
+            for i in range(block.size):
+                valid = 1.0 if block[i] == block[i] else 0.0
+                count += valid
+                moment += valid * i
+                total += block[i] if valid else 0.0
+            time = moment / count if count else time
+        counts[b], times[b], means[b] = count, first + time, total / max(count, 1.0)
+    return counts, times, means

@@ -1,0 +1,79 @@
+"""Gaps: finding them, and filling them without changing the noise's level."""
+
+import numpy as np
+
+from corrsmooth.core.bins import Bins
+from corrsmooth.core.coarse import Estimator, fit_nodes
+from corrsmooth.core.jit import Array, jit
+
+# The window that fills a gap reaches this many gap lengths each way, and at least FILL_REACH + 1.
+FILL_REACH = 2.0
+# Damped, so that a gap with few neighbours is not filled by a wild parabola.
+FILL = Estimator(degree=2, damping=0.02)
+SHARE = Estimator(degree=0)
+
+
+@jit
+def long_gaps(values: Array, longest: float) -> np.ndarray:
+    """(start, stop) of each run of NaN that is longer than `longest`."""
+    stride = int(min(longest, values.size)) + 1
+    gaps, found = np.empty((values.size // stride + 1, 2), np.int64), 0
+    i = 0
+    while i < values.size:  # such a run holds one of any `stride` samples in a row
+        start = stop = i
+        if values[i] != values[i]:
+            while start > 0 and values[start - 1] != values[start - 1]:
+                start -= 1
+            while stop < values.size and values[stop] != values[stop]:
+                stop += 1
+            if stop - start > longest:
+                gaps[found, 0], gaps[found, 1] = start, stop
+                found += 1
+        i = stop + stride
+    return gaps[:found]
+
+
+def shorten_gaps(values: Array, longest: int) -> Array:
+    """The series with each longer gap cut to `longest` samples."""
+    gaps = long_gaps(values, longest)
+    if not len(gaps):
+        return values
+    keep = np.ones(values.size, bool)
+    for start, stop in gaps:
+        keep[start + longest : stop] = False
+    return values[keep]
+
+
+def fill_gaps(values: Array) -> Array:
+    """A complete series whose noise has the spectrum that a smoother meets in the gappy one.
+
+    Interpolation would invent correlation, and zeros would destroy it. Here a gap takes a local
+    fit's values, and its neighbours' residuals are divided by the share of samples present, which
+    restores the noise that the gap took away. Short gaps go first, in narrow windows.
+    """
+    values, times = values.copy(), np.arange(float(values.size))
+    longest = 1
+    while (missing := np.isnan(values)).any():
+        due = missing.copy()
+        for start, stop in long_gaps(values, longest):
+            due[start:stop] = False
+        if due.any():
+            reach = FILL_REACH * longest + 1
+            near = np.flatnonzero(_near(due, int(reach)) & (due | ~missing))
+            present = 1.0 - missing
+            data = Bins(present, times, np.where(missing, 0, values))
+            level = fit_nodes(data, times[near], reach, FILL).estimate
+            share = fit_nodes(Bins(present + due, times, present), times[near], reach, SHARE)
+            restored = level + (values[near] - level) / share.estimate
+            values[near] = np.where(due[near], level, restored)
+        longest *= 2
+    return values
+
+
+@jit
+def _near(marked: np.ndarray, reach: int) -> np.ndarray:
+    out = np.zeros(marked.size, np.bool_)
+    for i in range(marked.size):
+        if marked[i]:
+            out[max(i - reach, 0) : i + reach + 1] = True
+    return out

@@ -1,0 +1,46 @@
+"""Finding the half-width at which a local polynomial comes closest to a pilot curve."""
+
+import numpy as np
+
+from corrsmooth.core.bins import bin_means, symmetric_width
+from corrsmooth.core.coarse import Estimator, fit_nodes
+from corrsmooth.core.jit import Array
+
+# The half-width at which a fit of each degree spends about one parameter on the whole series.
+SPAN_PER_PARAMETER = (0.7, 0.8, 1.6, 1.6)
+# The candidates, over the half-width that spends as many parameters as the pilot does.
+RATIO = 1.25
+MULTIPLES = RATIO ** np.arange(-4, 8)
+NARROWEST = 2.0
+WIDEST_SHARE = 3.0
+# All candidates share one set of blocks and nodes, so that their errors of discretisation cancel.
+BLOCKS_PER_NARROWEST = 5
+NODES_PER_GUESS = 6
+FEWEST_NODES = 32
+
+
+def nearest_fit(
+    values: Array, pilot: Array, parameters: float, estimator: Estimator
+) -> tuple[float, Array, Array]:
+    """The best half-width, the candidates, and each one's mean squared distance from `pilot`."""
+    n = values.size
+    guess = SPAN_PER_PARAMETER[estimator.degree] * n / parameters
+    candidates = max(guess, NARROWEST / MULTIPLES[0]) * MULTIPLES
+    bins = bin_means(
+        values, symmetric_width(n, max(int(candidates[0] / BLOCKS_PER_NARROWEST) - 1, 1))
+    )
+    count = min(max(int(NODES_PER_GUESS * n / guess), FEWEST_NODES), n)
+    nodes = (np.arange(count) + 0.5) * (n / count) - 0.5
+    target = np.interp(nodes, np.arange(n), pilot)
+    fits = np.array([fit_nodes(bins, nodes, h, estimator).estimate for h in candidates]) - target
+    distances = np.einsum("ij,ij->i", fits, fits) / count + 1e-24
+    return _vertex(candidates, distances), candidates, distances
+
+
+def _vertex(candidates: Array, distances: Array) -> float:
+    """The least of a parabola in log h through the best candidate and its neighbours."""
+    best = distances.size - 1 - int(distances[::-1].argmin())  # the widest, among equals
+    if not 0 < best < distances.size - 1:
+        return float(candidates[best])
+    left, middle, right = distances[best - 1 : best + 2]
+    return float(candidates[best] * RATIO ** (0.5 * (left - right) / (left - 2 * middle + right)))

@@ -1,0 +1,51 @@
+"""Tests of "no change" and "the change is linear", and the false discovery rate over a grid."""
+
+import numpy as np
+from scipy import special
+
+from corrsmooth.core.jit import Array, jit
+from corrsmooth.core.ladder import ladder_for
+from corrsmooth.core.noise import Noise
+
+# Each test pools this many of the slowest cosines, in turn: a drift, a few swings, many swings.
+SCALES = np.array([1, 4, 16, 64])
+# The share of the test's size that is spent on each scale.
+SHARES = np.array([0.5, 0.3, 0.15, 0.05])
+
+
+def change_p_values(coefficients: Array, noise: Noise) -> tuple[float, float]:
+    """p-values for a constant trend and for a straight one, from the block means' transform.
+
+    Under either null the slow cosine coefficients, less the line for the second, are noise of a
+    known spectrum. Their mean square is an F statistic; Bonferroni's rule joins the scales.
+    """
+    ladder = ladder_for(coefficients.size)
+    scales = np.minimum(SCALES, coefficients.size // 3)
+    ratios = _mean_squares(coefficients, noise.spectrum, ladder.band, ladder.polynomials[0], scales)
+    change, nonlinear = (special.fdtrc(scales, noise.freedom, ratios) / SHARES).min(axis=1)
+    return min(change, 1.0), min(nonlinear, 1.0)
+
+
+@jit
+def _mean_squares(
+    coefficients: Array, spectrum: Array, band: np.ndarray, line: Array, scales: np.ndarray
+) -> Array:
+    out = np.empty((2, scales.size))
+    for j, scale in enumerate(scales):
+        power = overlap = norm = 0.0
+        for k in range(1, scale + 2):
+            overlap += coefficients[k] * line[k] / spectrum[band[k]]
+            norm += line[k] ** 2 / spectrum[band[k]]
+            power += coefficients[k] ** 2 / spectrum[band[k]] if k <= scale else 0.0
+        rest = 0.0
+        for k in range(1, scale + 2):
+            rest += (coefficients[k] - overlap / norm * line[k]) ** 2 / spectrum[band[k]]
+        out[0, j], out[1, j] = power / scale, rest / scale
+    return out
+
+
+def discoveries(p_values: np.ndarray, rate: float) -> np.ndarray:
+    """Benjamini and Hochberg's rule: which nulls to reject at this false discovery rate."""
+    ranked = np.sort(p_values[~np.isnan(p_values)])
+    passing = ranked[ranked <= rate * np.arange(1, ranked.size + 1) / max(ranked.size, 1)]
+    return p_values <= (passing[-1] if passing.size else -1)

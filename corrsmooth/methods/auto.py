@@ -1,0 +1,77 @@
+"""The default method: one likelihood for trend and noise, then the fit nearest to its pilot.
+
+1. Pilot: block means, and their cosine transform, in which each pilot of a ladder is a gain.
+2. Autocorrelation: average all pilots and noise models, weighted by their joint likelihood.
+3. Bandwidth: the half-width whose fit lies closest to the averaged pilot.
+4. Fit: a local quadratic whose curvature is damped.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from corrsmooth.core.averaging import average_models
+from corrsmooth.core.blocks import MOST_BLOCKS, reduce_to_blocks
+from corrsmooth.core.coarse import Estimator, coarse_curve
+from corrsmooth.core.matching import nearest_fit
+from corrsmooth.core.polynomial import local_polynomial
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.settings.smoothing import Settings
+
+# In a full window u² has a variance of 0.046, so this damping keeps 96% of the curvature, and
+# with it a quadratic's small bias. In the half window at an end, where a quadratic is erratic,
+# it keeps 60%, and in a window much wider than the record next to none.
+DAMPED_QUADRATIC = Estimator(degree=2, damping=0.002)
+# A trend that takes up more than this share of the block means' spectrum is too fast for the
+# blocks. They are then cut finer by FINER.
+CROWDED = 0.125
+FINER = 4
+
+
+def pilot(series: Series, settings: Settings, most_blocks: int = MOST_BLOCKS) -> State:
+    """The cosine transform of the block means."""
+    means, width, coverage = reduce_to_blocks(series.values, series.n_valid, most_blocks)
+    return {"cosines": fft.dct(means, norm="ortho"), "block_width": width, "coverage": coverage}
+
+
+def autocorrelation(series: Series, state: State, settings: Settings) -> State:
+    """The noise's spectrum and the pilot, each averaged over all models."""
+    blocks = state["cosines"].size
+    average = average_models(state["cosines"])
+    if average.cutoff > CROWDED * blocks and state["block_width"] > 1:
+        finer = pilot(series, settings, FINER * blocks)
+        if finer["block_width"] < state["block_width"]:
+            return finer | autocorrelation(series, finer, settings)
+    return average._asdict()
+
+
+def bandwidth(series: Series, state: State, settings: Settings) -> State:
+    """The half-width at which the fit is closest to the pilot."""
+    means, target = fft.idct(np.array([state["cosines"], state["pilot"]]), norm="ortho")
+    best, candidates, distances = nearest_fit(
+        means, target, state["parameters"], estimator(settings)
+    )
+    width = state["block_width"]
+    return {
+        "half_width": best * width,
+        "at_limit": bool(best <= candidates[0] <= 2),
+        "candidates": candidates * width,
+        "criterion": distances,
+    }
+
+
+def fit(series: Series, state: State, settings: Settings) -> Fit:
+    """The damped quadratic on a coarse grid, or the exact polynomial of the degree asked for."""
+    chosen = estimator(settings)
+    if chosen.damping:
+        trend = coarse_curve(series.values, state["half_width"], chosen)
+    else:
+        trend = local_polynomial(series.values, state["half_width"], chosen.degree, chosen.kernel)
+    return Fit(trend, chosen.degree, chosen.kernel)
+
+
+def estimator(settings: Settings) -> Estimator:
+    """The damped quadratic, unless the user names a degree."""
+    chosen = DAMPED_QUADRATIC if settings.degree is None else Estimator(settings.degree)
+    return replace(chosen, kernel=settings.kernel) if settings.kernel else chosen

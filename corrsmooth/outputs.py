@@ -1,0 +1,151 @@
+"""From a method's curve to the result's variables: bands, slope, noise figures and tests.
+
+Uncertainty always rests on the default method's noise model. Some methods estimate too little of
+the noise to give a band, and `cv` would give one that is far too narrow.
+"""
+
+import math
+
+import numpy as np
+
+from corrsmooth.core.bands import confidence_band
+from corrsmooth.core.coarse import Estimator, coarse_curve
+from corrsmooth.core.gaps import long_gaps
+from corrsmooth.core.jit import Array
+from corrsmooth.core.kernels import epanechnikov_equivalent
+from corrsmooth.core.noise import Noise, residual_moments
+from corrsmooth.core.passes import write_band
+from corrsmooth.core.significance import change_p_values
+from corrsmooth.methods import auto
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.plan import Plan
+from corrsmooth.record import Record
+from corrsmooth.result import Status
+from corrsmooth.settings.smoothing import Settings
+
+DEFAULTS = Settings()
+# The slope of a local quadratic is far more biased than its value; a damped cubic's is not.
+CUBIC_SLOPE = Estimator(degree=3, damping=5e-4, derivative=1)
+LINEAR_SLOPE = Estimator(degree=1, derivative=1)
+
+
+def write_curves(
+    record: Record, state: State, series: Series, fit: Fit, out: dict[str, np.ndarray], row: int
+) -> None:
+    """Write the variables of a series that has a curve."""
+    plan, scale = record.plan, state["scale"]
+    settings = plan.settings
+    model, noise = _noise_model(series, state, fit, settings)
+    reach = state["half_width"] * epanechnikov_equivalent(fit.kernel)
+    writer = _Writer(plan, state, long_gaps(series.values, state["half_width"]), out, row)
+
+    def band(slope: bool) -> tuple[Array, Array]:
+        return confidence_band(
+            series.values,
+            reach,
+            fit.degree,
+            noise,
+            level=settings.level,
+            simultaneous=settings.band == "simultaneous",
+            slope=slope,
+        )
+
+    writer.band("trend", fit.trend, *band(slope=False), state["offset"], scale)
+    if settings.slope:
+        estimator = CUBIC_SLOPE if fit.degree >= 2 else LINEAR_SLOPE
+        slope = coarse_curve(series.values, max(reach, 2.0), estimator)
+        writer.band("slope", slope, *band(slope=True), 0.0, scale * plan.rate_unit[1])
+    if plan.period:
+        writer.curve("seasonal", record.season(state))
+    if fit.local_half_width is not None:
+        writer.curve("local_bandwidth", fit.local_half_width * plan.axis.step)
+
+    deviation = fit.noise.get("noise_sd", math.sqrt(noise.variance))
+    long_run = fit.noise.get("long_run_variance", noise.long_run_variance)
+    p_change, p_nonlinear = change_p_values(model["cosines"], noise)
+    figures = {
+        "bandwidth": state["half_width"] * plan.axis.step,
+        "noise_sd": deviation * scale,
+        "lag1_autocorrelation": fit.noise.get("lag1_autocorrelation", noise.lag1),
+        "long_run_variance": long_run * scale * scale,
+        "effective_sample_size": state["n_valid"] * deviation**2 / long_run if long_run else np.nan,
+        "memory_parameter": model["memory"],
+        "p_change": p_change,
+        "p_nonlinear": p_nonlinear,
+        "n_valid": state["n_valid"],
+        "n_spikes": len(state.get("spikes", ())),
+        "status": Status.BANDWIDTH_AT_LIMIT if state["at_limit"] else Status.OK,
+    }
+    for name in figures.keys() & out.keys():
+        out[name][row] = figures[name]
+
+
+def write_nothing(state: State, out: dict[str, np.ndarray], row: int) -> None:
+    """Write NaN, and the status that says why."""
+    for name, array in out.items():
+        array[row] = np.nan if array.dtype.kind == "f" else state.get(name, 0)
+
+
+def _noise_model(series: Series, state: State, fit: Fit, settings: Settings) -> tuple[State, Noise]:
+    """The default method's state and noise, reusing the run's own where that is the same."""
+    trend = fit.trend
+    if settings.method != "auto":
+        state = auto.pilot(series, DEFAULTS)
+        state |= auto.autocorrelation(series, state, DEFAULTS)
+    if "candidates" not in state or settings.degree is not None or settings.kernel:
+        state = state | auto.bandwidth(series, state, DEFAULTS)
+        trend = auto.fit(series, state, DEFAULTS).trend
+    return state, Noise(
+        state["cosines"].size,
+        state["block_width"],
+        state["coverage"],
+        state["spectrum"],
+        state["doubt"],
+        *residual_moments(series.values, trend),
+        fit_half_width=state["half_width"],
+    )
+
+
+class _Writer:
+    """Puts curves over a series' span into a row of the result, on the user's own times."""
+
+    def __init__(
+        self, plan: Plan, state: State, holes: np.ndarray, out: dict[str, np.ndarray], row: int
+    ) -> None:
+        self.axis, self.out, self.row = plan.axis, out, row
+        self.span = slice(state["start"], state["stop"])
+        self.holes = holes
+
+    def band(
+        self, name: str, curve: Array, lower: Array, upper: Array, offset: float, scale: float
+    ) -> None:
+        """Write a curve and its band in the data's units, with NaN in the long gaps."""
+        names = (name, f"{name}_lower", f"{name}_upper")
+        grids = [self._grid(name) for name in names]
+        spans = [grid[self.span] for grid in grids]
+        write_band(curve, lower, upper, offset, scale, *spans)
+        for name, grid, span in zip(names, grids, spans, strict=True):
+            for start, stop in self.holes:
+                span[start:stop] = np.nan
+            self._deliver(name, grid)
+
+    def curve(self, name: str, values: Array) -> None:
+        """Write values as they are."""
+        grid = self._grid(name)
+        grid[self.span] = values
+        self._deliver(name, grid)
+
+    def _in_place(self, name: str) -> bool:
+        array = self.out.get(name)
+        fits = array is not None and array.dtype == np.float64 and array.flags.c_contiguous
+        return fits and self.axis.identity
+
+    def _grid(self, name: str) -> Array:
+        """Where to put a curve on the even grid: the result's own row, if that is possible."""
+        grid = self.out[name][self.row] if self._in_place(name) else np.empty(self.axis.size)
+        grid[: self.span.start] = grid[self.span.stop :] = np.nan
+        return grid
+
+    def _deliver(self, name: str, grid: Array) -> None:
+        if name in self.out and not self._in_place(name):
+            self.out[name][self.row] = self.axis.from_grid(grid)
