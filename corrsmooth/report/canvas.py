@@ -1,0 +1,84 @@
+"""Figures in one style, made without pyplot so that no window opens and no global state changes."""
+
+import io
+import textwrap
+import warnings
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# From Okabe and Ito's palette, whose colours stay apart in every kind of colour blindness.
+BLUE, ORANGE, VERMILION, GREEN, PURPLE = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
+INK, MUTED, FAINT, RULE = "#1d2733", "#5a6673", "#b4bcc6", "#e6e9ed"
+DPI = 160
+FONT_SIZE = 9.5
+LONGEST_LABEL = 70
+# For every label that holds the user's words: a pair of dollar signs is not a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def new_figure(
+    size: tuple[float, float], rows: int = 1, columns: int = 1, **sharing: Any
+) -> tuple["Figure", list["Axes"]]:
+    """A figure of `size` inches, and its axes row by row."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(size, DPI, facecolor="white", layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[["left", "bottom"]].set_color(FAINT)
+        axes.tick_params(which="both", color=FAINT, labelcolor=MUTED, labelsize=FONT_SIZE)
+        axes.grid(color=RULE, linewidth=0.7)
+        axes.set_axisbelow(True)
+        axes.locator_params(nbins=6)
+    return figure, panels
+
+
+def label(axes: "Axes", *, title: str = "", x: str = "", y: str = "") -> None:
+    """Label the axes with text that is shown as it stands."""
+    if title:
+        axes.set_title(printable(title), loc="left", color=INK, size=FONT_SIZE + 1, **PLAIN)
+    if x:
+        axes.set_xlabel(printable(x), color=MUTED, size=FONT_SIZE, **PLAIN)
+    if y:
+        axes.set_ylabel(printable(y, LONGEST_LABEL // 2), color=MUTED, size=FONT_SIZE, **PLAIN)
+
+
+def legend(axes: "Axes", columns: int = 3, **options: Any) -> None:
+    """A key under the figure, where it hides no data."""
+    handles = options.pop("handles", None) or axes.get_legend_handles_labels()[0]
+    axes.figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=FONT_SIZE,
+        labelcolor=MUTED,
+        handlelength=1.2,
+        columnspacing=1.2,
+        **options,
+    )
+
+
+def printable(text: str, longest: int = LONGEST_LABEL) -> str:
+    """One line without control characters, short enough to leave room for the plot."""
+    line = "".join(char if char.isprintable() else " " for char in text)
+    return textwrap.wrap(line, longest - 1)[0] + "…" if len(line.strip()) > longest else line
+
+
+def save(figure: "Figure", target: str | Path | IO[bytes], **options: Any) -> None:
+    """Write the figure. A character that the font lacks shows as a box, which says enough."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(target, **{"dpi": figure.dpi} | options)
+
+
+def png(figure: "Figure") -> bytes:
+    """The figure as a PNG file."""
+    buffer = io.BytesIO()
+    save(figure, buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()

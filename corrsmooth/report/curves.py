@@ -1,0 +1,163 @@
+"""The panels that show one series. Each draws on the axes that it is given."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from corrsmooth.report.canvas import BLUE, FAINT, GREEN, INK, MUTED, label
+from corrsmooth.report.outline import Sample
+from corrsmooth.report.words import duration, status_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A longer line is cut down to the extremes of this many runs, which looks the same.
+MOST_RUNS = 2000
+MOST_DOTS = 6000
+# About this many means stand beside a trend: few enough to show it through the noise.
+MEANS = 150
+# The data's line breaks where times are this many steps apart.
+GAP_STEPS = 3
+MONTHS = "JFMAMJJASOND"
+
+
+def draw_data(axes: "Axes", sample: Sample) -> None:
+    """The observations as they were given, and the trend through them."""
+    timeline = sample.timeline
+    x, y = _broken(sample, sample.curve("observed"), GAP_STEPS * timeline.step)
+    alone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan]) & ~np.isnan(y)
+    axes.plot(*_extremes(x, y), color=FAINT, linewidth=0.6, label="data")
+    _dots(axes, x[alone], y[alone], color=FAINT, markersize=2.5)
+    _line(axes, sample, "trend", BLUE)
+    _finish(axes, sample, "trend")
+
+
+def draw_trend(axes: "Axes", sample: Sample) -> None:
+    """The trend and its band, among the data less their season, averaged if they are many."""
+    if "observed" in sample:
+        x, y, name = _means(sample)
+        _dots(axes, x, y, color=MUTED, markersize=3.5, alpha=0.7, label=name)
+    _line(axes, sample, "trend", BLUE)
+    _band(axes, sample, "trend", BLUE)
+    _finish(axes, sample, "trend")
+
+
+def draw_slope(axes: "Axes", sample: Sample) -> None:
+    """The rate of change and its band, against zero."""
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    _line(axes, sample, "slope", GREEN)
+    _band(axes, sample, "slope", GREEN)
+    _finish(axes, sample, "slope")
+
+
+def draw_season(axes: "Axes", sample: Sample) -> None:
+    """One period of the cycle, over the data less their trend."""
+    timeline, period = sample.timeline, float(sample.data["seasonal"].attrs["period"])
+    if is_annual(sample) and timeline.dates is not None:
+        # Half a step on, so that the monthly value of 1 January is not put in December.
+        early = (
+            timeline.step / 2 / period if timeline.years_since_new_year()[0] * 12 % 1 < 0.2 else 0
+        )
+        phase, length = (timeline.years_since_new_year() + early) % 1 * 12, 12.0
+        axes.set_xticks(np.arange(12) + 0.5, list(MONTHS))
+        axes.grid(False, axis="x")
+    else:
+        phase, length = timeline.elapsed % period, period
+        label(axes, x=f"{timeline.units} into the period")
+    if "observed" in sample:
+        rest = sample.curve("observed") - sample.curve("trend")
+        _dots(axes, phase, rest, color=FAINT, markersize=2.5, alpha=0.6, label="data less trend")
+    cycle = sample.curve("seasonal")
+    known = np.flatnonzero(~np.isnan(cycle))
+    one_period = known[timeline.elapsed[known] < timeline.elapsed[known[0]] + 0.999 * period]
+    shown = one_period if one_period.size >= 0.9 * period / timeline.step else known
+    shown = shown[np.argsort(phase[shown])]
+    axes.plot(*_extremes(phase[shown], cycle[shown]), color=INK, linewidth=1.8, label="cycle")
+    axes.set_xlim(0, length)
+    label(axes, y=sample.units())
+
+
+def is_annual(sample: Sample) -> bool:
+    """Whether the fitted cycle's period is a year."""
+    period, timeline = float(sample.data["seasonal"].attrs["period"]), sample.timeline
+    return timeline.dated and abs(period / timeline.days_in_year - 1) < 1e-3
+
+
+def _finish(axes: "Axes", sample: Sample, name: str) -> None:
+    sample.timeline.dress(axes)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
+    label(axes, y=sample.units(name))
+    if not sample.smoothed:
+        reason = f"no curve: {status_words(int(sample.figure('status')))}"
+        axes.text(0.5, 0.85, reason, transform=axes.transAxes, ha="center", color=MUTED)
+
+
+def _line(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
+    line = _extremes(*_broken(sample, sample.curve(name), _reach(sample)))
+    axes.plot(*line, color=colour, linewidth=1.8, label=name, zorder=3)
+
+
+def _band(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
+    lower, upper = f"{name}_lower", f"{name}_upper"
+    if lower not in sample or upper not in sample:
+        return
+    x, below = _broken(sample, sample.curve(lower), _reach(sample))
+    _, above = _broken(sample, sample.curve(upper), _reach(sample))
+    starts = _runs(x.size)
+    edges = np.fmin.reduceat(below, starts), np.fmax.reduceat(above, starts)
+    text = f"{100 * sample.data[lower].attrs.get('level', np.nan):g}% band".removeprefix("nan% ")
+    axes.fill_between(x[starts], *edges, color=colour, alpha=0.2, linewidth=0, label=text)
+
+
+def _dots(axes: "Axes", x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    if x.size > MOST_DOTS:  # at random, as every nth value could keep step with a cycle
+        kept = np.random.default_rng(0).choice(x.size, MOST_DOTS, replace=False)
+        x, y = x[kept], y[kept]
+    axes.plot(x, y, "o", markeredgewidth=0, **style)
+
+
+def _means(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
+    """The data less their season, as means over whole years where the record is long enough."""
+    timeline, values, name = sample.timeline, sample.curve("observed"), "data"
+    if "seasonal" in sample and sample.smoothed:
+        values, name = values - sample.curve("seasonal"), "data less season"
+    valid = ~np.isnan(values)
+    width = min(timeline.span / MEANS, np.nan_to_num(sample.figure("bandwidth") / 2, nan=np.inf))
+    if valid.sum() <= 2 * MEANS or width < 2 * timeline.step:
+        return timeline.x, values, name
+    years = width / timeline.days_in_year
+    if timeline.dated and years > 0.2:
+        width = max(round(years), 1) * timeline.days_in_year
+    else:
+        width = round(width / timeline.step) * timeline.step
+    group = ((timeline.elapsed[valid] + timeline.step / 2) // width).astype(int)
+    counts = np.bincount(group)
+    full = counts >= np.median(counts[counts > 0]) / 2  # a mean of few values is mostly noise
+    x, y = (np.bincount(group, each[valid])[full] / counts[full] for each in (timeline.x, values))
+    return x, y, f"means of {duration(width, timeline)}" if timeline.dated else "block means"
+
+
+def _reach(sample: Sample) -> float:
+    """The longest gap that the curve bridges."""
+    return float(np.fmax(sample.figure("bandwidth"), GAP_STEPS * sample.timeline.step))
+
+
+def _broken(sample: Sample, values: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
+    """A line with a NaN wherever the times jump, since no row stands there to hold one."""
+    timeline = sample.timeline
+    jumps = np.flatnonzero(np.diff(timeline.elapsed) > longest) + 1
+    return np.insert(timeline.x, jumps, timeline.x[jumps]), np.insert(values, jumps, np.nan)
+
+
+def _runs(size: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, MOST_RUNS)).round().astype(int)
+
+
+def _extremes(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if x.size <= 2 * MOST_RUNS:
+        return x, y
+    starts = _runs(x.size)
+    low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
+    falling = y[starts] > np.roll(y[starts], -1)
+    pairs = np.where(falling, [high, low], [low, high])
+    return np.repeat(x[starts], 2), pairs.T.ravel()

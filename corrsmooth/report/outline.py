@@ -1,0 +1,158 @@
+"""The little that is read of a result of any size: each series' figures, and a few whole series."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.report.places import Cell, place_name
+from corrsmooth.report.timeline import Timeline
+from corrsmooth.result import SMOOTHED
+from corrsmooth.settings.smoothing import Settings
+
+SETTINGS_ATTRIBUTE = "corrsmooth_settings"
+REQUIRED = ("trend", "status", "bandwidth")
+# Each sample costs a chunk of every variable, which is a whole tile of a store.
+MOST_SAMPLES = 4
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One series, in memory."""
+
+    data: xr.Dataset
+    timeline: Timeline
+    place: str
+    reason: str  # why it was picked
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.data
+
+    def curve(self, name: str) -> np.ndarray:
+        """A variable along time, in order of time."""
+        return self.timeline.ordered(self.data[name])
+
+    def figure(self, name: str) -> float:
+        """A number that describes the series; NaN if it was not stored."""
+        return float(self.data[name]) if name in self.data else np.nan
+
+    def units(self, name: str = "trend") -> str:
+        return units_of(self.data[name])
+
+    @property
+    def smoothed(self) -> bool:
+        return self.figure("status") in SMOOTHED
+
+    @property
+    def title(self) -> str:
+        return f"{self.place} ({self.reason})" if self.reason else self.place
+
+
+class Outline:
+    """A result, which may be lazy. Only `sample` reads anything along time."""
+
+    def __init__(self, result: xr.Dataset) -> None:
+        self.result = result
+        self.settings = settings_of(result, "this dataset")
+        [self.time_dim] = set(result["trend"].dims) - set(result["status"].dims)
+        self.timeline = Timeline(result["trend"], self.time_dim)
+        self.status = result["status"].compute()
+        self.smoothed = np.isin(self.status.values, SMOOTHED)
+        self._figures = result.drop_dims(self.time_dim).compute()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._figures.data_vars
+
+    @property
+    def size(self) -> int:
+        """The number of series."""
+        return self.status.size
+
+    @property
+    def units(self) -> str:
+        return units_of(self.result["trend"])
+
+    @property
+    def subject(self) -> str:
+        """What was measured, if the result says."""
+        attrs = self.result["observed"].attrs if "observed" in self.result else {}
+        name = str(attrs.get("long_name") or attrs.get("standard_name") or "")
+        return "" if name == "observed" else name
+
+    def field(self, name: str) -> xr.DataArray:
+        """A figure for each series, laid out like `status`; NaN if it was not stored."""
+        if name not in self:
+            return xr.full_like(self.status, np.nan, float)
+        return self._figures[name].transpose(*self.status.dims)
+
+    def values(self, name: str) -> np.ndarray:
+        """A figure of each series that has a curve."""
+        return np.asarray(self.field(name).values[self.smoothed], float)
+
+    def cell(self, flat: int) -> Cell:
+        position = np.unravel_index(flat, self.status.shape)
+        return dict(zip(self.status.dims, map(int, position), strict=True))
+
+    def sample(self, flat: int, reason: str = "") -> Sample:
+        """Read the series that is at `flat` in the flattened grid."""
+        cell = self.cell(flat)
+        along_time = self.result.drop_vars(self._figures.data_vars)
+        data = along_time.isel(cell).compute().assign(self._figures.isel(cell).data_vars)
+        return Sample(data, self.timeline, place_name(self.status, cell), reason)
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """A typical series first, then the extremes. One with no curve only if none has one."""
+        return [self.sample(flat, reason) for flat, reason in self.picks.items()]
+
+    @cached_property
+    def picks(self) -> dict[int, str]:
+        """The samples' places in the flattened grid, and why each was picked."""
+        candidates = np.flatnonzero(self.smoothed)
+        if not candidates.size:
+            return {int(np.argmax(self.field("n_valid").values)): ""}
+        if candidates.size <= MOST_SAMPLES:
+            return dict.fromkeys(map(int, candidates), "")
+        change = np.nan_to_num(self.values("trend_change"))
+        order = np.argsort(change, kind="stable")
+        wanted = {
+            "median change": order[order.size // 2],
+            "largest rise" if change.max() > 0 else "least fall": order[-1],
+            "largest fall" if change.min() < 0 else "least rise": order[0],
+        }
+        if "trend_change" not in self:
+            wanted = dict(zip(("middle", "last", "first"), wanted.values(), strict=True))
+        if self.settings.bandwidth is None:
+            wanted["narrowest bandwidth"] = self.values("bandwidth").argmin()
+        picks: dict[int, str] = {}
+        for reason, index in wanted.items():
+            picks.setdefault(int(candidates[index]), reason)
+        return picks
+
+
+def settings_of(result: xr.Dataset, name: str) -> Settings:
+    """The settings that made `result`, or an error that says why `name` is no result."""
+    absent = [variable for variable in REQUIRED if variable not in result]
+    if absent or SETTINGS_ATTRIBUTE not in result.attrs:
+        lack = f"variable {absent[0]}" if absent else f"attribute {SETTINGS_ATTRIBUTE}"
+        raise CorrsmoothError(
+            f"{name} is not a corrsmooth result, as it has no {lack}; "
+            "make one with `corrsmooth run` or `corrsmooth smooth`"
+        )
+    if result["trend"].ndim != result["status"].ndim + 1 or not result["trend"].size:
+        raise CorrsmoothError(f"{name} holds no series: its trend has no values along time")
+    try:
+        return Settings.build(**json.loads(result.attrs[SETTINGS_ATTRIBUTE]))
+    except (TypeError, ValueError) as error:
+        raise CorrsmoothError(
+            f"the settings in {name} cannot be read ({error}); was it made by a newer corrsmooth?"
+        ) from None
+
+
+def units_of(values: xr.DataArray) -> str:
+    """Units to print. CF's "1" means that there are none."""
+    units = str(values.attrs.get("units", ""))
+    return "" if units == "1" else "per " + units[2:] if units.startswith("1/") else units

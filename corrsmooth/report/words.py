@@ -1,0 +1,69 @@
+"""Numbers as a person would say them."""
+
+import math
+
+from corrsmooth.report.timeline import Timeline
+from corrsmooth.result import Status
+
+STATUS_WORDS = {
+    Status.OK: "smoothed",
+    Status.NO_DATA: "no data",
+    Status.TOO_SHORT: "too few values",
+    Status.CONSTANT: "constant",
+    Status.BANDWIDTH_AT_LIMIT: "bandwidth at a limit",
+    Status.FAILED: "the method failed",
+}
+SMALLEST_P = 0.001
+
+
+def status_words(status: int) -> str:
+    return STATUS_WORDS.get(status, f"status {status}")  # type: ignore[call-overload]
+
+
+def number(value: float, digits: int = 2, signed: bool = False) -> str:
+    """At least `digits` significant digits, with no exponent unless the number is extreme."""
+    if not math.isfinite(value):
+        return "–"
+    sign = "+" if signed and value else ""
+    if value and not 1e-5 <= abs(value) < 1e12:
+        return f"{value:{sign}.{digits - 1}e}".replace("-", "−")
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    return f"{value:{sign},.{decimals}f}".replace("-", "−")
+
+
+def amount(value: float, units: str, signed: bool = False) -> str:
+    return f"{number(value, signed=signed)} {units}".strip()
+
+
+def count(n: int, one: str, several: str = "") -> str:
+    return f"{n:,} {one if n == 1 else several or one + 's'}"
+
+
+def percent(share: float) -> str:
+    """Rounded, but never to none or all."""
+    if 0 < share < 0.005 or 0.995 <= share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
+def p_value(p: float) -> str:
+    return f"p < {SMALLEST_P}" if p < SMALLEST_P else f"p = {number(p)}"
+
+
+def time_unit(length: float, timeline: Timeline) -> tuple[float, str]:
+    """The unit that suits a length of time: its size in the result's units, and its name."""
+    if not timeline.dated:
+        return 1.0, timeline.units
+    year = timeline.days_in_year
+    units = {"years": year, "months": year / 12, "days": 1.0, "hours": 1 / 24, "minutes": 1 / 1440}
+    for name, size in units.items():
+        if length >= 1.9 * size or abs(length / size - 1) < 0.03:
+            return size, name
+    return 1 / 86400, "seconds"
+
+
+def duration(length: float, timeline: Timeline) -> str:
+    """A length in the result's units of time, such as "6.2 years"."""
+    size, name = time_unit(length, timeline)
+    text = number(length / size).removesuffix(".0")
+    return f"{text} {name.removesuffix('s') if text == '1' else name}"
