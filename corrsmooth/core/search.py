@@ -19,6 +19,8 @@ NARROWEST = 2.0
 # Isolated samples leave a criterion's terms undefined. Up to this share of them is passed over,
 # so that one stray sample cannot force a wide window.
 UNDEFINED_SHARE = 0.05
+# A fit that passes through its own sample makes a term 0/0, which rounding would give some value.
+LEAST_BRACKET = 1e-6
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,11 @@ def refine(criterion: Criterion, candidates: Array, scores: Array) -> Selection:
             if candidates[0] < trial < candidates[-1] and (score := criterion(trial)) < least:
                 best, least = trial, score
     return Selection(best, best in (candidates[0], candidates[-1]), candidates, scores)
+
+
+def positive(bracket: Array) -> Array:
+    """A criterion's divisor where it is clearly above zero, and NaN elsewhere."""
+    return np.where(bracket > LEAST_BRACKET, bracket, np.nan)
 
 
 def mean_defined(terms: Array) -> float:

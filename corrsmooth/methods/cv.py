@@ -7,9 +7,9 @@ narrowest windows score best and the curve all but interpolates.
 from dataclasses import asdict
 
 from corrsmooth.core.crossvalidation import cross_validate
-from corrsmooth.core.polynomial import local_polynomial
 from corrsmooth.core.shapes import SHAPES
 from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.methods.common import polynomial, polynomial_fit
 from corrsmooth.settings.smoothing import Settings
 
 
@@ -31,10 +31,4 @@ def bandwidth(series: Series, state: State, settings: Settings) -> State:
 
 def fit(series: Series, state: State, settings: Settings) -> Fit:
     """The local polynomial."""
-    degree, kernel = polynomial(settings)
-    return Fit(local_polynomial(series.values, state["half_width"], degree, kernel), degree, kernel)
-
-
-def polynomial(settings: Settings) -> tuple[int, str]:
-    """The degree and the kernel: local linear and Epanechnikov unless the user says otherwise."""
-    return 1 if settings.degree is None else settings.degree, settings.kernel or "epanechnikov"
+    return polynomial_fit(series, state, *polynomial(settings))

@@ -1,0 +1,39 @@
+"""A rough half-width for pilots, where a paper leaves the choice to the analyst's eye.
+
+It is the one whose residuals, taken as AR(1) noise, are likeliest after a charge for each degree
+of freedom that the fit used. One criterion weighs the curve and the noise together, so there is
+none of the feedback that makes estimating them in turn run away.
+"""
+
+import math
+
+import numpy as np
+
+from corrsmooth.core.correlation import Autoregression
+from corrsmooth.core.jit import Array
+from corrsmooth.core.search import ladder, minimise
+from corrsmooth.core.shapes import SHAPES
+
+# Generalised cross-validation charges 2, which lets the fit and the autoregression share out the
+# same noise; below 4 the choice collapses under strong correlation. The likelihood of the filter
+# I − W charges 5.7, which gives fine features away to the noise.
+CHARGE = 4.2
+# By how much that charge overshoots the best half-width, over smooth curves and AR(1) noises.
+OVERSHOOT = 1.3
+LOWEST, RUNGS_PER_OCTAVE = 3.0, 2
+
+
+def rough_half_width(values: Array) -> float:
+    """Roughly the best half-width of a local linear Epanechnikov fit."""
+    valid = ~np.isnan(values)
+
+    def deviance(half_width: float) -> float:
+        smoother = SHAPES["epanechnikov"].smoother(valid, half_width, 1)
+        residuals = values - smoother(values)
+        used = smoother.leverage(np.ones(1))[valid].mean()
+        if used > 0.5:
+            return math.inf
+        shock = np.nanmean(residuals**2) * Autoregression.estimate(residuals, 1).innovation_variance
+        return float(shock / (1 - used) ** CHARGE)
+
+    return minimise(deviance, ladder(LOWEST, values.size, RUNGS_PER_OCTAVE)).half_width / OVERSHOOT

@@ -1,0 +1,142 @@
+"""Altman's correction of cross-validation, after Cochrane and Orcutt.
+
+N. S. Altman, on estimating a regression function and its errors' correlation together.
+
+A unimodal pilot absorbs the noise nearest each sample, so that its residuals understate the
+correlation. A bimodal one does not. Its residuals give the first few correlations, an
+autoregression gives the rest, and they correct cross-validation for the final, unimodal kernel.
+"""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from corrsmooth.core.correlation import Autoregression, interior
+from corrsmooth.core.jit import Array
+from corrsmooth.core.polynomial import local_polynomial
+from corrsmooth.core.search import Selection, ladder, mean_defined, minimise, narrowest, positive
+from corrsmooth.core.shapes import SHAPES
+from corrsmooth.core.windows import valid_sums
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.methods.common import (
+    check_autocorrelation,
+    own_noise,
+    pilot_half_width,
+    polynomial,
+    supplied_model,
+)
+from corrsmooth.settings.smoothing import Settings
+
+# The paper's Priestley–Chao weights, divided by their sum so that ends and gaps are not dragged
+# towards zero: a local constant.
+DEGREE = 0
+# Half-widths lie on a lattice, so iterating soon repeats one; this is for the rare slow drift.
+MOST_ITERATIONS = 20
+# The polynomial kernel nearest in ∫K² to each of the paper's, which sets the band's width.
+BAND_KERNELS = {
+    "quadratic": "epanechnikov",
+    "triangular": "biweight",
+    "spline": "biweight",
+    "bimodal": "uniform",
+    "quartic": "uniform",
+}
+# Beside a gap the spline kernel's negative lobes can cancel most of its weight. Below this share
+# of the absolute weight, dividing by what is left would amplify the noise.
+LEAST_NET_WEIGHT = 0.5
+
+
+def check(size: int, settings: Settings) -> None:
+    """Refuse correlations that no noise can have."""
+    check_autocorrelation(settings)
+
+
+def pilot(series: Series, settings: Settings) -> State:
+    """A moderate half-width: near the best one, the bimodal pilot's correlations are unbiased."""
+    return {"pilot_half_width": pilot_half_width(series, settings)}
+
+
+def autocorrelation(series: Series, state: State, settings: Settings) -> State:
+    """Moment estimates from the pilot's interior residuals, up to the order that AIC chooses."""
+    return _noise(*_estimate(series.values, state["pilot_half_width"], settings))
+
+
+def bandwidth(series: Series, state: State, settings: Settings) -> State:
+    """Corrected cross-validation: once, or in turn with the correlations until they settle."""
+    selection = _select(series.values, Autoregression.of(state["correlations"]), settings)
+    return _iterate(series.values, selection, settings) if settings.iterate else asdict(selection)
+
+
+def fit(series: Series, state: State, settings: Settings) -> Fit:
+    """The kernel estimate."""
+    degree, kernel = polynomial(settings, DEGREE)
+    trend = _smooth(series.values, state["half_width"], degree, kernel)
+    return Fit(trend, degree, BAND_KERNELS.get(kernel, kernel), noise=own_noise(state))
+
+
+def corrected_cv(
+    values: Array, half_width: float, model: Autoregression, settings: Settings
+) -> float:
+    """Direct: the mean of eᵢ² / (1 − Σⱼ wᵢⱼ ρ(i − j))². Indirect: of (R^(−½) e)ᵢ² / (1 − wᵢᵢ)²."""
+    degree, kernel = polynomial(settings, DEGREE)
+    valid = ~np.isnan(values)
+    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
+    residuals = values - smoother(values)
+    if settings.correction == "indirect":
+        residuals, correlations = model.whiten(residuals), np.ones(1)
+    else:
+        correlations = model.correlations(smoother.reach)
+    return mean_defined((residuals / positive(1 - smoother.leverage(correlations)))[valid] ** 2)
+
+
+def _select(values: Array, model: Autoregression, settings: Settings) -> Selection:
+    candidates = ladder(narrowest(polynomial(settings, DEGREE)[0]), values.size)
+    return minimise(lambda h: corrected_cv(values, h, model, settings), candidates)
+
+
+def _estimate(values: Array, half_width: float, settings: Settings) -> tuple[float, Autoregression]:
+    """The noise's variance and correlation, as a pilot of this half-width shows them."""
+    degree, _ = polynomial(settings, DEGREE)
+    curve = _smooth(values, half_width, degree, settings.pilot_kernel or "bimodal")
+    residuals = interior(values - curve, half_width)
+    model = supplied_model(settings) or Autoregression.estimate(residuals, settings.ar_order)
+    return float(np.nanmean(residuals**2)), model
+
+
+def _iterate(values: Array, selection: Selection, settings: Settings) -> State:
+    """Make each choice the next pilot. When one comes round again, average over the cycle."""
+    estimates: dict[float, tuple[float, Autoregression]] = {}
+    while (rung := _rung(selection)) not in estimates and len(estimates) < MOST_ITERATIONS:
+        estimates[rung] = _estimate(values, selection.half_width, settings)
+        selection = _select(values, estimates[rung][1], settings)
+    start = list(estimates).index(rung) if rung in estimates else -1
+    variances, models = zip(*list(estimates.values())[start:], strict=True)
+    model = Autoregression.mean(models)
+    return asdict(_select(values, model, settings)) | _noise(float(np.mean(variances)), model)
+
+
+def _rung(selection: Selection) -> float:
+    """The half-width less its rounding, which depends on the path by which a search got there."""
+    return round(math.log(selection.half_width), 6)
+
+
+def _noise(variance: float, model: Autoregression) -> State:
+    return {
+        "correlations": model.head,
+        "noise_sd": math.sqrt(variance),
+        "lag1_autocorrelation": model.lag1,
+        "long_run_variance": variance * model.long_run_factor,
+    }
+
+
+def _smooth(values: Array, half_width: float, degree: int, kernel: str) -> Array:
+    valid = ~np.isnan(values)
+    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
+    curve = smoother(values)
+    doubtful = valid & np.isnan(curve)
+    if kernel == "spline":
+        net, gross = valid_sums(valid, np.vstack([smoother.windows, np.abs(smoother.windows)]))
+        doubtful |= net < LEAST_NET_WEIGHT * gross
+    if doubtful.any():
+        curve[doubtful] = local_polynomial(values, half_width, degree)[doubtful]
+    return curve

@@ -1,0 +1,103 @@
+"""Brachmann's penalising functions, generalised to correlated noise.
+
+K. Brachmann (1995), Choosing the optimal bandwidth in case of correlated data. Discussion Papers
+in Statistics and Econometrics 8/95, University of Cologne.
+
+The mean squared residual flatters narrow windows, by twice the covariance of each fit with its
+own sample. The usual penalties Ξ(u) = 1 + 2u + O(u²) allow for that with u = wᵢᵢ. Here
+u = Σⱼ wᵢⱼ ρ(i − j), with ρ the pilot residuals' empirical autocorrelation at every lag.
+"""
+
+from collections.abc import Callable
+from dataclasses import asdict
+
+import numpy as np
+
+from corrsmooth.core.correlation import autocovariances, interior, normalised
+from corrsmooth.core.jit import Array
+from corrsmooth.core.polynomial import local_polynomial
+from corrsmooth.core.search import ladder, mean_defined, narrowest, positive, refine
+from corrsmooth.core.shapes import SHAPES
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.methods.common import (
+    check_autocorrelation,
+    noise_summary,
+    pilot_half_width,
+    polynomial,
+    polynomial_fit,
+    supplied_model,
+)
+from corrsmooth.settings.smoothing import Settings
+
+DEGREE = 0  # Nadaraya–Watson
+# The paper finds a pilot of twice the best half-width far safer than the best one itself.
+PILOT_WIDENING = 1.75
+PENALTIES: dict[str, Callable[[Array], Array]] = {
+    "shibata": lambda u: positive(1 + 2 * u),
+    "gcv": lambda u: 1 / positive(1 - u) ** 2,
+    "aic": lambda u: np.exp(2 * u),
+    "fpe": lambda u: positive(1 + u) / positive(1 - u),
+    "rice": lambda u: 1 / positive(1 - 2 * u),
+}
+# As a fit nears interpolation its squared residuals vanish like (1 − u)², and these penalties grow
+# too slowly to make up for it: their criteria always dive at the narrow end.
+WEAK_PENALTIES = ("shibata", "aic", "fpe")
+
+
+def check(size: int, settings: Settings) -> None:
+    """Refuse correlations that no noise can have."""
+    check_autocorrelation(settings)
+
+
+def pilot(series: Series, settings: Settings) -> State:
+    """An oversmoothed fit."""
+    return {"pilot_half_width": pilot_half_width(series, settings, PILOT_WIDENING)}
+
+
+def autocorrelation(series: Series, state: State, settings: Settings) -> State:
+    """The first lag alone: all of them are as long as the series, and quick to find again."""
+    return noise_summary(_covariances(series.values, state, settings, lags=1))
+
+
+def bandwidth(series: Series, state: State, settings: Settings) -> State:
+    """The half-width with the least penalised residuals."""
+    correlations = normalised(_covariances(series.values, state, settings, lags=series.size))
+
+    def criterion(half_width: float) -> float:
+        return penalised_error(series.values, half_width, correlations, settings)
+
+    candidates = ladder(narrowest(polynomial(settings, DEGREE)[0]), series.size)
+    scores = np.array([criterion(half_width) for half_width in candidates])
+    start = _past_the_dive(scores) if settings.penalty in WEAK_PENALTIES else 0
+    return asdict(refine(criterion, candidates[start:], scores[start:]))
+
+
+def fit(series: Series, state: State, settings: Settings) -> Fit:
+    """The kernel estimate."""
+    return polynomial_fit(series, state, *polynomial(settings, DEGREE))
+
+
+def penalised_error(
+    values: Array, half_width: float, correlations: Array, settings: Settings
+) -> float:
+    """G̃(h): the mean of eᵢ² Ξ(Σⱼ wᵢⱼ ρ(i − j))."""
+    degree, kernel = polynomial(settings, DEGREE)
+    valid = ~np.isnan(values)
+    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
+    penalty = PENALTIES[settings.penalty or "gcv"](smoother.leverage(correlations)[valid])
+    return mean_defined((values - smoother(values))[valid] ** 2 * penalty)
+
+
+def _covariances(values: Array, state: State, settings: Settings, lags: int) -> Array:
+    """The noise's autocovariances, from residuals more than half a half-width from the ends."""
+    half_width = state["pilot_half_width"]
+    curve = local_polynomial(values, half_width, *polynomial(settings, DEGREE))
+    covariances = autocovariances(interior(values - curve, half_width / 2), lags)
+    model = supplied_model(settings)
+    return covariances if model is None else covariances[0] * model.correlations(lags)
+
+
+def _past_the_dive(scores: Array) -> int:
+    """The criterion's first peak, if it ever falls; the narrow end if it only rises."""
+    falls = np.flatnonzero(np.isfinite(scores[:-1]) & (scores[1:] < scores[:-1]))
+    return int(falls[0]) if falls.size else 0

@@ -1,0 +1,69 @@
+"""The small steps that several of the papers' methods share."""
+
+import math
+
+import numpy as np
+
+from corrsmooth.core.correlation import Autoregression, normalised
+from corrsmooth.core.jit import Array
+from corrsmooth.core.polynomial import local_polynomial
+from corrsmooth.core.rough import rough_half_width
+from corrsmooth.core.search import NARROWEST
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.settings.smoothing import Settings
+
+
+def polynomial(settings: Settings, degree: int = 1) -> tuple[int, str]:
+    """The degree and the kernel: the method's `degree` and Epanechnikov's, unless they are set."""
+    return degree if settings.degree is None else settings.degree, settings.kernel or "epanechnikov"
+
+
+def polynomial_fit(series: Series, state: State, degree: int, kernel: str) -> Fit:
+    """The local polynomial at the chosen half-width."""
+    trend = local_polynomial(series.values, state["half_width"], degree, kernel)
+    return Fit(trend, degree, kernel, noise=own_noise(state))
+
+
+def own_noise(state: State) -> dict[str, float]:
+    """What the method found out about the noise, for the result."""
+    names = ("noise_sd", "lag1_autocorrelation", "long_run_variance")
+    return {name: float(state[name]) for name in names if name in state}
+
+
+def noise_summary(covariances: Array) -> State:
+    """The noise's size and first correlation, from its covariances at lags 0, 1, …"""
+    lag1 = normalised(covariances)[1] if covariances.size > 1 else 0.0
+    return {
+        "noise_sd": math.sqrt(max(covariances[0], 0.0)),
+        "lag1_autocorrelation": float(min(max(lag1, -1.0), 1.0)),
+    }
+
+
+def in_samples(length: float | str, series: Series) -> float:
+    """One of the options that are lengths of time."""
+    return float(length) / series.step
+
+
+def pilot_half_width(series: Series, settings: Settings, widening: float = 1.0) -> float:
+    """The user's pilot, or else `widening` times a rough estimate of the best half-width."""
+    if settings.pilot_bandwidth is None:
+        return widening * rough_half_width(series.values)
+    return max(in_samples(settings.pilot_bandwidth, series), NARROWEST)
+
+
+def supplied_model(settings: Settings) -> Autoregression | None:
+    """The autoregression that extends the user's correlations, if there are any."""
+    if not settings.autocorrelation:
+        return None
+    return Autoregression.of(np.array([1.0, *settings.autocorrelation]))
+
+
+def check_autocorrelation(settings: Settings) -> None:
+    """Refuse supplied correlations that no stationary noise has."""
+    model = supplied_model(settings)
+    if model is not None and (lag := model.head.size) <= len(settings.autocorrelation):
+        raise CorrsmoothError(
+            f"autocorrelation cannot be {settings.autocorrelation[lag - 1]:g} at lag {lag}: no "
+            "stationary noise has these correlations. Give those at lags 1, 2, ..., without lag 0"
+        )

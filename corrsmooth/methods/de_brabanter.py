@@ -1,0 +1,121 @@
+"""De Brabanter, De Brabanter, Suykens and De Moor's correlation-corrected cross-validation.
+
+K. De Brabanter, J. De Brabanter, J. A. K. Suykens and B. De Moor (2011), Kernel regression in the
+presence of correlated errors.
+
+A kernel that vanishes at zero gives no weight to the neighbours that share a sample's noise, so
+plain cross-validation can tune it. It fits poorly, but its residuals show how far the correlation
+reaches: l samples. Leaving out that many on each side then tunes any estimator.
+"""
+
+import math
+from dataclasses import asdict
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from corrsmooth.core.correlation import autocovariances, normalised, pair_counts
+from corrsmooth.core.crossvalidation import cross_validate
+from corrsmooth.core.jit import Array
+from corrsmooth.core.shapes import SHAPES, Shape, notched
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.methods.common import (
+    in_samples,
+    noise_summary,
+    own_noise,
+    pilot_half_width,
+    polynomial,
+    polynomial_fit,
+)
+from corrsmooth.settings.smoothing import Settings
+
+if TYPE_CHECKING:
+    from corrsmooth.core.machines import Machine
+
+NOTCH = 0.1  # the paper's ε
+SIGNIFICANT = 1.959964  # Φ⁻¹(1 − α/2) at the paper's α = 5%
+# A hole takes no more than this share of the series on each side.
+LONGEST_SHARE = 0.25
+# The machines hold n × n matrices and take time as n³: some tens of seconds at these lengths.
+LONGEST = {"ls-svm": 2000, "svr": 1000}
+# SVR's tube and cost are in proportion to the noise, so they need some.
+LEAST_NOISE = 1e-3
+
+
+def check(size: int, settings: Settings) -> None:
+    """Refuse a machine that would take too long, or that is not installed."""
+    estimator = settings.estimator or "polynomial"
+    if size > LONGEST.get(estimator, size):
+        raise CorrsmoothError(
+            f"the estimator {estimator} takes series of up to {LONGEST[estimator]:,} steps, and "
+            f"this one has {size:,}; use the estimator polynomial, or average to a coarser step"
+        )
+    if estimator == "svr" and find_spec("sklearn") is None:
+        raise CorrsmoothError(
+            "the estimator svr needs scikit-learn: install it, or corrsmooth's svr extra"
+        )
+
+
+def pilot(series: Series, settings: Settings) -> State:
+    """ĥ_b: a Nadaraya–Watson fit with the bimodal kernel, tuned by leave-one-out.
+
+    A notch narrower than the correlation's reach does nothing, and the choice would collapse as
+    plain cross-validation's does. So the search starts at a rough estimate of the best half-width.
+    """
+    half_width = pilot_half_width(series, settings)
+    if settings.pilot_bandwidth is None:
+        half_width = cross_validate(series.values, _bimodal(settings), 0, 0, half_width).half_width
+    return {"pilot_half_width": half_width}
+
+
+def autocorrelation(series: Series, state: State, settings: Settings) -> State:
+    """l: the first lag at which the pilot's residuals are not significantly correlated."""
+    values, longest = series.values, int(LONGEST_SHARE * series.size)
+    smoother = _bimodal(settings).smoother(~np.isnan(values), state["pilot_half_width"], 0)
+    residuals = values - smoother(values)
+    if settings.leave_out is None:
+        leave_out = first_insignificant_lag(residuals, longest)
+    else:
+        leave_out = min(round(in_samples(settings.leave_out, series)), longest)
+    return {"leave_out": leave_out} | noise_summary(autocovariances(residuals, 1))
+
+
+def bandwidth(series: Series, state: State, settings: Settings) -> State:
+    """Leave-(2l+1)-out cross-validation of the estimator."""
+    if settings.estimator in LONGEST:
+        return asdict(_machine(series, state, settings).select())
+    degree, kernel = polynomial(settings)
+    return asdict(cross_validate(series.values, SHAPES[kernel], degree, int(state["leave_out"])))
+
+
+def fit(series: Series, state: State, settings: Settings) -> Fit:
+    """The estimator's curve."""
+    if settings.estimator in LONGEST:
+        trend = _machine(series, state, settings).fit(state["half_width"])
+        return Fit(trend, noise=own_noise(state))
+    return polynomial_fit(series, state, *polynomial(settings))
+
+
+def first_insignificant_lag(residuals: Array, longest: int) -> int:
+    """Equation (7): the least q ≥ 1 with |r_q| ≤ 1.96 / √n. A lag with no pairs shows nothing."""
+    correlations = normalised(autocovariances(residuals, longest))
+    bound = SIGNIFICANT / math.sqrt(max(np.count_nonzero(~np.isnan(residuals)), 1))
+    quiet = (np.abs(correlations) <= bound) & (pair_counts(residuals, longest) > 0)
+    return int(quiet.argmax()) if quiet.any() else longest
+
+
+def _bimodal(settings: Settings) -> Shape:
+    if settings.pilot_kernel in (None, "epsilon"):
+        return notched(settings.notch or NOTCH)
+    return SHAPES[str(settings.pilot_kernel)]
+
+
+def _machine(series: Series, state: State, settings: Settings) -> "Machine":
+    from corrsmooth.core import machines  # scipy's solvers are slow to import
+
+    if settings.estimator == "ls-svm":
+        return machines.LeastSquaresMachine(series.values, int(state["leave_out"]))
+    noise_sd = max(state["noise_sd"], LEAST_NOISE)
+    return machines.InsensitiveMachine(series.values, int(state["leave_out"]), noise_sd)

@@ -1,0 +1,180 @@
+"""Hall, Lahiri and Polzehl's block bootstrap, and the leave-out cross-validation that it beats.
+
+P. Hall, S. N. Lahiri and J. Polzehl (1995), On bandwidth choice in nonparametric regression with
+both short- and long-range dependent errors. Annals of Statistics 23, 1921–1936.
+
+A fit at h₁ gives residuals, and a smoother one at h₂ stands for the true curve. Adding blocks of
+those residuals to that curve shows each bandwidth's mean squared error. The best becomes the next
+h₁, until it settles.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Self
+
+import numpy as np
+
+from corrsmooth.core.bootstrap import block_covariances, block_length, fit_variance
+from corrsmooth.core.correlation import autocovariances
+from corrsmooth.core.crossvalidation import cross_validate
+from corrsmooth.core.jit import Array
+from corrsmooth.core.patchy import bridged, coverage, joined, middle
+from corrsmooth.core.polynomial import local_polynomial
+from corrsmooth.core.search import NARROWEST, Selection, ladder, minimise
+from corrsmooth.core.shapes import SHAPES
+from corrsmooth.core.windows import Mask
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.methods.base import Fit, Series, State
+from corrsmooth.methods.common import (
+    in_samples,
+    noise_summary,
+    own_noise,
+    pilot_half_width,
+    polynomial_fit,
+)
+from corrsmooth.settings.smoothing import Settings
+
+TRIWEIGHT = SHAPES["triweight"]
+# The kernel's part of the constant C: 5 (∫u²K / ∫u²K″) R(K″) / R(K), with ∫u²K″ = 2, R(K″) = 35.
+KERNEL_CONSTANT = 5 * TRIWEIGHT.variance / 2 * 35 / TRIWEIGHT.roughness
+# The rule for h₂ counts time in series' lengths, so it smooths away features that are short beside
+# the series. It is held within these multiples of h₁.
+H2_RANGE = (1.0, 2.0)
+H2_STEPS = 2
+MOST_ITERATIONS = 10
+SETTLED = 0.02  # in log h: just under the search's own resolution
+# Each step looks for the next h₁ within this factor of the last.
+STEP_FACTOR = 2.0
+# Local half-widths stay within this factor of the global one, as the paper's theory supposes.
+LOCAL_FACTOR = 3.0
+# Blocks and holes take no more than this share of the series.
+LONGEST_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """A world in which the curve and the noise are known: m̂₂, and blocks of m̂₁'s residuals."""
+
+    curve: Array
+    covariances: Array
+    valid: Mask
+    kernel: str
+
+    @classmethod
+    def around(cls, values: Array, h1: float, block: int, kernel: str) -> Self:
+        """The world that the half-width `h1` of `kernel` implies."""
+        valid = ~np.isnan(values)
+        h1 *= TRIWEIGHT.canonical_width / SHAPES[kernel].canonical_width
+        curve = joined(_smooth(values, curve_half_width(values, h1)), valid)
+        return cls(curve, block_covariances(values - _smooth(values, h1), block), valid, kernel)
+
+    def mse(self, half_width: float) -> Array:
+        """E*(m̂*(x) − m̂₂(x))² at each time. Where a window has gaps, the variance grows."""
+        smoother = SHAPES[self.kernel].smoother(np.ones_like(self.valid), half_width, 1)
+        variance = fit_variance(smoother, self.covariances)
+        if not self.valid.all():
+            variance /= np.where(self.valid, coverage(self.valid, half_width), np.nan)
+        return variance + (smoother(self.curve) - self.curve) ** 2
+
+    def mise(self, half_width: float) -> float:
+        """The mean of `mse` over the valid times."""
+        return float(self.mse(half_width)[self.valid].mean())
+
+
+def check(size: int, settings: Settings) -> None:
+    """Refuse to vary a bandwidth that is fixed."""
+    if settings.local and settings.bandwidth is not None:
+        raise CorrsmoothError("local varies the bandwidth, which is fixed; give only one of them")
+
+
+def pilot(series: Series, settings: Settings) -> State:
+    """The first h₁, for the triweight kernel."""
+    widening = TRIWEIGHT.canonical_width / SHAPES["epanechnikov"].canonical_width
+    return {"pilot_half_width": pilot_half_width(series, settings, widening)}
+
+
+def autocorrelation(series: Series, state: State, settings: Settings) -> State:
+    """The block length, which has to span the correlation and stay short beside the window."""
+    residuals = series.values - _smooth(series.values, state["pilot_half_width"])
+    if settings.block_length is None:
+        length = min(block_length(residuals), state["pilot_half_width"] / 2)
+    else:
+        length = in_samples(settings.block_length, series)
+    block = max(1, round(min(length, LONGEST_SHARE * series.size)))
+    return {"block_length": block} | noise_summary(autocovariances(residuals, 1))
+
+
+def bandwidth(series: Series, state: State, settings: Settings) -> State:
+    """The half-width with the least bootstrap MISE, or the least leave-out error."""
+    kernel, block = settings.kernel or "triweight", int(state["block_length"])
+    if settings.selector != "leave-out":
+        return asdict(_iterate(series.values, state["pilot_half_width"], block, kernel))
+    leave_out = block if settings.leave_out is None else in_samples(settings.leave_out, series)
+    leave_out = round(min(leave_out, LONGEST_SHARE * series.size))
+    return asdict(cross_validate(series.values, SHAPES[kernel], 1, leave_out))
+
+
+def fit(series: Series, state: State, settings: Settings) -> Fit:
+    """The local linear estimate, at one half-width or at each time's own."""
+    kernel = settings.kernel or "triweight"
+    if not settings.local:
+        return polynomial_fit(series, state, 1, kernel)
+    values, half_width = series.values, state["half_width"]
+    world = Bootstrap.around(values, half_width, int(state["block_length"]), kernel)
+    rungs = ladder(max(half_width / LOCAL_FACTOR, NARROWEST), half_width * LOCAL_FACTOR)
+    place = _local_rungs(world, rungs, half_width)
+    trend = np.zeros(series.size)
+    for index, rung in enumerate(rungs):
+        weight = np.maximum(1 - np.abs(place - index), 0)
+        trend += np.where(weight > 0, weight * local_polynomial(values, rung, 1, kernel), 0)
+    local = np.exp(np.interp(place, np.arange(rungs.size), np.log(rungs)))
+    return Fit(trend, 1, kernel, local_half_width=local, noise=own_noise(state))
+
+
+def curve_half_width(values: Array, h1: float) -> float:
+    """h₂ = C h₁^(5/9), with C⁹ in proportion to R(m̂″) at h₂ over R(m̂⁗) at h₁^(5/13)."""
+    n, complete = values.size, bridged(values, h1)
+    counted = middle(~np.isnan(values))
+
+    def roughness(derivative: int, half_width: float) -> float:
+        smoother = TRIWEIGHT.smoother(
+            np.ones(n, bool), half_width, derivative, derivative=derivative
+        )
+        return float(np.mean(np.nan_to_num(smoother(complete)[counted]) ** 2))
+
+    lowest, highest = (factor * h1 for factor in H2_RANGE)
+    fourth, h2 = roughness(4, n * (h1 / n) ** (5 / 13)), highest
+    if fourth > 0:
+        for _ in range(H2_STEPS):
+            rule = (KERNEL_CONSTANT * roughness(2, h2) / fourth * h1**5) ** (1 / 9)
+            h2 = min(max(rule, lowest), highest)
+    return h2
+
+
+def _iterate(values: Array, h1: float, block: int, kernel: str) -> Selection:
+    """Replace h₁ by the half-width that it selects, until it returns to one that it has had."""
+    h1 = min(h1 * SHAPES[kernel].canonical_width / TRIWEIGHT.canonical_width, values.size)
+    earlier = []
+    for _ in range(MOST_ITERATIONS):
+        earlier.append(h1)
+        world = Bootstrap.around(values, h1, block, kernel)
+        near = ladder(max(h1 / STEP_FACTOR, NARROWEST), min(h1 * STEP_FACTOR, values.size))
+        h1 = minimise(world.mise, near).half_width
+        if any(abs(math.log(h1 / other)) < SETTLED for other in earlier):
+            break
+    return minimise(world.mise, ladder(NARROWEST, values.size))
+
+
+def _local_rungs(world: Bootstrap, rungs: Array, half_width: float) -> Array:
+    """At each time, the place on the ladder of the least MSE.
+
+    The estimated bias passes through zero wherever m̂₂ inflects, so the MSE and the choice are
+    both averaged over half the global half-width; otherwise the curve would jump.
+    """
+    errors = [local_polynomial(world.mse(rung), half_width / 2, 0) for rung in rungs]
+    best = np.where(world.valid, np.argmin(errors, axis=0), np.nan)
+    return joined(local_polynomial(best, half_width / 2, 0), world.valid)
+
+
+def _smooth(values: Array, half_width: float) -> Array:
+    return local_polynomial(values, half_width, 1, "triweight")
