@@ -193,7 +193,8 @@ def _scan_grid(variables: Variables, stamp: Stamp, reading: Reading) -> Part:
         decoded_dtype(data).name,
         layout.time_dim,
         layout.time_name,
-        "" if clock and clock.calendar else time_units,
+        # With "since", a reader of the result would take plain numbers for dates.
+        "" if clock and clock.calendar else time_units.replace(" since ", " after "),
         clock,
         fingerprint(variables, layout),
         read_as=_storage(stamp, data),

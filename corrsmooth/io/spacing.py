@@ -10,7 +10,7 @@ from corrsmooth.io.times import Times
 # Spacings that differ by less than this share of a step differ by rounding alone.
 EXACT = 1e-6
 # A spacing is the record's step only if this share of neighbours lie one step apart. One stray
-# reading at noon then does not halve a daily record's step, and 90% of days may be absent.
+# reading at noon then does not halve a daily record's step.
 COMMON = 0.05
 # Rounded stamps give one step two lengths, at worst 2 and 3 units of the last digit.
 SAME_STEP = 1.6
@@ -19,6 +19,8 @@ SAME_STEP = 1.6
 WANDER = 0.45
 # A step this close to a whole number of months is that number; 30 days exactly stay 30 days.
 NEAR_MONTHS = 0.02
+# In UTC, local midnights shift by this many days at most, and may cross into the day before.
+SUMMER_TIME = 0.1
 # A grid may have this many points for each time, enough for monthly values among daily ones.
 SPARSEST = 50
 # So few long gaps are breaks in the record, not a rate of sampling.
@@ -51,7 +53,7 @@ def place(times: Times, rows: np.ndarray) -> Placement:
     if np.ptp(gaps) <= EXACT * gaps[0]:
         return Placement(_tidy(float(at[-1] - at[0]) / gaps.size), np.arange(at.size))
     finest = _without_breaks(gaps).sum() / (SPARSEST * at.size)
-    even = [*_by_calendar(times, rows), *_by_common_step(at, times)]
+    even = [*_by_common_step(at, times), *_by_calendar(times, rows)]
     even = [placement for placement in even if placement.step >= finest]
     if not even:
         return _uneven(at, finest)
@@ -62,8 +64,10 @@ def _by_calendar(times: Times, rows: np.ndarray) -> Iterator[Placement]:
     """One time in each day, month or year, wherever in it the stamp stands."""
     if times.dates is None:
         return
-    counts = {1.0: np.floor(times.numbers[rows]).astype(np.int64)}
-    if np.ptp(counts[1.0]) >= 27 * (rows.size - 2):  # else two times share a month
+    at, counts = times.numbers[rows], {}
+    if np.abs((np.diff(at) + 0.5) % 1 - 0.5).max() > SUMMER_TIME:
+        counts[1.0] = np.floor(at).astype(np.int64)
+    if at[-1] - at[0] >= 27 * (rows.size - 2):  # else two times share a month
         months = times.months(rows)
         counts |= {times.days_in_year / 12: months, times.days_in_year: months // 12}
     for step, count in counts.items():
@@ -75,7 +79,7 @@ def _by_calendar(times: Times, rows: np.ndarray) -> Iterator[Placement]:
 def _by_common_step(at: np.ndarray, times: Times) -> Iterator[Placement]:
     """Whole multiples of the shortest common spacing, give or take a little."""
     gaps = np.diff(at)
-    short = np.quantile(gaps, COMMON, method="lower")
+    short = _shortest_common(gaps)
     step = gaps[(gaps > short / SAME_STEP) & (gaps < short * SAME_STEP)].mean()
     if at[-1] - at[0] > step / np.finfo(float).eps:
         return
@@ -90,6 +94,15 @@ def _by_common_step(at: np.ndarray, times: Times) -> Iterator[Placement]:
         yield Placement(_meant_step(step, wander, index[-1], times), index.astype(np.int64))
 
 
+def _shortest_common(gaps: np.ndarray) -> float:
+    """In a very sparse record, common means half as frequent as it would be by chance."""
+    shortest = gaps.min()
+    share, by_chance = np.mean(gaps <= shortest * (1 + EXACT)), shortest / gaps.mean()
+    if by_chance >= 1 / SPARSEST and share >= by_chance / 2:
+        return shortest
+    return float(np.quantile(gaps, COMMON, method="lower"))
+
+
 def _meant_step(step: float, wander: float, steps: float, times: Times) -> float:
     """The round step that wandering stamps stand for, so that absent rows do not change it."""
     if wander <= EXACT:
@@ -98,7 +111,7 @@ def _meant_step(step: float, wander: float, steps: float, times: Times) -> float
     if times.dated and abs(round(step / month) * month / step - 1) <= NEAR_MONTHS:
         return round(step / month) * month
     whole = float(round(step)) if step >= 1 else 1 / round(1 / step)
-    return whole if abs(whole / step - 1) * steps <= 2 * wander else step
+    return whole if abs(whole / step - 1) * steps <= 2 * wander + EXACT else step
 
 
 def _uneven(at: np.ndarray, finest: float) -> Placement:

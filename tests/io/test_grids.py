@@ -166,6 +166,12 @@ def test_plain_numbers_keep_their_units(tmp_path):
     assert (found.time.values.tolist(), found.time.units) == ([0, 1, 2], "ka")
 
 
+def test_geological_years_stay_numbers(tmp_path):
+    units = {"units": "years since 1950-01-01"}
+    found = read(raw_file(tmp_path / "a.nc", np.zeros(2), time=[0, -8e5], time_attrs=units))
+    assert (found.time.values.tolist(), found.time.units) == ([-8e5, 0], "years after 1950-01-01")
+
+
 def test_senseless_time_units_are_named(tmp_path):
     path = raw_file(tmp_path / "a.nc", np.zeros(3), time_attrs={"units": "days since launch"})
     with pytest.raises(CorrsmoothError, match=r"a\.nc.*days since launch"):
@@ -197,6 +203,8 @@ def test_several_variables_are_listed_and_chosen_by_name_or_number(tmp_path):
         read(path)
     with pytest.raises(CorrsmoothError, match="no variable 'tas'; it has sst, ice"):
         read(path, var="tas")
+    with pytest.raises(CorrsmoothError, match="is a coordinate"):
+        read(path, var="time")
     assert read(path, var="2").name == read(path, var="ice").name == "ice"
 
 

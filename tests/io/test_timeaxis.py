@@ -104,6 +104,12 @@ def test_business_days_are_days_with_gaps():
     assert (axis.size, axis.step, axis.uneven) == (365, 1, False)
 
 
+def test_a_few_random_days_are_days_with_gaps():
+    days = pd.date_range("1950", "2000")
+    axis = axis_of(days[np.random.default_rng(0).random(days.size) < 0.03])
+    assert (axis.step, axis.uneven) == (1, False)
+
+
 def test_monthly_then_daily_is_daily_with_gaps():
     axis = axis_of(MONTHS.append(DAYS))
     assert (axis.step, axis.uneven) == (1, False)

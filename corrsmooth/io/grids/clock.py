@@ -1,5 +1,6 @@
 """Times from different files on one scale: whole microseconds since 1970, in their calendar."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from functools import lru_cache
@@ -23,7 +24,8 @@ UNITS = {
     r"days?|d": DAY,
     r"weeks?": 7 * DAY,
 }
-MONTHS_IN = {r"months?": 1, r"(common_)?years?|yrs?": 12}
+YEARS = r"(common_)?years?|yrs?"
+MONTHS_IN = {r"months?": 1, YEARS: 12}
 CALENDARS = {
     "": "standard",
     "gregorian": "standard",
@@ -73,7 +75,10 @@ def read_clock(values: np.ndarray, units: str = "", calendar: str = "") -> Clock
     calendar = CALENDARS.get(calendar.lower(), calendar.lower())
     known = np.isfinite(values)
     if since := SINCE.match(units):
-        found = _since(values[known], since[1].lower(), units[since.end() :].strip(), calendar)
+        unit, origin = since[1].lower(), units[since.end() :].strip()
+        if re.fullmatch(YEARS, unit) and _beyond_dates(values[known], origin, calendar):
+            return Clock(values.astype(np.float64))
+        found = _since(values[known], unit, origin, calendar)
     elif digits := re.search(r"(%Y%m|yyyymm)(%d|dd)?", units, re.IGNORECASE):
         found = _from_digits(values[known] if digits[2] else 100 * values[known] + 1, calendar)
     else:
@@ -81,6 +86,12 @@ def read_clock(values: np.ndarray, units: str = "", calendar: str = "") -> Clock
     ticks = np.full(values.shape, NO_TIME)
     ticks[known] = found
     return Clock(ticks, calendar)
+
+
+def _beyond_dates(years: np.ndarray, origin: str, calendar: str) -> bool:
+    """An ice core's years are better left as numbers."""
+    years = _origin(origin, calendar)[0].year + years.astype(np.float64)
+    return bool(((years < 0) | (years > datetime.MAXYEAR)).any())
 
 
 def _since(values: np.ndarray, unit: str, origin: str, calendar: str) -> np.ndarray:

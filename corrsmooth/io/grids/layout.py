@@ -48,6 +48,8 @@ def find_layout(variables: Variables, reading: Reading, path: str) -> Layout:
     variable = variables[name]
     if variable.dtype.kind not in "iufb":
         raise CorrsmoothError(f"{name} in {path} does not hold numbers")
+    if len(set(variable.dims)) < len(variable.dims):
+        raise CorrsmoothError(f"{name} in {path} has the same dimension twice; rename one")
     layout = _find_time(variables, name, reading.time)
     if layout is None:
         asked = f"no dimension {reading.time!r}" if reading.time else "no clear time dimension"
@@ -55,6 +57,8 @@ def find_layout(variables: Variables, reading: Reading, path: str) -> Layout:
             f"{name} in {path} has {asked}, only ({', '.join(variable.dims)}); "
             "name the one that is time with --time"
         )
+    if name in variable.dims:
+        raise CorrsmoothError(f"{name} in {path} is a coordinate, not data; choose another --var")
     _check_shared_times(variables, layout, path)
     return layout
 

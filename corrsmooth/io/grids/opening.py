@@ -146,12 +146,14 @@ def _hdf5_variable(variable: Any) -> Stored:
 
     chunks = variable.chunking()
     chunks = None if chunks in (None, "contiguous") else tuple(map(int, chunks))
-    dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
+    dtype = variable.datatype if isinstance(variable.datatype, np.dtype) else np.dtype(object)
     return Stored(tuple(variable.dimensions), tuple(variable.shape), dtype, chunks, attrs, read)
 
 
 def _open_zarr(path: str) -> Variables:
     """Through xarray, which knows where each version of zarr keeps dimensions and fill values."""
+    from zarr.errors import ContainsArrayError
+
     try:
         dataset = xr.open_dataset(
             path,
@@ -161,9 +163,9 @@ def _open_zarr(path: str) -> Variables:
             cache=False,
             create_default_indexes=False,
         )
-    except KeyError:
+    except (KeyError, ContainsArrayError):
         raise CorrsmoothError(
-            f"the arrays in {path} have no dimension names; write the store with xarray"
+            f"{path} is not a group of arrays with named dimensions; write it with xarray"
         ) from None
     return {
         str(name): Stored(

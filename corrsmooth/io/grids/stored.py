@@ -36,7 +36,8 @@ class Stored:
     def read(self, box: Box | None = None) -> np.ndarray:
         """A box of values, or all of them, in an array that the caller may overwrite."""
         box = tuple(slice(0, length) for length in self.shape) if box is None else box
-        return np.asarray(self.read_box(box))
+        values = np.asarray(self.read_box(box))
+        return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
 
 
 Variables = Mapping[str, Stored]

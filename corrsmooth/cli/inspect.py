@@ -1,0 +1,169 @@
+"""`corrsmooth inspect`: what would be read and assumed, and what a run needs."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from rich.filesize import decimal
+
+from corrsmooth.cli.flags import add_flags, given
+from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
+from corrsmooth.settings.job import Job, Operation
+from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.smoothing import Settings
+
+if TYPE_CHECKING:
+    from corrsmooth.io.archive import Archive
+    from corrsmooth.io.survey import Survey
+    from corrsmooth.io.timeaxis import TimeAxis
+    from corrsmooth.plan import Plan
+
+Line = tuple[str, str]
+
+# The settings of a run that decide its memory and disk.
+SIZING = ("workers", "memory", "store")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", nargs="+", metavar="INPUT", help="a file, folder, glob, zarr store or URL"
+    )
+    add_flags(parser, Reading, "reading")
+    others = tuple(name for name in Operation.model_fields if name not in SIZING)
+    add_flags(parser, Operation, "the run to plan for", skip=others)
+    add_flags(parser, Settings, "smoothing")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    job = Job.build(**given(arguments, Job), output="unwritten.zarr")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CorrsmoothWarning)
+        for label, text in _lines(job, caught):
+            printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            print(f"{label:<10}{printable}", flush=True)
+
+
+def _lines(job: Job, caught: list[warnings.WarningMessage]) -> Iterator[Line]:
+    from corrsmooth.io.archive import assemble, list_inputs, scan
+    from corrsmooth.io.survey import survey
+    from corrsmooth.plan import Plan
+
+    reading = Reading.of(job)
+    parts = [scan(stamp, reading) for stamp in list_inputs(job.inputs)]
+    archive = assemble(parts, allow_one_step=True)
+    yield from _source(archive)
+    axis = archive.time_axis()
+    yield from _time(archive, axis)
+    found = survey(archive, reading)
+    yield from _values(found)
+    try:
+        archive.require_series()
+        plan = Plan.of(axis, Settings.of(job))
+        verdict = _verdict(found)
+    except CorrsmoothError as error:
+        verdict = f"cannot be smoothed: {error}"
+    else:
+        yield "season", f"a cycle of {_length(plan.period, axis)}" if plan.period else "none"
+        yield from _needs(archive, plan, job)
+    notices = dict.fromkeys(str(w.message) for w in caught if w.category is CorrsmoothWarning)
+    yield from (("assumed", text) for text in notices or ["nothing more"])
+    yield "verdict", verdict
+
+
+def _source(archive: Archive) -> Iterator[Line]:
+    first, size = archive.parts[0], decimal(sum(part.stamp.size for part in archive.parts))
+    others = f" and {len(archive.parts) - 1:,} more" if len(archive.parts) > 1 else ""
+    yield "input", f"{first.path}{others}, {size}"
+    yield "read as", first.read_as
+    yield "variable", archive.name + (f" ({archive.units})" if archive.units else "")
+    sizes = " × ".join(f"{dim} {n:,}" for dim, n in zip(first.space_dims, first.shape, strict=True))
+    yield "series", f"{archive.cells:,}" + (f" ({sizes})" if sizes else "")
+
+
+def _time(archive: Archive, axis: TimeAxis) -> Iterator[Line]:
+    from corrsmooth.io.times import show_time
+
+    text = f"{archive.time_dim}, {_count(archive.steps, 'step')}"
+    if archive.clock:
+        ends = dict.fromkeys(map(show_time, archive.time.values[[0, -1]]))
+        text += f", {' to '.join(ends)}"
+        if archive.time.dtype == object:
+            text += f", {archive.clock.calendar} calendar"
+    yield "time", text
+    if archive.steps == 1:
+        return
+    facts = [_length(1, axis)]
+    if axis.uneven:
+        facts[0] = f"uneven, about {facts[0]}"
+    elif axis.size > archive.steps:
+        facts.append(f"{axis.size - archive.steps:,} of {axis.size:,} steps absent")
+    if repeated := int((archive.coverage() > 1).sum()):
+        facts.append(f"{_count(repeated, 'time')} repeated")
+    yield "step", ", ".join(facts)
+
+
+def _values(found: Survey) -> Iterator[Line]:
+    missing = found.values - found.valid
+    share = f"{missing / found.values:.1%}"
+    if found.counts is None:
+        yield "missing", f"about {share}, in a sample of {found.values:,} values"
+    else:
+        empty = int((found.counts == 0).sum())
+        land = f"; {empty:,} series with no data at all" if empty else ""
+        yield "missing", f"{missing:,} of {found.values:,} values ({share}){land}"
+    if found.valid:
+        yield "range", f"{found.low:.6g} to {found.high:.6g}"
+
+
+def _verdict(found: Survey) -> str:
+    from corrsmooth.record import FEWEST_VALUES
+
+    if found.counts is None:
+        return "can be smoothed" if found.valid else "doubtful: every sampled value is missing"
+    if not found.valid:
+        raise CorrsmoothError("every value is missing, as over land in a sea-surface product")
+    enough = int((found.counts >= FEWEST_VALUES).sum())
+    if not enough:
+        raise CorrsmoothError(
+            f"a series needs {FEWEST_VALUES} values, and the longest has {found.counts.max()}"
+        )
+    return "can be smoothed" + (f": {enough:,} series" if found.counts.size > 1 else "")
+
+
+def _needs(archive: Archive, plan: Plan, job: Job) -> Iterator[Line]:
+    from corrsmooth.pipeline.layout import needs
+    from corrsmooth.result import variables
+
+    along_time = {"observed", *(name for name, each in variables(plan).items() if each.along_time)}
+    run = needs(
+        archive.shape,
+        archive.steps,
+        archive.dtype.itemsize,
+        variables=len(along_time & {"trend", *job.store} if job.store else along_time),
+        workers=job.workers,
+        memory=job.memory_bytes,
+        time_chunk=archive.parts[0].chunk_steps,
+    )
+    yield "tiles", f"{run.tiles:,} of up to {run.tile_cells:,} series"
+    yield "memory", f"about {decimal(run.memory_bytes)} with {_count(run.workers, 'worker')}"
+    working, result = decimal(run.working_bytes), decimal(run.result_bytes)
+    yield "disk", f"at most {result} for the result and {working} for the working copy"
+
+
+def _length(steps: float, axis: TimeAxis) -> str:
+    """A number of steps in the largest unit that holds it a whole number of times."""
+    length, year = steps * axis.step, axis.days_in_year
+    if not axis.dated:
+        return f"{length:.6g} {axis.units}" if axis.units != "samples" else _count(length, "sample")
+    units = {"year": year, "month": year / 12, "day": 1, "hour": 1 / 24, "minute": 1 / 1440}
+    for unit, days in units.items():
+        if abs(round(length / days) * days / length - 1) < 1e-6:
+            return _count(round(length / days), unit)
+    return f"{length:.4g} days" if length > 1 / 24 else _count(length * 86_400, "second")
+
+
+def _count(number: float, noun: str) -> str:
+    return f"{number:,.8g} {noun}{'' if number == 1 else 's'}"
