@@ -1,1 +1,5 @@
-"""One thin Prefect task for each stage."""
+"""One thin Prefect task for each stage, and what a run tells Prefect."""
+
+from corrsmooth.pipeline.launch import turn_telemetry_off
+
+turn_telemetry_off()

@@ -9,7 +9,7 @@ import msgpack
 import numpy as np
 from numcodecs import blosc
 
-# On smooth curves, lz4 after a byte shuffle is several times as fast as zarr's default, and smaller.
+# On smooth curves, lz4 after a byte shuffle is twice as fast as zarr's default, and smaller.
 COMPRESSOR, LEVEL = "lz4", 5
 CHECKSUM_BYTES = 4
 ARRAY, SCALAR, TUPLE = 1, 2, 3  # msgpack extension codes

@@ -26,6 +26,7 @@ SLAB_COPIES = 4  # as read, as decoded, in order, and compressed
 SLAB_BYTES = 64 * MIB  # larger slabs are read no faster
 BLOCK_STEPS = 64  # shorter blocks make a tile a great many small reads
 LEAST_BLOCK_STEPS = 8
+MOST_BLOCK_STEPS = 4096  # an update rewrites the last block
 DEFAULT_VARIABLES = 5  # observed, trend, its band, seasonal
 
 
@@ -137,12 +138,10 @@ def lay_out(
 
     slab_values = data_bytes // (SLAB_COPIES * itemsize)
     padded_cells = whole.tiles * whole.tile_cells
-    block_steps = max(BLOCK_STEPS, SLAB_BYTES // (itemsize * cells))
-    block_steps = max(LEAST_BLOCK_STEPS, min(block_steps, slab_values // padded_cells))
+    preferred = min(max(BLOCK_STEPS, SLAB_BYTES // (itemsize * cells)), MOST_BLOCK_STEPS)
+    block_steps = max(LEAST_BLOCK_STEPS, min(preferred, slab_values // padded_cells))
     block_steps = max(block_steps // time_chunk, 1) * time_chunk
-    band_tiles = max(1, slab_values // (min(steps, block_steps) * whole.tile_cells))
-    if band_tiles >= whole.tiles:  # the block may still grow to its full length
-        band_tiles = max(1, min(whole.tiles, slab_values // (block_steps * whole.tile_cells)))
+    band_tiles = max(1, min(whole.tiles, slab_values // (block_steps * whole.tile_cells)))
     return Layout(shape, tile_shape, block_steps, band_tiles)
 
 

@@ -11,8 +11,9 @@ from pydantic import ByteSize, Field, TypeAdapter, ValidationInfo, field_validat
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.base import Model
+from corrsmooth.settings.lengths import DURATION, duration_in_days
 from corrsmooth.settings.reading import Reading
-from corrsmooth.settings.smoothing import DURATION, Settings, duration_in_days
+from corrsmooth.settings.smoothing import Settings
 
 __all__ = ["Job", "read_config"]
 
@@ -207,7 +208,9 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
             os.path.join(glob.escape(str(folder)) if is_pattern else folder, path)
         )
 
-    moved = {name: absolute(values[name]) for name in ("output", "scratch") if name in values}
+    moved: dict[str, Any] = {
+        name: absolute(values[name]) for name in ("output", "scratch") if name in values
+    }
     inputs = values.get("inputs")
     if isinstance(inputs, str | list | tuple):
         listed = [inputs] if isinstance(inputs, str) else inputs

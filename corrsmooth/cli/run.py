@@ -1,0 +1,89 @@
+"""`corrsmooth run`: the Prefect flow on Dask, with nothing to set up."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from corrsmooth.cli.flags import add_flags, given
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.job import Job, Operation, read_config, split_schedule
+from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.smoothing import Settings
+
+EXIT_FAILED, EXIT_GATE = 1, 3
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    unset = argparse.SUPPRESS
+    parser.add_argument("inputs", nargs="*", default=unset, metavar="INPUT", help=_help("inputs"))
+    parser.add_argument("-o", "--output", default=unset, metavar="OUT.zarr", help=_help("output"))
+    parser.add_argument("--config", metavar="FILE.toml", help="settings, which flags override")
+    parser.add_argument("--job", metavar="NAME", help="which job, where the file has several")
+    parser.add_argument("--verbose", action="store_true", help="show Prefect's log and tracebacks")
+    add_flags(parser, Reading, "reading")
+    add_flags(parser, Settings, "smoothing")
+    add_flags(parser, Operation, "running", skip=("inputs", "output"))
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    job = _job(arguments)
+
+    from corrsmooth.pipeline.faults import GateBreached, explain
+    from corrsmooth.pipeline.summary import lines
+
+    try:
+        figures = _run(job, arguments.verbose)
+    except Exception as error:
+        if arguments.verbose or isinstance(error, CorrsmoothError):
+            raise
+        print(f"error: {explain(error)}", file=sys.stderr)
+        return EXIT_GATE if isinstance(error, GateBreached) else EXIT_FAILED
+    for label, text in lines(figures):
+        print(f"{label:<12} {text}")
+    return 0
+
+
+def _run(job: Job, verbose: bool) -> dict[str, Any]:
+    from corrsmooth.cli.bars import progress_bars
+    from corrsmooth.pipeline import alert, launch
+    from corrsmooth.pipeline.survey import preflight
+
+    job = alert.without_secret(job)
+    alert.address(job)
+    launch.prepare_prefect(verbose)
+    in_flow = False
+    try:
+        has_work = preflight(job)
+        with progress_bars(), launch.own_server() as server:
+            if has_work and not job.scheduler:
+                launch.prepare_workers()
+            from corrsmooth.flows.connect import connected
+            from corrsmooth.flows.smooth import smooth_archive
+
+            with connected(server):
+                in_flow = True
+                return smooth_archive(job)
+    except Exception as error:
+        if not in_flow:  # the flow sends its own alerts
+            alert.alert(job, error)
+        raise
+
+
+def _job(arguments: argparse.Namespace) -> Job:
+    jobs = read_config(arguments.config) if arguments.config else {"": {}}
+    name = arguments.job or next(iter(jobs))
+    if arguments.job and not arguments.config:
+        raise CorrsmoothError("--job chooses among the jobs of a file; name it with --config")
+    if name not in jobs or (len(jobs) > 1 and not arguments.job):
+        raise CorrsmoothError(
+            f"{arguments.config} has the jobs {', '.join(jobs)}; choose one with --job"
+        )
+    values = jobs[name] | given(arguments, Job)
+    if not values.get("inputs") or not values.get("output"):
+        raise CorrsmoothError("name the input and the output: corrsmooth run INPUT -o OUT.zarr")
+    return split_schedule(values)[0].anchored(Path.cwd())
+
+
+def _help(name: str) -> str | None:
+    return Operation.model_fields[name].description

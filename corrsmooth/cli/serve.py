@@ -1,0 +1,104 @@
+"""`corrsmooth serve`: keep results up to date on a schedule."""
+
+import argparse
+import re
+import socket
+import sys
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.job import Job, Schedule, read_config, split_schedule
+
+DEFAULT_PORT = 4200
+JOB_NAME = re.compile(r"[^/%&<>]+")  # what Prefect takes as a deployment's name
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG.toml", help="the jobs, each with its cron")
+    parser.add_argument(
+        "--port",
+        type=int,
+        help="of the Prefect server that is started on loopback when none is configured "
+        f"(default: {DEFAULT_PORT}, or any if that is taken)",
+    )
+    parser.add_argument("--verbose", action="store_true", help="show all of Prefect's log")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    from corrsmooth.pipeline import launch
+    from corrsmooth.pipeline.faults import RunFailed
+
+    jobs = _jobs(arguments.config)
+    launch.prepare_prefect(arguments.verbose)
+    try:
+        with launch.own_server(_port(arguments.port), embedded=False) as server:
+            from corrsmooth.flows.connect import connected
+            from corrsmooth.flows.schedule import serve_jobs
+
+            with connected(server) as url:
+                if url:
+                    print(f"Prefect's UI is at {url.removesuffix('/api')}")
+                for name, (job, schedule) in jobs.items():
+                    print(f"{name}: {job.output}, next at {_next_run(schedule):%Y-%m-%d %H:%M %Z}")
+                print("Stop with Ctrl-C.", flush=True)
+                serve_jobs(jobs)
+    except RunFailed as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
+    """The file's jobs, checked now for what would otherwise fail at each of their runs."""
+    from corrsmooth.pipeline import alert
+    from corrsmooth.pipeline.places import Places
+    from corrsmooth.pipeline.store import Published
+
+    jobs = {}
+    outputs: dict[str, str] = {}
+    for name, values in read_config(config).items():
+        try:
+            job, schedule = split_schedule(values)
+            _next_run(schedule)
+            alert.address(job)
+            places = Places.of(job)
+            Published.at(places)
+            if not JOB_NAME.fullmatch(name):
+                raise CorrsmoothError("a job's name cannot hold any of / % & < >")
+            if (first := outputs.setdefault(places.output.url, name)) != name:
+                raise CorrsmoothError(f"its output is also that of {first}")
+        except CorrsmoothError as error:
+            raise CorrsmoothError(f"job {name} in {config}: {error}") from None
+        jobs[name] = alert.without_secret(job), schedule
+    return jobs
+
+
+def _next_run(schedule: Schedule) -> datetime:
+    from cronsim import CronSim, CronSimError
+
+    if schedule.cron is None:
+        raise CorrsmoothError('it has no schedule; add one such as cron = "0 6 * * *"')
+    try:
+        now = datetime.now(ZoneInfo(schedule.timezone))
+    except (KeyError, ValueError, OSError):
+        raise CorrsmoothError(
+            f"timezone cannot be {schedule.timezone!r}: give a name such as Europe/Paris"
+        ) from None
+    try:
+        return next(CronSim(schedule.cron, now))
+    except (CronSimError, StopIteration):
+        raise CorrsmoothError(
+            f"cron cannot be {schedule.cron!r}: give minute, hour, day, month and weekday, "
+            'as in "0 6 * * *"'
+        ) from None
+
+
+def _port(asked: int | None) -> int:
+    try:
+        with socket.create_server(("127.0.0.1", DEFAULT_PORT if asked is None else asked)) as probe:
+            return probe.getsockname()[1]
+    except (OSError, OverflowError) as error:
+        if asked is None:
+            return 0
+        raise CorrsmoothError(f"cannot listen on port {asked}: {error}") from None

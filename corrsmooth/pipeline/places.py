@@ -1,0 +1,94 @@
+"""The paths that belong to an output, and the proof that they are ours to write."""
+
+import json
+import os
+from dataclasses import dataclass
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.pipeline.codec import digest
+from corrsmooth.pipeline.folder import UNFINISHED, Folder
+from corrsmooth.settings.job import Job, is_url
+
+WORK_MARKER = "corrsmooth-work.json"
+WORK_VERSION = 1
+SIGNATURE = b"corrsmooth"  # stands near the top of the report and of the figures
+SIGNATURE_BYTES = 2048
+
+
+@dataclass(frozen=True)
+class Places:
+    """For `OUT.zarr`: `OUT.zarr.work/`, `OUT.report.html` and `OUT.run.json` beside it."""
+
+    parent: Folder
+    name: str
+    scratch_root: Folder | None
+
+    @classmethod
+    def of(cls, job: Job) -> "Places":
+        # One store has one lock, by whichever link it is reached.
+        output = job.output.rstrip("/") if is_url(job.output) else os.path.realpath(job.output)
+        parent, name = output.rsplit("/", 1) if is_url(output) else os.path.split(output)
+        if not name or parent.endswith(":/"):
+            raise CorrsmoothError(f"{job.output} has no name; give one, as in {output}/out.zarr")
+        return cls(Folder(parent), name, Folder(job.scratch) if job.scratch else None)
+
+    @property
+    def output(self) -> Folder:
+        return self.parent / self.name
+
+    @property
+    def work(self) -> Folder:
+        return self.parent / f"{self.name}.work"
+
+    @property
+    def lock(self) -> Folder:
+        return self.work / "lock"
+
+    @property
+    def scratch(self) -> Folder:
+        """Where the staged input and the stages' records go."""
+        if self.scratch_root is None:
+            return self.work
+        return self.scratch_root / f"{self.name}-{digest(self.output.url)[:8]}.work"
+
+    @property
+    def report_name(self) -> str:
+        return f"{self.name.removesuffix('.zarr')}.report.html"
+
+    @property
+    def figures_name(self) -> str:
+        return f"{self.name.removesuffix('.zarr')}.run.json"
+
+    def own_paths(self) -> list[str]:
+        """All that a run writes, which is never input."""
+        beside = [self.parent.path(name) for name in (self.report_name, self.figures_name)]
+        return [self.output.url, self.work.url, self.scratch.url, *beside]
+
+    def check_work_folders(self) -> None:
+        """Refuse a working folder that holds somebody else's files."""
+        for folder in {self.work, self.scratch}:
+            names = [name for name in folder.children() if not name.endswith(UNFINISHED)]
+            if folder.is_file() or (names and WORK_MARKER not in names):
+                raise CorrsmoothError(
+                    f"{folder} exists and is not corrsmooth's working folder; "
+                    "move it, or choose another output"
+                )
+            if folder.read_json(WORK_MARKER).get("version", 0) > WORK_VERSION:
+                raise CorrsmoothError(f"{folder} is in use by a newer corrsmooth; upgrade")
+
+    def claim_work_folders(self) -> None:
+        self.check_work_folders()
+        note = "Working data of corrsmooth. Safe to delete between runs."
+        for folder in {self.work, self.scratch}:
+            if not folder.read_json(WORK_MARKER):
+                folder.write(
+                    WORK_MARKER, json.dumps({"version": WORK_VERSION, "note": note}).encode()
+                )
+
+    def write_beside(self, name: str, content: bytes) -> None:
+        """Write the report or the figures, but not over a file that somebody else made."""
+        if self.parent.fs.exists(self.parent.path(name)):
+            [top] = self.parent.read_ranges([(name, 0, SIGNATURE_BYTES)])
+            if top and SIGNATURE not in top:
+                raise CorrsmoothError(f"{self.parent.path(name)} is not a file of corrsmooth's")
+        self.parent.write(name, content)

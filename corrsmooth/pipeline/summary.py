@@ -1,0 +1,97 @@
+"""A result in a few figures, and those figures in a few lines."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from corrsmooth.result import SMOOTHED, Status
+
+QUANTILES = {"min": 0.0, "p10": 0.1, "median": 0.5, "p90": 0.9, "max": 1.0}
+SKIPPED_AS = {
+    "no_data": "with no data",
+    "too_short": "too short",
+    "constant": "constant",
+    "failed": "failed",
+}
+YEARS_FROM = 730  # days, from which a bandwidth reads better in years
+
+
+def summarise(
+    figures: Mapping[str, np.ndarray], units: str, previous: np.ndarray | None
+) -> dict[str, Any]:
+    """From the figures of each series, and the `previous` result's bandwidths."""
+    status = figures["status"]
+    smoothed = np.isin(status, SMOOTHED)
+    counts = {each.name.lower(): int(np.count_nonzero(status == each)) for each in Status}
+    with_data, done = status.size - counts["no_data"], int(smoothed.sum())
+    return {
+        "series": status.size,
+        "smoothed": done,
+        "status": counts,
+        "failed_share": (with_data - done) / max(with_data, 1),
+        "significant_change": int(figures["significant_change"].sum()),
+        "bandwidth_units": units,
+        "bandwidth": _quantiles(figures["bandwidth"][smoothed]),
+        "lag1_autocorrelation": _quantiles(figures["lag1_autocorrelation"][smoothed]),
+        "bandwidth_drift": None if previous is None else _drift(previous, figures["bandwidth"]),
+    }
+
+
+def skipped(summary: Mapping[str, Any]) -> str:
+    """The series that got no curve, by cause."""
+    counts = summary["status"]
+    return ", ".join(f"{counts[name]:,} {why}" for name, why in SKIPPED_AS.items() if counts[name])
+
+
+def lines(figures: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The labelled lines with which a run ends, from its `Run.figures`."""
+    summary, source = figures["result"], figures["source"]
+    series = f"{summary['smoothed']:,} of {summary['series']:,} smoothed"
+    if summary["smoothed"] < summary["series"]:
+        series += f"; skipped {skipped(summary)}"
+    span = f"{source['steps']:,} steps, {source['first_time']} to {source['last_time']}"
+    scale, units = 1.0, summary["bandwidth_units"]
+    if units == "days" and summary["bandwidth"].get("median", 0) >= YEARS_FROM:
+        scale, units = 1 / 365.2425, "years"
+    bandwidth = _spread(summary["bandwidth"], summary["smoothed"], scale, f" {units}")
+    if at_limit := summary["status"]["bandwidth_at_limit"]:
+        bandwidth += f"; {at_limit:,} at a limit"
+    unchanged = " (up to date; nothing rewritten)" if figures["outcome"] == "unchanged" else ""
+    return [
+        ("input", f"{source['variable']}, {span}"),
+        ("series", series),
+        ("bandwidth", bandwidth),
+        (
+            "correlation",
+            _spread(summary["lag1_autocorrelation"], summary["smoothed"], 1, " at lag 1"),
+        ),
+        ("result", figures["output"] + unchanged),
+        *([("report", figures["report"])] if figures.get("report") else []),
+    ]
+
+
+def _quantiles(values: np.ndarray) -> dict[str, float]:
+    values = values[np.isfinite(values)]
+    return {name: float(np.quantile(values, q)) for name, q in QUANTILES.items() if values.size}
+
+
+def _drift(old: np.ndarray, new: np.ndarray) -> float | None:
+    """The median factor between the two, less one; the same for halving as for doubling."""
+    change = np.abs(np.log(new.ravel() / old.ravel()))
+    change = change[np.isfinite(change)]
+    return math.expm1(np.median(change)) if change.size else None
+
+
+def _spread(quantiles: Mapping[str, float], count: int, scale: float, units: str) -> str:
+    if not quantiles:
+        return "unknown"
+    low, median, high = (_number(quantiles[name] * scale) for name in ("p10", "median", "p90"))
+    if count == 1 or low == high:
+        return median + units
+    return f"median {median}{units} (80% from {low} to {high})"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

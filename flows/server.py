@@ -1,0 +1,79 @@
+"""A Prefect server on loopback that lives no longer than the process that started it.
+
+Run by `corrsmooth.pipeline.launch` as a program. It prints its API's address once it answers,
+and stops when its standard input closes, which also happens when the parent is killed.
+"""
+
+import gc
+import os
+import socket
+import sys
+import threading
+import time
+from contextlib import ExitStack
+
+# Takes the database's first creation, which two servers must not attempt at once.
+START_LOCK = "corrsmooth-start.lock"
+GRACE_SECONDS = 3.0
+SETTINGS = {
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
+}
+EMBEDDED_SETTINGS = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1",
+}
+
+
+def main(port: int, embedded: bool) -> None:
+    """Serve on `port`, or any if 0. An `embedded` server records runs, with no UI or schedules."""
+    orphaned, serving = threading.Event(), threading.Event()
+    threading.Thread(target=_follow_parent, args=(orphaned, serving), daemon=True).start()
+    listener = socket.create_server(("127.0.0.1", port))
+    url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+    for name, value in (SETTINGS | (EMBEDDED_SETTINGS if embedded else {})).items():
+        os.environ.setdefault(name, value)
+    os.environ["PREFECT_SERVER_UI_API_URL"] = url
+    os.environ["PREFECT_SERVER_API_PORT"] = str(listener.getsockname()[1])
+
+    gc.disable()  # the imports make only long-lived objects, and collecting them wastes seconds
+    from prefect.settings import get_current_settings
+
+    if get_current_settings().api.url:  # named in a profile, which the parent is about to see
+        return
+    import locket
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=embedded, final=True)
+    gc.freeze()
+    gc.enable()
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
+    thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    with ExitStack() as stack:
+        home = get_current_settings().home
+        home.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(locket.lock_file(str(home / START_LOCK)))
+        serving.set()
+        thread.start()
+        while thread.is_alive() and not server.started:
+            time.sleep(0.02)
+    if server.started:
+        print(url, flush=True)
+        orphaned.wait()
+        server.should_exit = True
+        thread.join()
+
+
+def _follow_parent(orphaned: threading.Event, serving: threading.Event) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    orphaned.set()
+    if serving.is_set():
+        time.sleep(GRACE_SECONDS)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), embedded=sys.argv[2] == "embedded")
+    os._exit(0)  # tearing the interpreter down would take a second

@@ -1,0 +1,25 @@
+"""The main job: an archive in, a zarr store of smooth curves out."""
+
+from typing import Any
+
+from prefect import flow
+
+from corrsmooth.settings.job import Job
+from corrsmooth.tasks.monitor import alert_on_crash, monitored_run
+from corrsmooth.tasks.stages import autocorrelation, bandwidth, fit, ingest, pilot, publish
+
+__all__ = ["smooth_archive"]
+
+
+@flow(name="corrsmooth", persist_result=False, on_crashed=[alert_on_crash])
+def smooth_archive(job: Job) -> dict[str, Any]:
+    """Smooth an archive, or bring its result up to date. Returns the run's figures."""
+    with monitored_run(job) as run:
+        ingest(run)
+        if not run.up_to_date:
+            pilot(run)
+            autocorrelation(run)
+            bandwidth(run)
+            fit(run)
+        publish(run)
+    return run.figures

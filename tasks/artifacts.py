@@ -1,0 +1,90 @@
+"""A run's figures as Prefect artifacts. Their keys are the same for all runs on one output."""
+
+import base64
+import contextlib
+import re
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from prefect.artifacts import (
+    create_image_artifact,
+    create_markdown_artifact,
+    create_progress_artifact,
+    create_table_artifact,
+    update_progress_artifact,
+)
+
+from corrsmooth.pipeline import summary
+from corrsmooth.pipeline.places import Places
+from corrsmooth.pipeline.run import Run
+
+# Roughly the share of a run, in per cent, that lies behind it at each stage's start and end.
+SHARES = {
+    "scan": (0, 5),
+    "ingest": (5, 20),
+    "pilot": (20, 35),
+    "autocorrelation": (35, 50),
+    "bandwidth": (50, 60),
+    "fit": (60, 95),
+    "publish": (95, 100),
+}
+UPDATE_SECONDS = 3.0
+
+
+class ProgressBar:
+    """One progress artifact for the whole run."""
+
+    def __init__(self, places: Places) -> None:
+        self._key = _key(places, "progress")
+        self._artifact: Any = None
+        self._updated = -UPDATE_SECONDS
+
+    def advance(self, stage: str, done: int, total: int) -> None:
+        start, end = SHARES[stage]
+        percent = start + (end - start) * done / max(total, 1)
+        if percent < 100 and time.monotonic() - self._updated < UPDATE_SECONDS:
+            return
+        self._updated = time.monotonic()
+        text = f"{stage}: {done:,} of {total:,}"
+        with contextlib.suppress(Exception):  # the work matters more than its display
+            if self._artifact is None:
+                self._artifact = create_progress_artifact(percent, self._key, text)
+            else:
+                update_progress_artifact(self._artifact, percent, text)
+
+
+def leave(run: Run) -> None:
+    """The artifacts of a run that has ended, as far as it got."""
+    figures, places = run.figures, run.places
+    create_markdown_artifact(_markdown(figures), _key(places, "summary"), "How the run ended")
+    stages = [{"stage": name} | entry for name, entry in figures["stages"].items()]
+    create_table_artifact(stages, _key(places, "stages"), "Seconds, and tiles done or reused")
+    if found := figures.get("result"):
+        counts = [{"status": name, "series": count} for name, count in found["status"].items()]
+        create_table_artifact(counts, _key(places, "status"), "What became of the series")
+        quantiles = [
+            {"figure": name} | {level: float(f"{x:.4g}") for level, x in found[name].items()}
+            for name in ("bandwidth", "lag1_autocorrelation")
+        ]
+        description = f"Over the smoothed series; bandwidths in {_text(found['bandwidth_units'])}"
+        create_table_artifact(quantiles, _key(places, "quantiles"), description)
+    if run.picture:
+        url = f"data:image/png;base64,{base64.b64encode(run.picture).decode()}"
+        create_image_artifact(url, _key(places, "picture"), "The result at a glance")
+
+
+def _markdown(figures: Mapping[str, Any]) -> str:
+    lines = [("error", figures["error"])] if "error" in figures else summary.lines(figures)
+    lines += [("note", message) for message in figures["notices"]]
+    return "\n".join(f"- **{label}**: {_text(text)}" for label, text in lines)
+
+
+def _text(text: str) -> str:
+    """The user's own words, with no character left that Markdown or HTML would act on."""
+    return re.sub(r"[\\`*_\[\]<>&|~\n]", lambda match: f"&#{ord(match[0])};", text)
+
+
+def _key(places: Places, what: str) -> str:
+    name = re.sub(r"[^a-z0-9]+", "-", places.name.lower().removesuffix(".zarr")).strip("-")
+    return f"{name[:100] or 'result'}-{what}"

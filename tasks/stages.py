@@ -1,0 +1,68 @@
+"""One Prefect task for each stage. A retry does only what is still missing."""
+
+from collections.abc import Callable
+from typing import Any
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+
+from corrsmooth.pipeline import ingest as ingesting
+from corrsmooth.pipeline import publish as publishing
+from corrsmooth.pipeline.faults import is_passing
+from corrsmooth.pipeline.run import Run
+from corrsmooth.pipeline.smoothing import smooth_tiles
+
+__all__ = ["autocorrelation", "bandwidth", "fit", "ingest", "pilot", "publish"]
+
+RETRY_DELAYS = [1.0, 4.0, 15.0]  # seconds
+
+
+def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State) -> bool:
+    return isinstance(state.data, BaseException) and is_passing(state.data)
+
+
+def stage(function: Callable[[Run], None]) -> Task[[Run], None]:
+    return task(
+        retries=len(RETRY_DELAYS),
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=_may_pass,
+        cache_policy=NO_CACHE,  # the tiles' own records resume across runs, as Prefect's cannot
+        persist_result=False,
+    )(function)
+
+
+@stage
+def ingest(run: Run) -> None:
+    """Read new and changed files into the working copy."""
+    ingesting.ingest(run)
+
+
+@stage
+def pilot(run: Run) -> None:
+    """Take out the season, and make a first estimate of each curve."""
+    smooth_tiles(run, "pilot")
+
+
+@stage
+def autocorrelation(run: Run) -> None:
+    """Estimate the noise's dependence."""
+    smooth_tiles(run, "autocorrelation")
+
+
+@stage
+def bandwidth(run: Run) -> None:
+    """Select each series' bandwidth, or hold the published one."""
+    smooth_tiles(run, "bandwidth")
+
+
+@stage
+def fit(run: Run) -> None:
+    """Write the curves and their bands into the draft."""
+    smooth_tiles(run, "fit")
+
+
+@stage
+def publish(run: Run) -> None:
+    """Check the draft, make it the result, and write its report."""
+    publishing.publish(run)
