@@ -16,7 +16,7 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import source
 from corrsmooth.io.tables.layout import find_table
 from corrsmooth.io.tables.series import read_series
-from corrsmooth.io.tables.split import split_lines
+from corrsmooth.io.tables.split import split_lines, unpacked
 from corrsmooth.io.tables.table import Table, shorten
 from corrsmooth.io.tables.text import read_lines
 from corrsmooth.io.tables.workbook import choose_sheet, read_sheets
@@ -54,7 +54,7 @@ def read_table(path: str, reading: Reading) -> xr.DataArray:
 
 def _from_text(content: bytes, reading: Reading) -> tuple[Table, str]:
     lines, encoding = read_lines(content, reading.encoding)
-    sheet = split_lines(lines, reading)
+    sheet = unpacked(split_lines(lines, reading), reading)
     words = {character: word for word, character in SEPARATORS.items()}
     separator = words.get(sheet.separator, repr(sheet.separator))
     return find_table(sheet), f"{encoding} text, {separator}-separated"
@@ -63,4 +63,4 @@ def _from_text(content: bytes, reading: Reading) -> tuple[Table, str]:
 def _from_workbook(content: bytes, reading: Reading) -> tuple[Table, str]:
     sheets = read_sheets(content, reading)
     name = choose_sheet(sheets, reading)
-    return find_table(sheets[name]), f"workbook, sheet {shorten(name)!r}"
+    return find_table(unpacked(sheets[name], reading)), f"workbook, sheet {shorten(name)!r}"

@@ -9,7 +9,11 @@ import numpy as np
 from corrsmooth.io.tables import limits, shapes
 from corrsmooth.io.tables.table import COMMENT_MARKS
 
-WORD = re.compile(r'"[^"]*"|\S+')
+# Fixed widths leave no space before a wide negative number, as in "0.3-999.9-999.9".
+_WIDE_NEGATIVE = r"-(?:\d*\.\d+|9{3,})"
+RUN_TOGETHER = re.compile(r"-(?<=\d-)(?:\d*\.\d|999)")
+WORD = re.compile(rf'"[^"]*"|-?[\d.]+(?=(?:{_WIDE_NEGATIVE})+(?!\S))|\S+')
+OVERFLOW = re.compile(r"\*\*{4,}")  # how Fortran fills the fields that it has no number for
 COMMENT_MARK = re.compile(r"^\s*(#+|%+|!+|//)")
 SAMPLE_LINES = 2000
 
@@ -18,14 +22,17 @@ Span = tuple[int, int]
 
 def words_of(line: str) -> list[str]:
     """A line's words; quotation marks hold words together."""
-    if '"' not in line:
+    if '"' not in line and not RUN_TOGETHER.search(line):
         return line.split()
     return [word.strip('"').strip() for word in WORD.findall(line)]
 
 
 def split_at_spaces(lines: list[str]) -> list[list[str]]:
     """Each line's words. Where the columns line up, lines with fewer or more go by position."""
-    rows = [words_of(line) for line in lines]
+    text = OVERFLOW.sub(_blank, "\n".join(line.replace("\n", " ") for line in lines))
+    lines = text.split("\n")[: len(lines)]
+    is_simple = '"' not in text and not RUN_TOGETHER.search(text)
+    rows = list(map(str.split if is_simple else words_of, lines))
     limits.require_at_most(limits.MAX_COLUMNS, max(map(len, rows), default=0), "columns")
     stride = len(rows) // SAMPLE_LINES + 1
     sample = [index for index in range(0, len(rows), stride) if _is_data(rows[index])]
@@ -46,6 +53,10 @@ def split_at_spaces(lines: list[str]) -> list[list[str]]:
     ]
 
 
+def _blank(found: re.Match[str]) -> str:
+    return " " * len(found[0])
+
+
 def _figures(row: list[str]) -> int:
     return shapes.count_figures(shapes.kinds_of(row))
 
@@ -64,7 +75,8 @@ def _column_spans(lines: list[str]) -> list[Span]:
     used = np.zeros(max(len(line.expandtabs()) for line in lines) + 2, dtype=bool)
     for line in lines:
         for word in WORD.finditer(line.expandtabs()):
-            used[word.start() + 1 : word.end() + 1] = True
+            touches = line[word.start() - 1 : word.start()].isdigit()
+            used[word.start() + 1 + touches : word.end() + 1] = True
     edges = np.flatnonzero(np.diff(used)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -72,7 +84,7 @@ def _column_spans(lines: list[str]) -> list[Span]:
 def _place(line: str, row: list[str], spans: list[Span]) -> list[str]:
     """The row by position, unless its words are names that fit the columns as they are."""
     mark = COMMENT_MARK.match(line)
-    bare = COMMENT_MARK.sub(lambda found: " " * len(found[0]), line)
+    bare = COMMENT_MARK.sub(_blank, line)
     if not _is_data(row) and len(words_of(bare)) == len(spans):
         return row
     cells = _by_position(bare, spans, nearest=not _is_data(row))
@@ -88,7 +100,8 @@ def _by_position(line: str, spans: list[Span], nearest: bool = False) -> list[st
         start, end = word.span()
         column = bisect_right(spans, start, key=lambda span: span[1])
         touched = [index for index, span in enumerate(spans[column : column + 2]) if span[0] < end]
-        if len(touched) == 2 or not (touched or nearest):
+        overhangs = nearest and end == len(line.expandtabs().rstrip())  # a last, long name
+        if (len(touched) == 2 and not overhangs) or not (touched or nearest):
             return None
         if not touched and column and (column == len(spans) or _follows(line, start)):
             column -= 1

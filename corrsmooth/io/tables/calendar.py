@@ -31,6 +31,12 @@ def from_day_of_year(year: np.ndarray, day: np.ndarray) -> np.ndarray:
     return np.where(dates.astype("M8[Y]") == start.astype("M8[Y]"), dates, NOT_A_TIME)
 
 
+def from_week(year: np.ndarray, week: np.ndarray) -> np.ndarray:
+    """The Mondays of these ISO weeks, of which the first holds 4 January."""
+    monday = np.busday_offset(compose(year, 1, 4).astype("M8[D]"), 0, "backward", "Mon")
+    return after(monday, (week - 1) * 7 * SECONDS_IN_DAY)
+
+
 def after(start: ArrayLike, seconds: ArrayLike) -> np.ndarray:
     """The times so many seconds later; NaT where that is unknown or past any calendar."""
     seconds = np.asarray(seconds, dtype=float)

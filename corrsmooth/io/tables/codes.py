@@ -28,7 +28,8 @@ def find_codes(values: np.ndarray) -> tuple[list[float], list[float]]:
         return [], []
     rest = values[~np.isin(values, list(suspects))]
     if not rest.size:
-        return [code for code in suspects if abs(code) >= SMALLEST_LONE_CODE], []
+        sure = values.size > OFTEN or np.abs(values).min() > 100
+        return [code for code in suspects if abs(code) >= SMALLEST_LONE_CODE and sure], []
     low, high = np.quantile(rest, [0.01, 0.99])
     codes, doubtful = [], []
     for code, count in suspects.items():

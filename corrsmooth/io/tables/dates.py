@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import calendar, shapes
@@ -51,7 +52,7 @@ def read_clock(column: Column) -> np.ndarray:
 
 
 def full_years(
-    year: np.ndarray, month: np.ndarray, day: np.ndarray, column: Column, reading: Reading
+    year: np.ndarray, month: ArrayLike, day: ArrayLike, column: Column, reading: Reading
 ) -> np.ndarray:
     """The years with their centuries, where some have only two digits."""
     short = year < 100
@@ -74,7 +75,7 @@ def full_years(
     return full
 
 
-def _first_year_shown(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> int | None:
+def _first_year_shown(year: np.ndarray, month: ArrayLike, day: ArrayLike) -> int | None:
     """The earliest year of an ordered record that holds 29 February 00: 1900 had none."""
     known = year[np.isfinite(year)]
     if not ((year == 0) & (month == 2) & (day == 29)).any() or (known >= 100).any():
@@ -90,7 +91,7 @@ def _fields(cells: list[str], matcher: shapes.Matcher) -> Fields:
     """The numbers that the cells hold, by the names in the patterns; NaN where absent."""
     fields: Fields = defaultdict(lambda: np.full(len(cells), np.nan))
     texts = np.array(cells, dtype=object)
-    all_shapes = shapes.shape_of(shapes.JOINER.join(cells)).split(shapes.JOINER)
+    all_shapes = shapes.shapes_of(cells)
     for shape, rows in pd.Series(texts).groupby(np.array(all_shapes, object)).indices.items():
         if match := matcher(shape):
             digits = texts[rows].astype(f"U{len(shape)}").view("int32").reshape(len(rows), -1) - 48

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from corrsmooth.io.tables import names, shapes
-from corrsmooth.io.tables.shapes import CLOCK, DATE, FIGURES, NUMBER, TEXT
+from corrsmooth.io.tables.shapes import CLOCK, DATE, EMPTY, FIGURES, NUMBER, TEXT
 from corrsmooth.io.tables.table import COMMENT_MARKS, Sheet
 
 MOST_HEADER_ROWS = 5  # names, groups, units, sensors and the like
@@ -33,7 +33,7 @@ def find_header(sheet: Sheet, first_data: int, kinds: str) -> Header:
     """The header of data that start at row `first_data`, in columns of these kinds."""
     above = [index for index in range(first_data) if any(map(_has_content, sheet.rows[index]))]
     rows = {
-        index: _fitted(_uncommented(sheet.rows[index], sheet.separator), kinds, sheet.separator)
+        index: _fitted(_bare(sheet.rows[index], sheet.separator), kinds, sheet.separator)
         for index in above[-MOST_HEADER_ROWS:]
     }
     fitting = [index for index, row in rows.items() if _may_be_names(row, kinds, sheet.separator)]
@@ -55,7 +55,10 @@ def _has_content(cell: str) -> bool:
     return any(letter.isalnum() or letter in "%°" for letter in cell.lstrip("#%"))
 
 
-def _uncommented(row: list[str], separator: str) -> list[str]:
+def _bare(row: list[str], separator: str) -> list[str]:
+    """A row without its comment mark, or the commas of a list of names."""
+    if separator == " " and sum(word.endswith(",") for word in row) > len(row) / 2:
+        row = [word.rstrip(",") for word in row]
     if not row[0].startswith(COMMENT_MARKS):
         return row
     first = row[0].lstrip("#%!/ ")
@@ -77,7 +80,7 @@ def _fitted(row: list[str], kinds: str, separator: str) -> list[str]:
 def _may_be_names(row: list[str], kinds: str, separator: str) -> bool:
     if separator == " " and len(row) != len(kinds):
         return False  # there is no telling which word names which column
-    named = [kind for kind in shapes.kinds_of(row) if kind != shapes.EMPTY]
+    named = [kind for kind in shapes.kinds_of(row) if kind != EMPTY]
     if DATE in named or not named:
         return False
     over_figures = sum(
@@ -85,9 +88,13 @@ def _may_be_names(row: list[str], kinds: str, separator: str) -> bool:
     )
     if len(named) == 1 and len(kinds) > 1:  # a title, unless only the time is left unnamed
         return not row[0] and over_figures == 1
-    if separator == " ":  # a title's words also fall above some of the columns
-        return over_figures > shapes.count_figures(kinds) / 2 or any(map(names.is_about_time, row))
-    return over_figures > 0
+    if separator == " " and any(word.endswith((",", ";", ":")) for word in row):
+        return False  # a sentence that happens to have a word for each column
+    # A title with a comma in it also falls above some of the columns.
+    covers = over_figures >= shapes.count_figures(kinds) / 2 and len(row) >= len(
+        kinds.rstrip(EMPTY)
+    )
+    return covers or (over_figures > 0 and any(map(names.is_about_time, row)))
 
 
 def _merit(row: list[str], kinds: str) -> tuple[bool, float, bool, bool]:

@@ -1,5 +1,6 @@
 """Where in a sheet the data are: below titles and a header, above totals and footers."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise, zip_longest
@@ -9,10 +10,13 @@ import numpy as np
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import limits, shapes
 from corrsmooth.io.tables.header import Header, find_header
+from corrsmooth.io.tables.names import is_about_time
 from corrsmooth.io.tables.shapes import DATE, EMPTY, FIGURES, MARK, NUMBER, TEXT
 from corrsmooth.io.tables.table import COMMENT_MARKS, Column, Sheet, Table, shorten
 
 MOST_ROWS_OF_DETAILS = 3  # a station's position or period, set out above the real header
+RULE = re.compile(r"[-=_]{4,}$")
+MOST_TITLE_ROWS = 1000
 FEWEST_NUMBERED_COLUMNS = 5
 
 
@@ -40,7 +44,7 @@ class Profile:
             lengths[len(pattern)] += weight
             for tally, kind in zip(tallies, pattern, strict=False):
                 tally[kind] += weight
-        kinds = "".join(max(EMPTY + FIGURES + TEXT, key=_filled(tally).get) for tally in tallies)
+        kinds = "".join(map(_usual_kind, tallies))
         return cls(kinds, _key_column(tallies), lengths.most_common(1)[0][0])
 
     def starts_data(self, row: str) -> bool:
@@ -55,14 +59,20 @@ class Profile:
         pairs = zip(row, self.kinds, strict=False)
         return any(a in FIGURES and b in FIGURES for a, b in pairs) and not self._is_prose(row)
 
+    def is_lone_number(self, row: str) -> bool:
+        """Whether a row has one number and nothing else, where the data have several."""
+        several = len(row) < self.length or shapes.count_figures(self.kinds) > 2
+        return several and row.replace(EMPTY, "") == NUMBER
+
     def _is_prose(self, row: str) -> bool:
         pairs = zip(row[: self.length], self.kinds, strict=False)
         words = sum(kind == TEXT and usual in FIGURES for kind, usual in pairs)
         return words > shapes.count_figures(row)
 
 
-def _filled(tally: Counter[str]) -> dict[str, float]:
-    return {kind: tally[kind] for kind in FIGURES + TEXT} | {EMPTY: 0}
+def _usual_kind(tally: Counter[str]) -> str:
+    kind = max(FIGURES + TEXT, key=tally.__getitem__)
+    return kind if tally[kind] else EMPTY
 
 
 def _key_column(tallies: list[Counter[str]]) -> int:
@@ -76,8 +86,15 @@ def _key_column(tallies: list[Counter[str]]) -> int:
 
 def find_table(sheet: Sheet) -> Table:
     """The sheet's data by column, with the names and units of its header."""
-    kinds = ["" if _is_comment(row) else shapes.kinds_of(row) for row in sheet.rows]
+    kinds = [
+        "" if pattern[:1] in (TEXT, MARK) and _is_comment(row) else pattern
+        for row, pattern in zip(sheet.rows, shapes.kinds_of_rows(sheet.rows), strict=True)
+    ]
     profile = Profile.of(kinds)
+    top = _evident_header(sheet, kinds)
+    if top and (below := Profile.of(kinds[top:])).kinds[below.key] != profile.kinds[below.key]:
+        # The details above a short table have outvoted it.
+        profile, kinds = below, [""] * top + kinds[top:]
     starts_data = {pattern: profile.starts_data(pattern) for pattern in set(kinds)}
     sure = [index for index, pattern in enumerate(kinds) if starts_data[pattern]]
     sure = _without_footer(_without_preamble(sure, sheet, kinds, profile), kinds, profile)
@@ -85,7 +102,7 @@ def find_table(sheet: Sheet) -> Table:
         raise CorrsmoothError("it has no rows of data; name the table's lines with --lines")
     header = find_header(sheet, sure[0], profile.kinds[: profile.length])
     body, breaks = _body(sheet, kinds, profile, range(sure[0], sure[-1] + 1), header)
-    _announce_neighbours(sheet, kinds, profile, body, header)
+    _check_left_out(sheet, kinds, profile, body, header)
     _check_lengths(sheet, kinds, profile, body, header)
 
     rows = [sheet.rows[index] for index in body]
@@ -101,8 +118,19 @@ def find_table(sheet: Sheet) -> Table:
 
 def _is_comment(row: list[str]) -> bool:
     if not row or not row[0].startswith(COMMENT_MARKS):
-        return False
+        return bool(row and RULE.match(row[0]) and all(map(RULE.match, filter(None, row))))
     return len(row[0]) == 1 or not row[0][1].isupper() or shapes.kinds_of(row[:1]) != MARK
+
+
+def _evident_header(sheet: Sheet, kinds: list[str]) -> int:
+    """The first row that names a time and has rows of figures just as long below it, or 0."""
+    for index, row in enumerate(kinds[:MOST_TITLE_ROWS]):
+        if len(row) > 1 and TEXT in row and not shapes.count_figures(row):
+            below = kinds[index + 1 : index + 5]
+            alike = sum(len(one) == len(row) and shapes.count_figures(one) > 1 for one in below)
+            if alike >= 3 and any(map(is_about_time, sheet.rows[index])):
+                return index
+    return 0
 
 
 def _without_preamble(
@@ -128,7 +156,7 @@ def _is_names(row: str, profile: Profile) -> bool:
 def _is_heading(row: list[str], below: list[str], profile: Profile) -> bool:
     """Whether a first row of figures is a title, or numbers the columns (1990, 1991, ...)."""
     filled = [cell for cell in row if cell]
-    if len(filled) == 1 and len(row) < profile.length:
+    if profile.is_lone_number(shapes.kinds_of(row)):
         return True
     if len(filled) == 2 and profile.length > 12:  # the first and last year, above twelve months
         return filled[0] == below[0]
@@ -146,7 +174,7 @@ def _without_footer(sure: list[int], kinds: list[str], profile: Profile) -> list
     """Drop the trailing rows that start with a number but are too short to be data."""
     while len(sure) > 1 and len(kinds[sure[-1]].replace(EMPTY, "")) < profile.length:
         last = kinds[sure[-1]]
-        alone = len(last.rstrip(EMPTY)) == 1 and last[0] == NUMBER and len(last) < profile.length
+        alone = profile.is_lone_number(last)
         after_text = any(TEXT in row for row in kinds[sure[-2] + 1 : sure[-1]])
         unlike = any(a == TEXT and b in FIGURES for a, b in zip(last, profile.kinds, strict=False))
         if not (alone or (after_text and (unlike or len(last) < profile.length))):
@@ -185,14 +213,27 @@ def _refuse_second_header(sheet: Sheet, rows: list[int], header: Header) -> None
             )
 
 
-def _announce_neighbours(
+def _check_left_out(
     sheet: Sheet, kinds: list[str], profile: Profile, body: list[int], header: Header
 ) -> None:
-    """A total, or a mistyped first or last date, is left out, but not silently."""
-    first = body[0] if header.row is None else header.row + 1
-    for index in [*range(first, body[0]), *range(body[-1] + 1, len(kinds))[:2]]:
-        if profile.has_figures(kinds[index]) and len(kinds[index]) >= profile.length > 1:
-            notice(f"{_quote(sheet, index)} is not like the rows of data, and was left out")
+    """Rows that resemble the data, such as a total or a mistyped date, are never lost silently."""
+    start = 0 if header.row is None else header.row + 1
+    first_cell = shapes.shape_of("".join(sheet.rows[body[0]][:1]))
+    alike = []
+    for index in sorted(set(range(start, len(kinds))).difference(body)):
+        shape = shapes.shape_of(sheet.rows[index][0]) if kinds[index][:1] == TEXT else ""
+        begins_alike = "0000" in first_cell and shape.startswith(first_cell)
+        if begins_alike and (profile.kinds[0] == DATE or body[0] < index < body[-1]):
+            raise CorrsmoothError(
+                f"{_quote(sheet, index)} does not split into columns as the other lines do; "
+                "correct it, or use --separator or --lines"
+            )
+        is_full = len(kinds[index]) >= profile.length > 1 and profile.has_figures(kinds[index])
+        if begins_alike or (is_full and (index > body[-1] or header.row is not None)):
+            alike.append(index)
+    if alike:
+        more = f", with {len(alike) - 1:,} more" * (len(alike) > 1)
+        notice(f"{_quote(sheet, alike[0])} is not like the rows of data, and was left out{more}")
 
 
 def _check_lengths(
@@ -207,11 +248,14 @@ def _check_lengths(
                 f"{_quote(sheet, index)} has {len(row)} cells where {length} are expected; quote "
                 "numbers that hold the separator, or use --separator or --lines"
             )
-        if sheet.separator == " " and 1 < profile.length > len(row) and index != body[-1]:
-            raise CorrsmoothError(
-                f"{_quote(sheet, index)} has {len(row)} of {profile.length} cells, and spaces do "
-                "not show which are absent; write NaN in their place, or use --lines"
-            )
+        if sheet.separator == " " and 1 < profile.length > len(row):
+            short = f"{_quote(sheet, index)} has {len(row)} of {profile.length} cells"
+            if index != body[-1]:
+                raise CorrsmoothError(
+                    f"{short}, and spaces do not show which are absent; "
+                    "write NaN in their place, or use --lines"
+                )
+            notice(f"{short}, which were taken as the first ones")
 
 
 def _quote(sheet: Sheet, index: int) -> str:

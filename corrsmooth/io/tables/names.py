@@ -9,10 +9,13 @@ ROLE_WORDS = {
     "month": "month mon mo mn mm mth monat mois mes mese maand manad месяц 月 월",
     "day": "day dd dy da tag jour dia giorno dag день 日 일",
     "day of year": "doy yday dayofyear dayyear yearday jday julianday",
+    "week": "week wk woche kw semaine semana",
+    "quarter": "quarter qtr quartal trimestre",
     "hour": "hour hh hr stunde heure hora ora uur час 時 时",
     "minute": "minute min mi mn mm minuto 分",
     "second": "second sec ss 秒",
-    "date": "date dates datetime datum fecha yyyymmdd yyyymm aaaammjj yearmonth дата 日付 日期 年月日",
+    "date": "date dates datetime datum fecha yyyymmdd yyyymm aaaammjj yearmonth "
+    "дата 日付 日期 年月日",
     "time": "time t timestamp hhmm zeit uhrzeit temps tiempo tijd tid время 時刻 时间",
     "axis": "x age step timestep sample epoch unix unixtime jd mjd days hours seconds elapsed",
     "station": "station stations stn sta staid site location loc buoy gauge city country entity "

@@ -42,13 +42,18 @@ def plain_numbers(column: Column) -> np.ndarray:
     return np.array([found[cell] for cell in column.cells])
 
 
+def is_whole(column: Column) -> bool:
+    """Whether a column's numbers are all whole, as those of ids and flags are."""
+    return not (plain_numbers(column) % 1 > 0).any()
+
+
 def holds_numbers(column: Column) -> bool:
     """Whether a user would call it a column of numbers, though it may not read as one."""
     if column.kind != shapes.TEXT:
         return column.kind == shapes.NUMBER
     cells = set(column.cells) - {""}
     numeric = sum(bool(re.match(r"[(<>~$€£]? ?[+-]?\.?\d", cell)) for cell in cells)
-    return numeric > max(1, len(cells) / 2)
+    return numeric >= len(cells) / 2
 
 
 def read_numbers(column: Column, table: Table, reading: Reading) -> Numbers:
@@ -130,7 +135,8 @@ def _marks_shown(texts: list[str]) -> set[str]:
     """The decimal marks of those texts that can be read in one way only."""
     marks = set()
     # Of many texts with one shape, a few show all there is, but for a leading zero.
-    for text in {(shapes.shape_of(t), t.lstrip("+-")[:1] == "0"): t for t in texts}.values():
+    keys = zip(shapes.shapes_of(texts), [t.lstrip("+-")[:1] == "0" for t in texts], strict=True)
+    for text in dict(zip(keys, texts, strict=True)).values():
         fitting = [mark for mark, spelling in SPELLINGS.items() if spelling.fullmatch(text)]
         if len(fitting) == 1:
             marks.add(fitting[0])

@@ -1,5 +1,6 @@
 """Times that are spread over columns: year, month, day, hour, or a date and a clock."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -17,9 +18,15 @@ RANGES = {
     "month": (1, 12),
     "day": (1, 31),
     "day of year": (1, 366),
+    "week": (1, 53),
+    "quarter": (1, 4),
     "hour": (0, 24),
     "minute": (0, 59),
     "second": (0, 60),
+}
+LARGER_PARTS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
+    "week": calendar.from_week,
+    "quarter": lambda year, quarter: calendar.compose(year, 3 * quarter - 2),
 }
 CLOCK_PARTS = ("hour", "minute", "second")
 # A column whose name says nothing is a part only if it reaches this high, as such parts do.
@@ -36,7 +43,12 @@ def from_year(year: Column, others: list[Column], reading: Reading, by_place: bo
             full = _with_century(years.values, 1, 1, year, reading)
             dates = calendar.from_day_of_year(full, plain_numbers(day))
             return with_clock(_extended(years, day, dates, "day of year"), others, by_place)
-        return read_times(year, reading if reading.date_format else Reading(date_format="year"))
+        for role, to_dates in LARGER_PARTS.items():
+            if whole and (part := _next_part(role, years, others, by_place=False)):
+                full = _with_century(years.values, 1, 1, year, reading)
+                return _extended(years, part, to_dates(full, _in_range(part, role)), role)
+        stated = {"date_format": reading.date_format or "year"}
+        return read_times(year, reading.model_copy(update=stated))
     months = part_numbers(month)
     times = _extended(years, month, years.values * 12 + months, "month")
     day = _next_part("day", times, others, by_place)
@@ -58,7 +70,7 @@ def with_clock(times: Times, others: list[Column], by_place: bool = True) -> Tim
             return replace(times, values=dates, columns=[*times.columns, column])
     for role in CLOCK_PARTS:
         part = _next_part(role, times, others, by_place)
-        if part is None or not (times.repeat or np.isfinite(part_numbers(part)).all()):
+        if part is None or not (times.repeat or (part_numbers(part) % 1 == 0).all()):
             break
         dates = calendar.after(times.values, _in_range(part, role) * SECONDS_IN[role])
         times = _extended(times, part, dates, role)
@@ -98,7 +110,7 @@ def _in_range(column: Column, role: str) -> np.ndarray:
     numbers = part_numbers(column)
     low, high = RANGES[role]
     # Days of the year, hours and seconds may have fractions, where their name vouches for them.
-    loose = role not in ("month", "day", "minute") and column.has_role(role)
+    loose = role in ("day of year", "hour", "second") and column.has_role(role)
     whole = np.floor(numbers) if loose else numbers
     return np.where(calendar.within(whole, low, high), numbers, np.nan)
 
@@ -130,9 +142,15 @@ def _next_part(role: str, times: Times, others: list[Column], by_place: bool) ->
     for column in reversed(beside):
         if _fits(column, role) and column.varies and not column.has_role("station", "about"):
             reaches = np.nanmax(part_numbers(column)) >= REACHES[role]
-            if reaches or (not column.name and role != "day of year"):
+            if reaches or (not column.name and (role != "day of year" or _counts_days(column))):
                 return column
     return None
+
+
+def _counts_days(column: Column) -> bool:
+    """Whether numbers go up one by one, past any week or pentad of a year."""
+    numbers = plain_numbers(column)
+    return bool(np.nanmax(numbers) > 73 and (np.abs(np.diff(numbers)) == 1).mean() > 0.5)
 
 
 def _extended(times: Times, part: Column, values: np.ndarray, role: str) -> Times:
@@ -174,4 +192,4 @@ def _with_century(
     """Years below 100 lack their century, unless the record runs on through 100 and beyond."""
     if not (years < 100).any() or ((years >= 100) & (years < USUAL_YEARS[0])).any():
         return years
-    return full_years(years, np.asarray(month), np.asarray(day), column, reading)
+    return full_years(years, month, day, column, reading)

@@ -8,7 +8,7 @@ import xarray as xr
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import names, shapes, stations, wide
 from corrsmooth.io.tables.codes import find_codes
-from corrsmooth.io.tables.numbers import holds_numbers, plain_numbers, read_numbers
+from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers, read_numbers
 from corrsmooth.io.tables.stamps import Times
 from corrsmooth.io.tables.table import Column, Table, listing, shorten
 from corrsmooth.io.tables.times import find_times
@@ -96,7 +96,7 @@ def _is_bookkeeping(column: Column, times: Times | None) -> bool:
     """Whether a numeric column numbers the rows, restates the time or describes the values."""
     restates_time = names.is_about_time(column.name) and len(column.name) > 2
     return (
-        names.is_about_values(column.name)
+        (names.is_about_values(column.name) and (not column.varies or is_whole(column)))
         or (times is not None and restates_time)
         or _is_row_number(column)
     )

@@ -11,8 +11,8 @@ from corrsmooth.io.tables.names import month_number
 
 NUMBER, DATE, CLOCK, TEXT, MARK, EMPTY = "ndctme"
 FIGURES = NUMBER + DATE + CLOCK
-ZEROS = str.maketrans("123456789", "0" * 9)
-JOINER = "\x1f"  # `text.plain` leaves none in a cell
+# Shapes are made of many cells at once, joined by characters that `text.plain` leaves in none.
+BETWEEN_CELLS, BETWEEN_ROWS = "\x1f", "\x1e"
 
 Matcher = Callable[[str], re.Match[str] | None]
 
@@ -65,7 +65,14 @@ DATE_SHAPES = [
 
 def shape_of(cell: str) -> str:
     """The cell with every digit as 0."""
-    return cell.translate(ZEROS)
+    for digit in "123456789":  # unlike `translate`, just as quick on text that is not ASCII
+        cell = cell.replace(digit, "0")
+    return cell
+
+
+def shapes_of(cells: list[str]) -> list[str]:
+    """The shape of each cell."""
+    return shape_of(BETWEEN_CELLS.join(cells)).split(BETWEEN_CELLS) if cells else []
 
 
 def match_date(shape: str) -> re.Match[str] | None:
@@ -79,7 +86,14 @@ def match_date(shape: str) -> re.Match[str] | None:
 
 def kinds_of(cells: list[str]) -> str:
     """One letter for each cell: NUMBER, DATE, CLOCK, TEXT, MARK (of a missing value) or EMPTY."""
-    return "".join(map(_kind, shape_of(JOINER.join(cells)).split(JOINER))) if cells else ""
+    return "".join(map(_kind, shapes_of(cells)))
+
+
+def kinds_of_rows(rows: list[list[str]]) -> list[str]:
+    """`kinds_of` for each row, worked out once for each shape of row."""
+    shapes = shape_of(BETWEEN_ROWS.join(map(BETWEEN_CELLS.join, rows))).split(BETWEEN_ROWS)
+    kinds = {shape: "".join(map(_kind, shape.split(BETWEEN_CELLS))) for shape in set(shapes)}
+    return [kinds[shape] if row else "" for shape, row in zip(shapes, rows, strict=False)]
 
 
 @lru_cache(maxsize=65536)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from corrsmooth.errors import CorrsmoothError
@@ -14,6 +14,7 @@ from corrsmooth.settings.reading import SEPARATORS, Reading
 SAMPLE_LINES = 200
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line that Excel obeys
 ONE_DECIMAL_COMMA = re.compile(r"\s*(-?\d+)(,\d+)?\s*")
+ANOTHER_SEPARATOR = re.compile(r"[;|]|,(?!\d{3}[,.])\d*[,.]|,-|\d, ")  # a comma that no number has
 DIGIT = re.compile(r"\d")
 
 
@@ -22,9 +23,22 @@ def split_lines(lines: list[str], reading: Reading) -> Sheet:
     declared = DECLARED_SEPARATOR.fullmatch(lines[0])
     wanted = line_range(reading.lines)
     numbers = range(1, len(lines) + 1)[wanted]
-    lines = lines[wanted]
-    separator = reading.separator or (declared[1] if declared else _find_separator(lines))
-    separator = SEPARATORS.get(separator, separator)
+    return _split(lines[wanted], numbers, reading.separator or (declared[1] if declared else None))
+
+
+def unpacked(sheet: Sheet, reading: Reading) -> Sheet:
+    """The sheet, split further if a spreadsheet has put each whole line into one cell."""
+    if any(any(row[1:]) for row in sheet.rows):
+        return sheet
+    cells = [row[0] if row else "" for row in sheet.rows]
+    kinds = shapes.kinds_of(cells)
+    if kinds.count(shapes.TEXT) <= shapes.count_figures(kinds):
+        return sheet
+    return _split(cells, sheet.lines, reading.separator)
+
+
+def _split(lines: list[str], numbers: Sequence[int], separator: str | None) -> Sheet:
+    separator = SEPARATORS.get(separator, separator) if separator else _find_separator(lines)
     if separator == " ":
         return Sheet(split_at_spaces(lines), numbers, separator)
     separators = [line.count(separator) for line in lines]
@@ -46,7 +60,7 @@ def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]
         for line in lines[start + 1 : reader.line_num]:
             if shapes.kinds_of(_split_line(line, separator))[:1] in tuple(shapes.FIGURES):
                 raise csv.Error("a quoted cell holds rows of data")
-        yield start, [cell.strip() for cell in row]
+        yield start, list(map(str.strip, row))
         start = reader.line_num
 
 
@@ -73,7 +87,9 @@ def _find_separator(lines: list[str]) -> str:
     sample = [line for line in lines[:: len(lines) // SAMPLE_LINES + 1] if DIGIT.search(line)]
     sample = [line[: csv.field_size_limit() // 10] for line in sample]
     present = [s for s in SEPARATORS.values() if s == " " or any(s in line for line in sample)]
-    best = max(present, key=lambda separator: sum(_score(line, separator) for line in sample))
+    scores = {separator: sum(_score(line, separator) for line in sample) for separator in present}
+    scores[" "] -= abs(scores[" "]) // 20  # titles have spaces, whatever the table has
+    best = max(scores, key=scores.__getitem__)
     return ";" if best == "," and _is_one_column_with_decimal_commas(lines) else best
 
 
@@ -81,6 +97,8 @@ def _score(line: str, separator: str) -> int:
     """The digits that end up in numbers and dates, less those that end up in text."""
     cells = _split_line(line, separator)
     if separator != " " and len(cells) < 2:
+        return 0
+    if separator == " " and ANOTHER_SEPARATOR.search(line):
         return 0
     return sum(
         shapes.shape_of(cell).count("0") * (1 if kind in shapes.FIGURES else -1)

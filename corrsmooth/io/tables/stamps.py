@@ -7,7 +7,7 @@ import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import calendar, shapes
-from corrsmooth.io.tables.dates import read_clock, read_dates
+from corrsmooth.io.tables.dates import full_years, read_clock, read_dates
 from corrsmooth.io.tables.names import simplified
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column
@@ -67,7 +67,7 @@ def read_times(column: Column, reading: Reading) -> Times:
     if stated == "number":
         return Times(numbers, [column], column.units)
     if stated == "year" or (column.has_role("year") and not _counts_back(column)):
-        return packed_dates(column, reading) or _years(numbers, column)
+        return packed_dates(column, reading) or _years(numbers, column, reading)
     if epoch := SINCE.search(EPOCHS.get(stated, stated) or f"[{column.units}] {column.name}"):
         return _since(numbers, column, *epoch.groups())
     return packed_dates(column, reading) or _unlabelled(numbers, column)
@@ -81,7 +81,14 @@ def packed_dates(column: Column, reading: Reading) -> Times | None:
         return None
     cells = [match[1] if (match := PACKED_DATE.fullmatch(cell)) else "" for cell in column.cells]
     times = Times(read_dates(replace(column, cells=cells), reading), [column])
-    return times if times.known.mean() >= NEARLY_ALL else None
+    return times if times.known.mean() >= NEARLY_ALL and not _may_be_yymmdd(cells) else None
+
+
+def _may_be_yymmdd(cells: list[str]) -> bool:
+    """Whether 151101, 151201, 160101 are the first of each month, not Januaries a century apart."""
+    if any(len(cell) not in (0, 6) for cell in cells) or len({cell[4:] for cell in cells}) > 1:
+        return False
+    return all("01" <= cell[2:4] <= "12" for cell in cells) and cells[0][:2] != cells[-1][:2]
 
 
 def look_like_years(numbers: np.ndarray) -> bool:
@@ -97,12 +104,15 @@ def _counts_back(column: Column) -> bool:
     return bool(re.search(r"\b(bp|b2k|ago|bce?)\b", simplified(column.name).replace("_", " ")))
 
 
-def _years(numbers: np.ndarray, column: Column) -> Times:
+def _years(numbers: np.ndarray, column: Column, reading: Reading) -> Times:
     """Dates, unless the years are a model's own count or lie beyond the calendar."""
     known = numbers[np.isfinite(numbers)]
-    if look_like_years(known[known == np.clip(known, *USUAL_YEARS)]) and np.median(known) > 1000:
-        return Times(calendar.from_decimal_years(numbers), [column])
-    if known.min() >= 1 and 100 <= known.max() < calendar.LAST_YEAR:
+    if not known.size:
+        return Times(numbers, [column])
+    wraps = np.abs(np.diff(known)).max(initial=0) > 90  # from 99 to 00
+    if known.min() >= 0 and known.max() < 100 and (wraps or reading.first_year):
+        numbers = known = full_years(numbers, 1, 1, column, reading)
+    if np.nanmin(known) >= 1 and 100 <= np.nanmedian(known) < calendar.LAST_YEAR:
         return Times(calendar.from_decimal_years(numbers), [column])
     return Times(numbers, [column], "years")
 
@@ -143,7 +153,7 @@ def _spelled_out(column: Column, order: str) -> Column | None:
 
 
 def _since(numbers: np.ndarray, column: Column, unit: str, epoch: str) -> Times:
-    start = read_dates(replace(column, cells=[epoch.strip()]), Reading(date_format="ymd"))[0]
+    start = read_dates(replace(column, cells=[epoch.strip()]), Reading.build(date_format="ymd"))[0]
     if np.isnat(start):
         raise CorrsmoothError(
             f"{epoch.strip()!r} is not a date; write as in --date-format 'days since 1950-01-01'"

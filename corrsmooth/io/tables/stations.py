@@ -7,6 +7,7 @@ import pandas as pd
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import limits, shapes
+from corrsmooth.io.tables.numbers import holds_numbers, is_whole
 from corrsmooth.io.tables.stamps import Times
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.settings.reading import Reading
@@ -27,12 +28,12 @@ def find_stations(
         return table.find(reading.station, "--station")
     used = [*values, *(times.columns if times else [])]
     others = [column for column in table.columns if column not in used][:MOST_COLUMNS_TRIED]
-    labels = [column for column in others if _may_label(column)]
+    spare = bool(values) or sum(map(holds_numbers, others)) > 1
+    labels = [c for c in others if _may_label(c) and (spare or not holds_numbers(c))]
     found = [column for column in labels if column.has_role("station")][:1]
     if times is not None and times.repeat and _share_repeated(times, found) > FEW_REPEATS:
-        spare = bool(values) or sum(column.kind == shapes.NUMBER for column in others) > 1
         labels.sort(key=lambda column: column.kind != shapes.TEXT)
-        choices = [[*found, c] for c in labels if c.kind == shapes.TEXT or spare]
+        choices = [[*found, column] for column in labels]
         choices.append([column for column in labels if column.has_role("about")])
         found = next((c for c in choices if _share_repeated(times, c) <= FEW_REPEATS), found)
     if found:
@@ -46,6 +47,10 @@ def find_stations(
 def _may_label(column: Column) -> bool:
     if column.kind not in (shapes.TEXT, shapes.NUMBER, shapes.EMPTY) or not column.varies:
         return False
+    if column.has_role("station") and column.kind != shapes.NUMBER:
+        return len(set(column.cells)) < len(column.cells)
+    if column.has_role("station") and not is_whole(column):
+        return False  # the readings of a "buoy" or a "gauge"
     return len(set(column.cells)) <= len(column.cells) / FEWEST_ROWS
 
 

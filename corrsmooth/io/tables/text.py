@@ -18,25 +18,27 @@ BYTE_ORDER_MARKS = {
 CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 SAMPLE_BYTES = 65536
 CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
 MARKUP = re.compile(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{]?\s*\"[^\"]*\"\s*:)", re.I)
 
 PLAIN_CHARACTERS = {
     **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width ASCII
     **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), ord(" ")),
     **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2212"), ord("-")),
-    **dict.fromkeys(map(ord, "\x00\x1a\x1f\u200b\u200e\u200f\ufeff")),
+    **dict.fromkeys(map(ord, "\x00\x1a\x1e\x1f\u200b\u200e\u200f\ufeff")),
 }
+NOT_PLAIN = re.compile(f"[{''.join(map(chr, PLAIN_CHARACTERS))}]+")
 
 
 def read_lines(content: bytes, encoding: str | None) -> tuple[list[str], str]:
     """The lines of a text file, and its encoding."""
-    encoding = encoding or _marked_encoding(content) or _unmarked_encoding(content)
     try:
-        text = plain(content.decode(encoding))
+        text, encoding = _decode(content, encoding or _marked_encoding(content))
     except UnicodeError as error:
         raise CorrsmoothError(
             f"it is not {encoding} text ({error}); name its encoding with --encoding"
         ) from None
+    text = plain(text)
     if MARKUP.match(text[:SAMPLE_BYTES]):
         raise CorrsmoothError("it holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -48,7 +50,8 @@ def read_lines(content: bytes, encoding: str | None) -> tuple[list[str], str]:
 
 def plain(text: str) -> str:
     """The text with typographic spaces, minus signs and digits as their plain twins."""
-    return unicodedata.normalize("NFC", text).translate(PLAIN_CHARACTERS)
+    text = unicodedata.normalize("NFC", text)
+    return NOT_PLAIN.sub(lambda found: found[0].translate(PLAIN_CHARACTERS), text)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -63,19 +66,25 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _unmarked_encoding(content: bytes) -> str:
+def _decode(content: bytes, encoding: str | None) -> tuple[str, str]:
+    if encoding:
+        return content.decode(encoding), encoding
     start = content[:SAMPLE_BYTES]
     if len(CONTROL_BYTES.findall(start)) > len(start) / 100:
         raise CorrsmoothError("it is neither text nor a workbook; save the table as CSV or .xlsx")
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        encoding = _code_page(content)
-        notice(
-            f"the text is not UTF-8 and was read as {encoding}; if names look odd, use --encoding"
-        )
-        return encoding
-    return "utf-8"
+    text, strays = STRAY_BYTE.subn(_as_latin, content.decode("utf-8", "surrogateescape"))
+    if not strays:
+        return text, "utf-8"
+    if len(content) - len(text) > 2 * strays:  # most of its accents are UTF-8's
+        notice(f"{strays:,} byte(s) in the UTF-8 text belong to another encoding; see --encoding")
+        return text, "utf-8"
+    encoding = _code_page(content)
+    notice(f"the text is not UTF-8 and was read as {encoding}; if names look odd, use --encoding")
+    return content.decode(encoding), encoding
+
+
+def _as_latin(stray: re.Match[str]) -> str:
+    return stray[0].encode("utf-8", "surrogateescape").decode("latin-1")
 
 
 def _code_page(content: bytes) -> str:

@@ -1,8 +1,10 @@
 """Which columns of a table give the time."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,13 +25,39 @@ def find_times(table: Table, reading: Reading, values: list[Column]) -> Times | 
     if reading.time:
         first, *more = table.find(reading.time, "--time")
         return parts.from_named([first, *more], reading) if more else read_times(first, reading)
-    columns = [column for column in table.columns if column not in values]
+    columns = [column for column in _own_table(table, values) if column not in values]
     times = _finest(_sources(columns, reading)) or _unnamed(columns, bool(values), reading)
+    if times is None and reading.date_format:
+        raise CorrsmoothError("no time column was found for --date-format; name it with --time")
     if times is None:
         notice("no time column was found, so the rows count as evenly spaced; --time names one")
     elif times.assumption:
         notice(times.assumption + ("" if "--" in times.assumption else "; --time names others"))
     return times
+
+
+def _own_table(table: Table, values: list[Column]) -> list[Column]:
+    """Of tables that stand side by side, each with its times, the one that holds the values."""
+
+    def heading(column: Column) -> str:
+        return column.name.rstrip("0123456789._ ").casefold()
+
+    timed = [c for c in table.columns if c.kind == shapes.DATE or c.has_role("year")]
+    if len(timed) < 2 or not values:
+        return table.columns
+    first = timed[0]
+    starts = [
+        column.number
+        for before, column in pairwise(table.columns)
+        if column in timed
+        and column.number > first.number + 1
+        and column.kind == first.kind
+        and (heading(column) == heading(first) or column.number > before.number + 1)
+    ]
+    tables = {bisect(starts, column.number) for column in values}
+    if len(tables) > 1:
+        raise CorrsmoothError("the columns of --var have their own times; name one with --time")
+    return [column for column in table.columns if bisect(starts, column.number) in tables]
 
 
 def _sources(columns: list[Column], reading: Reading) -> Iterator[Callable[[], Times]]:
@@ -43,7 +71,7 @@ def _sources(columns: list[Column], reading: Reading) -> Iterator[Callable[[], T
     dates.sort(key=lambda c: (not c.varies, not c.has_role("date", "time", "month", "day")))
     years = [c for c in filled if c.has_role("year") and c.kind == shapes.NUMBER]
     named = [c for c in filled if c.has_role("date") and c not in dates]
-    named += [c for c in filled if c.has_role("time") and not (dates or named or years)]
+    named += [c for c in filled if c.has_role("time", "year") and not (dates or named or years)]
     if not (reading.date_format and (dates or named)):
         yield from (partial(parts.from_year, year, columns, reading) for year in years[:2])
     yield from (partial(from_column, column) for column in dates[:1] or _likeliest(named))

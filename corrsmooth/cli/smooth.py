@@ -1,0 +1,118 @@
+"""`corrsmooth smooth`: the quick look, in this process and without Prefect."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING
+
+from corrsmooth.cli.flags import add_flags, given
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.smoothing import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+PLOT_SUFFIXES = (".png",)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="a table, NetCDF file, folder, glob or zarr store",
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a .csv or .nc file")
+    parser.add_argument("--plot", metavar="OUT.png", help="also draw the result")
+    add_flags(parser, Reading, "reading")
+    add_flags(parser, Settings, "smoothing")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    reading = Reading.build(**given(arguments, Reading))
+    settings = Settings.build(**given(arguments, Settings))
+
+    from corrsmooth.io.archive import list_inputs, open_input
+    from corrsmooth.io.export import SUFFIXES, check_output, export
+
+    paths = [stamp.path for stamp in list_inputs(arguments.inputs)]
+    check_output(arguments.output, SUFFIXES, paths)
+    if arguments.plot:
+        check_output(arguments.plot, PLOT_SUFFIXES, paths)
+    observed = open_input(arguments.inputs, reading)
+
+    from corrsmooth.api import smooth
+    from corrsmooth.io.timeaxis import find_time_dim
+
+    dim = find_time_dim(observed, reading.time if reading.time in observed.dims else None)
+    result = smooth(observed, dim=dim, **settings.model_dump(exclude_unset=True))
+    _require_a_curve(result)
+    export(result, observed, dim, arguments.output)
+    if arguments.plot:
+        _plot(result, observed, dim, arguments.plot)
+    for line in _summary(result, observed, dim):
+        print("".join(letter if letter.isprintable() else " " for letter in line))
+    print("Wrote", " and ".join(filter(None, [arguments.output, arguments.plot])))
+
+
+def _require_a_curve(result: xr.Dataset) -> None:
+    """One bad series never fails a batch, but a result with no curve at all is no result."""
+    from corrsmooth.record import FEWEST_VALUES
+    from corrsmooth.result import SMOOTHED, Status
+
+    if result.status.isin(SMOOTHED).any():
+        return
+    most = int(result.n_valid.max())
+    reasons = {
+        Status.NO_DATA: "every value is missing, as over land in a sea-surface product",
+        Status.TOO_SHORT: f"a series needs {FEWEST_VALUES} values, and there are only {most}",
+        Status.CONSTANT: "the values never change; check the choice of --var",
+        Status.FAILED: "the method broke down on these values; try another --method",
+    }
+    raise CorrsmoothError(f"nothing can be smoothed: {reasons[Status(int(result.status.max()))]}")
+
+
+def _plot(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str) -> None:
+    from corrsmooth.io.export import written_whole
+    from corrsmooth.report import plots
+
+    with written_whole(path) as draft:
+        if result.status.size == 1:
+            only = {name: 0 for name in observed.dims if name != dim}
+            plots.save_series_plot(result.isel(only), observed.isel(only), draft)
+        else:
+            draft.write_bytes(plots.overview_png(result))
+
+
+def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Iterator[str]:
+    import numpy as np
+
+    from corrsmooth.io.times import show_time
+    from corrsmooth.result import SMOOTHED, Status
+
+    status = result.status.values.ravel()
+    done = np.isin(status, SMOOTHED)
+    first, last = map(show_time, observed[dim].values[[0, -1]])
+    yield f"{observed.name}: {int(result.n_valid.sum()):,} values, {first} to {last}"
+    if status.size > 1:
+        skipped = zip(*np.unique(status[~done], return_counts=True), strict=True)
+        counts = [f"{n:,} {Status(code).name.lower().replace('_', ' ')}" for code, n in skipped]
+        yield ", ".join([f"{done.sum():,} of {status.size:,} series smoothed", *counts])
+
+    def typical(name: str) -> float:
+        return float(np.median(result[name].values.ravel()[done]))
+
+    width, units = typical("bandwidth"), result.bandwidth.attrs.get("units", "")
+    years = f" ({width / 365.25:.1f} years)" if units == "days" and width > 365 else ""
+    yield (
+        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {width:,.5g} {units}{years}, "
+        f"noise sd {typical('noise_sd'):.3g}, "
+        f"lag-1 autocorrelation {typical('lag1_autocorrelation'):.2f}"
+        + ", seasonal cycle fitted"
+        * ("seasonal" in result)
+    )
+    if at_limit := int((status == Status.BANDWIDTH_AT_LIMIT).sum()):
+        some = f" for {at_limit:,} series" if status.size > 1 else ""
+        yield f"The bandwidth is at the limit of the range that was searched{some}"

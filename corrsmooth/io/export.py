@@ -1,0 +1,141 @@
+"""A result as one file, CSV or NetCDF, that appears whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from corrsmooth.errors import CorrsmoothError
+
+__all__ = ["SUFFIXES", "check_output", "export", "written_whole"]
+
+SUFFIXES = (".csv", ".nc")
+ROWS_AT_ONCE = 200_000
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# The input's other attributes (packing, valid ranges, cell measures) would be wrong or dangle.
+DESCRIPTIVE = ("units", "long_name", "standard_name")
+
+
+def check_output(path: str, suffixes: Collection[str], inputs: Sequence[str]) -> None:
+    """Refuse, before any work, an output that cannot be written or that is one of the inputs."""
+    target = Path(path)
+    if "://" in path:
+        raise CorrsmoothError(f"{path} is not a local file; only `corrsmooth run` writes to URLs")
+    if target.suffix.lower() not in suffixes:
+        hint = "; `corrsmooth run` writes zarr stores" if target.suffix == ".zarr" else ""
+        raise CorrsmoothError(f"the name {path} must end in {' or '.join(suffixes)}{hint}")
+    folder = target.resolve().parent
+    if not folder.is_dir():
+        raise CorrsmoothError(f"cannot write {path}: there is no folder {target.parent}")
+    if target.exists() and not target.is_file():
+        raise CorrsmoothError(f"cannot write {path}: it exists, and is not a file")
+    if not os.access(folder, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise CorrsmoothError(f"cannot write {path}: it or its folder is read-only")
+    if target.exists() and any(os.path.exists(one) and target.samefile(one) for one in inputs):
+        raise CorrsmoothError(f"{path} is an input, and would be overwritten; choose another name")
+
+
+@contextmanager
+def written_whole(path: str | Path) -> Iterator[Path]:
+    """A hidden file beside `path` to write to, which takes its place if all goes well."""
+    target = Path(path).resolve()
+    draft = target.with_name(f".corrsmooth-{uuid.uuid4().hex}{Path(path).suffix.lower()}")
+    try:
+        yield draft
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def export(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str | Path) -> None:
+    """Write the observations and their result in the format that the suffix names."""
+    attrs = {key: observed.attrs[key] for key in DESCRIPTIVE if key in observed.attrs}
+    attrs.setdefault("long_name", str(observed.name or "observed"))
+    whole = result.assign(observed=(observed.dims, observed.values, attrs))
+    whole = whole[["observed", *result.data_vars]]
+    with written_whole(path) as draft:
+        if draft.suffix == ".csv":
+            _write_csv(whole, dim, draft)
+        else:
+            _write_netcdf(whole, draft)
+
+
+def _write_netcdf(whole: xr.Dataset, path: Path) -> None:
+    whole = whole.drop_encoding()
+    no_fill = {
+        name: {"_FillValue": None} for name in whole.indexes if whole[name].dtype.kind == "f"
+    }
+    try:
+        whole.to_netcdf(path, engine="netcdf4", encoding=no_fill)
+    except RuntimeError as error:  # how the NetCDF library reports a full disk
+        raise OSError(f"writing NetCDF in {path.parent} failed: {error}") from None
+
+
+def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
+    """One row for each time of each series. Series with no observation, such as land, have none."""
+    steps = whole.sizes[dim]
+    others = [name for name in whole["observed"].dims if name != dim]
+    curves = {
+        str(name): variable.transpose(*others, dim).values.reshape(-1, steps)
+        for name, variable in whole.data_vars.items()
+        if dim in variable.dims
+    }
+    times = _time_texts(whole[dim].values)
+    labels = _series_labels(whole, dim, taken={"time", *curves})
+    series = np.flatnonzero(np.isfinite(curves["observed"]).any(axis=1))
+    at_once = max(ROWS_AT_ONCE // steps, 1)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for start in range(0, max(len(series), 1), at_once):
+            block = series[start : start + at_once]
+            columns = {
+                "time": np.tile(times, len(block)),
+                **{name: values[block].ravel() for name, values in curves.items()},
+                **{name: np.repeat(values[block], steps) for name, values in labels.items()},
+            }
+            pd.DataFrame(columns).to_csv(file, header=not start, index=False, lineterminator="\n")
+
+
+def _series_labels(whole: xr.Dataset, dim: Hashable, taken: set[str]) -> dict[str, np.ndarray]:
+    """The station or the coordinates of each series; its index along a dimension with neither."""
+    one_step = whole["observed"].isel({dim: 0}, drop=True)
+    names = dict.fromkeys([*one_step.dims, *(n for n, c in one_step.coords.items() if c.dims)])
+    labels = {}
+    for name in names:
+        values = one_step[name].variable.set_dims(dict(one_step.sizes)).values.ravel()
+        heading = f"{name}_coordinate" if name in taken else _inert(name)
+        labels[heading] = (
+            np.array(list(map(_inert, values))) if values.dtype.kind in "OSU" else values
+        )
+    return labels
+
+
+def _inert(value: Any) -> str:
+    """Text that a spreadsheet will show rather than run."""
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    is_formula = text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS)
+    return "'" + text if is_formula else text
+
+
+def _time_texts(times: np.ndarray) -> np.ndarray:
+    """ISO 8601, no finer than the times need. Numbers stay numbers."""
+    if times.dtype.kind == "M":
+        for unit in ("D", "s", "ms", "us"):
+            if (times == (rounded := times.astype(f"M8[{unit}]"))).all():
+                return np.datetime_as_string(rounded)
+        return np.datetime_as_string(times)
+    if times.dtype.kind == "m":
+        return np.array([pd.Timedelta(time).isoformat() for time in times])
+    if times.dtype.kind == "O":  # dates of other calendars
+        texts = [time.isoformat() for time in times]
+        daily = all(text.endswith("T00:00:00") for text in texts)
+        return np.array([text.removesuffix("T00:00:00") for text in texts] if daily else texts)
+    whole = times.dtype.kind == "f" and (times % 1 == 0).all() and np.abs(times).max() < 2**53
+    return times.astype("int64") if whole else times
