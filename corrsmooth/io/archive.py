@@ -133,9 +133,11 @@ def _announce_repeats(archive: Archive) -> None:
     first = int(repeated[0])
     parts = sorted({piece.part for piece in archive.pieces_in(slice(first, first + 1))})
     where = " and ".join(os.path.basename(archive.parts[part].path) for part in parts[:2])
+    side_by_side = len(parts) > 1 and repeated.size > archive.steps / 2
     notice(
         f"repeated times have different values, which are averaged (repeated: {repeated.size:,} "
         f"of {archive.steps:,} times, first {show_time(archive.time.values[first])} in {where})"
+        + ("; if these are different stations or runs, smooth each alone" if side_by_side else "")
     )
 
 

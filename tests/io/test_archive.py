@@ -65,6 +65,13 @@ def test_differing_overlaps_are_averaged_with_a_notice(tmp_path):
         xr.testing.assert_allclose(read(tmp_path), expected)
 
 
+def test_files_of_the_same_period_are_pointed_out(tmp_path):
+    for seed in range(2):
+        save(grid(seed=seed), tmp_path / f"{seed}.nc")
+    with pytest.warns(CorrsmoothWarning, match="different stations or runs"):
+        read(tmp_path)
+
+
 def test_any_block_of_shuffled_and_repeated_steps(tmp_path, monkeypatch):
     monkeypatch.setattr(archive_module, "READ_VALUES", 20)
     rng, data = np.random.default_rng(0), grid(30)
@@ -166,7 +173,10 @@ def test_tables_of_stations_join_along_time(tmp_path):
     rows[18:].to_csv(tmp_path / "a.csv", index=False)
     rows[:21].to_csv(tmp_path / "b.csv", index=False)
     (tmp_path / "README.txt").write_text("Simulated.")
-    xr.testing.assert_allclose(read(tmp_path, var="sst").sel(station=data.station), data)
+    with pytest.warns(CorrsmoothWarning, match="stations") as notices:
+        found = read(tmp_path, var="sst")
+    assert len(notices) == 1
+    xr.testing.assert_allclose(found.sel(station=data.station), data)
 
 
 def test_a_folder_gives_its_data_and_nothing_else(tmp_path):
