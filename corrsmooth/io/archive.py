@@ -15,7 +15,7 @@ import psutil
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.assembly import Archive, Piece, assemble
+from corrsmooth.io.assembly import Archive, Piece, assemble, canonical_units
 from corrsmooth.io.inputs import Stamp, UnreadableFile, list_inputs
 from corrsmooth.io.parts import Part, describe, read_part, scan
 from corrsmooth.io.times import show_time
@@ -28,6 +28,7 @@ __all__ = [
     "Stamp",
     "UnreadableFile",
     "assemble",
+    "canonical_units",
     "describe",
     "list_inputs",
     "open_input",

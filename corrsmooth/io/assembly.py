@@ -192,12 +192,13 @@ def _traits(part: Part) -> dict[str, tuple[str, str]]:
     }
     traits |= {f"{name} values, so another grid": (x, "") for name, x in part.grid.items()}
     if part.units:
-        traits["the units"] = (_canonical(part.units), repr(part.units))
+        traits["the units"] = (canonical_units(part.units), repr(part.units))
     if part.time_units:
         traits["the time units"] = (part.time_units, repr(part.time_units))
     return traits
 
 
-def _canonical(units: str) -> str:
+def canonical_units(units: str) -> str:
+    """The same text for every spelling of one unit."""
     bare = re.sub(r"[\s_*^]", "", units)
     return next((name for like, name in SAME_UNITS.items() if re.fullmatch(like, bare, re.I)), bare)
