@@ -8,6 +8,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 # From Okabe and Ito's palette, whose colours stay apart in every kind of colour blindness.
@@ -64,6 +65,17 @@ def legend(axes: "Axes", columns: int = 3, **options: Any) -> None:
     )
 
 
+def log_ticks(axis: "Axis", low: float, high: float) -> None:
+    """A handful of plain numbers along a logarithmic axis."""
+    from matplotlib import ticker
+
+    steps = (1, 2, 5) if high < 100 * low else (1, 3) if high < 1000 * low else (1,)
+    locator = ticker.LogLocator(subs=steps, numticks=8) if high > 6 * low else ticker.MaxNLocator(5)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
 def printable(text: str, longest: int = LONGEST_LABEL) -> str:
     """One line without control characters, short enough to leave room for the plot."""
     line = "".join(char if char.isprintable() else " " for char in text)
@@ -74,7 +86,7 @@ def save(figure: "Figure", target: str | Path | IO[bytes], **options: Any) -> No
     """Write the figure. A character that the font lacks shows as a box, which says enough."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(target, **{"dpi": figure.dpi} | options)
+        figure.savefig(target, dpi=figure.dpi, **options)
 
 
 def png(figure: "Figure") -> bytes:

@@ -18,6 +18,9 @@ MOST_DOTS = 6000
 MEANS = 150
 # The data's line breaks where times are this many steps apart.
 GAP_STEPS = 3
+MONTHLY_STEP = 27
+# A band flares at the ends. A slope's is shown in full for this share of the time.
+SLOPE_BAND_SHOWN = 0.85
 MONTHS = "JFMAMJJASOND"
 
 
@@ -48,17 +51,23 @@ def draw_slope(axes: "Axes", sample: Sample) -> None:
     _line(axes, sample, "slope", GREEN)
     _band(axes, sample, "slope", GREEN)
     _finish(axes, sample, "slope")
+    slope = sample.curve("slope")
+    if "slope_lower" in sample and "slope_upper" in sample and np.isfinite(slope).any():
+        low = np.nanquantile(sample.curve("slope_lower"), 1 - SLOPE_BAND_SHOWN)
+        high = np.nanquantile(sample.curve("slope_upper"), SLOPE_BAND_SHOWN)
+        low, high = min(low, np.nanmin(slope), 0), max(high, np.nanmax(slope), 0)
+        if (margin := 0.3 * (high - low)) > 0:
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, low - margin), min(top, high + margin))
 
 
 def draw_season(axes: "Axes", sample: Sample) -> None:
     """One period of the cycle, over the data less their trend."""
     timeline, period = sample.timeline, float(sample.data["seasonal"].attrs["period"])
     if is_annual(sample) and timeline.dates is not None:
-        # Half a step on, so that the monthly value of 1 January is not put in December.
-        early = (
-            timeline.step / 2 / period if timeline.years_since_new_year()[0] * 12 % 1 < 0.2 else 0
-        )
-        phase, length = (timeline.years_since_new_year() + early) % 1 * 12, 12.0
+        phase, length = timeline.years_since_new_year() % 1 * 12, 12.0
+        if timeline.step > MONTHLY_STEP:  # a month's value, wherever in the month it is stamped
+            phase = np.floor(phase + 0.1) % 12 + 0.5
         axes.set_xticks(np.arange(12) + 0.5, list(MONTHS))
         axes.grid(False, axis="x")
     else:
@@ -66,7 +75,8 @@ def draw_season(axes: "Axes", sample: Sample) -> None:
         label(axes, x=f"{timeline.units} into the period")
     if "observed" in sample:
         rest = sample.curve("observed") - sample.curve("trend")
-        _dots(axes, phase, rest, color=FAINT, markersize=2.5, alpha=0.6, label="data less trend")
+        size = 2.5 if rest.size > 1000 else 4
+        _dots(axes, phase, rest, color=FAINT, markersize=size, alpha=0.7, label="data less trend")
     cycle = sample.curve("seasonal")
     known = np.flatnonzero(~np.isnan(cycle))
     one_period = known[timeline.elapsed[known] < timeline.elapsed[known[0]] + 0.999 * period]
@@ -126,15 +136,17 @@ def _means(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
     if valid.sum() <= 2 * MEANS or width < 2 * timeline.step:
         return timeline.x, values, name
     years = width / timeline.days_in_year
-    if timeline.dated and years > 0.2:
+    if timeline.dated and years > 0.1 and sample.figure("bandwidth") > 2 * timeline.days_in_year:
         width = max(round(years), 1) * timeline.days_in_year
+    elif timeline.dated and width > 0.7 > timeline.step:
+        width = max(round(width), 1)
     else:
         width = round(width / timeline.step) * timeline.step
     group = ((timeline.elapsed[valid] + timeline.step / 2) // width).astype(int)
     counts = np.bincount(group)
     full = counts >= np.median(counts[counts > 0]) / 2  # a mean of few values is mostly noise
     x, y = (np.bincount(group, each[valid])[full] / counts[full] for each in (timeline.x, values))
-    return x, y, f"means of {duration(width, timeline)}" if timeline.dated else "block means"
+    return x, y, f"means over {duration(width, timeline)}" if timeline.dated else "block means"
 
 
 def _reach(sample: Sample) -> float:

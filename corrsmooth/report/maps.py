@@ -88,9 +88,9 @@ class Ground:
             painted: Any = axes.pcolormesh(*corners, values, rasterized=True, **colours)
         else:
             size = float(np.clip(6000 / values.size, 3, 70))
-            style = {"edgecolors": FAINT, "linewidths": size / 100, "plotnonfinite": True}
+            colours |= {"edgecolors": FAINT, "linewidths": size / 100, "plotnonfinite": True}
             y = values if self.y is None else self.y
-            painted = axes.scatter(self.x, y, size, values, **style, **colours)
+            painted = axes.scatter(self.x, y, size, values, **colours)
         self._dress(axes)
         return painted
 
@@ -111,16 +111,17 @@ class Ground:
                 axes.annotate(letter, (x, y), beside, textcoords="offset points", **style)
 
     def _dress(self, axes: "Axes") -> None:
-        axes.locator_params(nbins=5)
         if self.labels:
             canvas.label(axes, x=self.labels[0], y=self.labels[1])
             return
+        axes.locator_params(nbins=5, steps=[1, 2, 3, 6, 9, 10])
         axes.xaxis.set_major_formatter(lambda angle, _: degrees(angle, "longitude"))
         axes.yaxis.set_major_formatter(lambda angle, _: degrees(angle, "latitude"))
         if self.flat.ndim == 1:
             axes.margins(0.08)
         elif self.y is not None and 0.2 < np.ptp(self.y) / (np.ptp(self.x) or 1) < 3:
             axes.set_aspect(self._stretch)
+        axes.set_ylim(*np.clip(axes.get_ylim(), -90, 90))
 
 
 Placed = tuple[np.ndarray, np.ndarray, np.ndarray | None, tuple[str, str] | None]
@@ -133,7 +134,7 @@ def _on_globe(flat: xr.DataArray) -> Placed | None:
         return None
     places = flat.values
     x, y = (each.variable.set_dims(dict(flat.sizes)).values.astype(float) for each in (lon, lat))
-    known = np.isfinite(x + y)
+    known = np.isfinite(x) & (np.abs(y) <= 90)
     if flat.ndim == 1:
         return (places[known], _together(x[known]), y[known], None) if known.any() else None
     if not known.all():
@@ -194,7 +195,7 @@ def draw_bandwidth(axes: "Axes", ground: Ground, outline: Outline) -> None:
     _scale(axes, ground, outline.field("bandwidth").values / size, "viridis", limits, units, "log")
 
 
-def drawer_of(name: str, colours: str) -> Callable[["Axes", Ground, Outline], None]:
+def drawer_of(name: str, colours: str) -> Callable[..., None]:
     """A map of any variable that needs no special scale."""
 
     def draw(axes: "Axes", ground: Ground, outline: Outline) -> None:
@@ -209,10 +210,17 @@ def draw_significance(axes: "Axes", ground: Ground, outline: Outline) -> None:
     """Where the trend is not constant, and which way it went."""
     found = outline.field("significant_change").values == 1
     change = outline.field("trend_change").values
-    kinds = np.select([~outline.smoothed, ~found, change > 0, change < 0], [4, 3, 0, 1], 2)
-    names = ("significant, rose", "significant, fell", "significant", "not significant", "no curve")
-    colours = (canvas.VERMILION, BLUE, GREEN, "#f6efdf", BLANK)
-    _classes(axes, ground, kinds, list(zip(names, colours, strict=True)))
+    alone = outline.field("p_change").values < 1 - outline.settings.level
+    classes = {
+        ("no curve", BLANK): ~outline.smoothed,
+        ("significant, rose", canvas.VERMILION): found & (change > 0),
+        ("significant, fell", BLUE): found & (change < 0),
+        ("significant", GREEN): found,
+        ("only if tested alone", "#e9cf94"): alone,
+        ("not significant", "#f8f4ea"): outline.smoothed,
+    }
+    kinds = np.select(list(classes.values()), range(len(classes)))
+    _classes(axes, ground, kinds, list(classes))
 
 
 def draw_status(axes: "Axes", ground: Ground, outline: Outline) -> None:
@@ -249,10 +257,7 @@ def _scale(
     bar.ax.tick_params(color=FAINT, labelcolor=MUTED, labelsize=FONT_SIZE)
     bar.set_label(canvas.printable(units), color=MUTED, size=FONT_SIZE, **PLAIN)
     if norm == "log":
-        steps = (1, 2, 3, 5) if high < 30 * low else (1, 3) if high < 3000 * low else (1,)
-        bar.locator = ticker.LogLocator(subs=steps) if high > 4 * low else ticker.MaxNLocator(5)
-        bar.formatter = ticker.StrMethodFormatter("{x:g}")
-        bar.minorticks_off()
+        canvas.log_ticks(bar.ax.xaxis, low, high)
     else:
         bar.locator = ticker.MaxNLocator(5)
 

@@ -1,6 +1,7 @@
 """The little that is read of a result of any size: each series' figures, and a few whole series."""
 
 import json
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +18,7 @@ SETTINGS_ATTRIBUTE = "corrsmooth_settings"
 REQUIRED = ("trend", "status", "bandwidth")
 # Each sample costs a chunk of every variable, which is a whole tile of a store.
 MOST_SAMPLES = 4
+CELSIUS = re.compile(r"^(deg(rees?)?[ _]?C(elsius)?|celsius)(?=/|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Outline:
         self.timeline = Timeline(result["trend"], self.time_dim)
         self.status = result["status"].compute()
         self.smoothed = np.isin(self.status.values, SMOOTHED)
-        self._figures = result.drop_dims(self.time_dim).compute()
+        self._figures = result.drop_dims([self.time_dim]).compute()
 
     def __contains__(self, name: str) -> bool:
         return name in self._figures.data_vars
@@ -119,14 +121,14 @@ class Outline:
         change = np.nan_to_num(self.values("trend_change"))
         order = np.argsort(change, kind="stable")
         wanted = {
-            "median change": order[order.size // 2],
+            "typical": order[order.size // 2],
             "largest rise" if change.max() > 0 else "least fall": order[-1],
             "largest fall" if change.min() < 0 else "least rise": order[0],
         }
         if "trend_change" not in self:
             wanted = dict(zip(("middle", "last", "first"), wanted.values(), strict=True))
         if self.settings.bandwidth is None:
-            wanted["narrowest bandwidth"] = self.values("bandwidth").argmin()
+            wanted["narrowest window"] = self.values("bandwidth").argmin()
         picks: dict[int, str] = {}
         for reason, index in wanted.items():
             picks.setdefault(int(candidates[index]), reason)
@@ -153,6 +155,6 @@ def settings_of(result: xr.Dataset, name: str) -> Settings:
 
 
 def units_of(values: xr.DataArray) -> str:
-    """Units to print. CF's "1" means that there are none."""
-    units = str(values.attrs.get("units", ""))
+    """Units as a person writes them. CF's "1" means that there are none."""
+    units = CELSIUS.sub("°C", str(values.attrs.get("units", "")))
     return "" if units == "1" else "per " + units[2:] if units.startswith("1/") else units

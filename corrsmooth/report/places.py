@@ -31,6 +31,7 @@ def geographic(values: xr.DataArray, which: str) -> xr.DataArray | None:
 def degrees(angle: float, which: str) -> str:
     """An angle as an atlas writes it."""
     _, positive, negative = DIRECTIONS[which]
+    angle = round(angle, 3)
     if which == "longitude":
         angle = (angle + 180) % 360 - 180
     side = "" if angle in (0, -180) else positive if angle > 0 else negative

@@ -31,7 +31,7 @@ def overview_png(result: xr.Dataset) -> bytes:
     """A small picture of a result of any size: a typical series, and for a grid the change."""
     outline = Outline(result)
     mapped = outline.size > 1 and outline.smoothed.any() and "trend_change" in outline
-    figure, panels = canvas.new_figure(OVERVIEW_SIZE, columns=1 + mapped)
+    figure, panels = canvas.new_figure(OVERVIEW_SIZE, columns=2 if mapped else 1)
     figure.set_dpi(OVERVIEW_DPI)
     sample = outline.sample(*next(iter(outline.picks.items())))
     curves.draw_trend(panels[-1], sample)

@@ -2,12 +2,13 @@
 
 import datetime
 from collections.abc import Hashable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.io.times import Times, read_times, show_time, time_coordinate
+from corrsmooth.io.times import ONE_DAY, Times, read_times, show_time, time_coordinate
 from corrsmooth.report.canvas import label
 
 if TYPE_CHECKING:
@@ -15,7 +16,8 @@ if TYPE_CHECKING:
 
 # From this many years on, whole years are ticks enough.
 YEARS_FOR_YEAR_TICKS = 5
-ONE_DAY = np.timedelta64(1, "D")
+# And from this many on, a year is date enough in a sentence.
+YEARS_FOR_YEAR_DATES = 15
 
 
 class Timeline:
@@ -35,8 +37,10 @@ class Timeline:
         # In the bandwidth's units.
         self.elapsed = times.numbers[self.rows] - times.numbers[self.rows[0]]
         self.in_years = self.dates is not None and self.years >= YEARS_FOR_YEAR_TICKS
-        plain = coordinate is not None and coordinate.dtype.kind in "iu"
-        self.x = self._positions((coordinate.values if plain else times.numbers)[self.rows])  # type: ignore[union-attr]
+        # Integers are read as counts from the least, which is not how the user knows them.
+        integers = coordinate is not None and coordinate.dtype.kind in "iu"
+        origin = float(coordinate.min()) if coordinate is not None and integers else 0.0
+        self.x = self._positions(origin + times.numbers[self.rows])
 
     @property
     def span(self) -> float:
@@ -46,7 +50,7 @@ class Timeline:
     def years(self) -> float:
         return self.span / self.days_in_year
 
-    @property
+    @cached_property
     def step(self) -> float:
         """The usual distance between two times."""
         steps = np.diff(self.elapsed)
@@ -66,6 +70,11 @@ class Timeline:
         if self.step < 1:
             return text.removesuffix(":00")
         return day.rsplit("-", 2 if self.step > 300 else 1 if self.step > 27 else 0)[0]
+
+    def roughly(self, index: int) -> str:
+        """One time, as exactly as a smooth curve can place an event."""
+        by_year = self.dates is not None and self.years >= YEARS_FOR_YEAR_DATES
+        return str(self._year(index)) if by_year else self.show(index)
 
     def years_since_new_year(self) -> np.ndarray:
         """Years of even length since the start of the first time's year."""
@@ -99,16 +108,21 @@ class Timeline:
 
     def _positions(self, numbers: np.ndarray) -> np.ndarray:
         if self.dates is None:
-            return numbers.astype(float)
-        first, numpy_dates = self.dates[0], self.dates.dtype.kind == "M"
+            return numbers
         if self.in_years:
-            year = first.astype("M8[Y]").astype(int) + 1970 if numpy_dates else first.year
-            return year + self.years_since_new_year()
-        if numpy_dates:
+            return self._year(0) + self.years_since_new_year()
+        if self.dates.dtype.kind == "M":
             from matplotlib.dates import date2num
 
-            return date2num(first) + self.elapsed
+            return date2num(self.dates[0]) + self.elapsed
         return self.elapsed
+
+    def _year(self, index: int) -> int:
+        assert self.dates is not None
+        date = self.dates[index]
+        return (
+            date.astype("M8[Y]").astype(int) + 1970 if self.dates.dtype.kind == "M" else date.year
+        )
 
     def _date_at(self, days: float, _: Any) -> str:
         assert self.dates is not None

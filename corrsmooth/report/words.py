@@ -14,6 +14,7 @@ STATUS_WORDS = {
     Status.FAILED: "the method failed",
 }
 SMALLEST_P = 0.001
+NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
 def status_words(status: int) -> str:
@@ -32,7 +33,7 @@ def number(value: float, digits: int = 2, signed: bool = False) -> str:
 
 
 def amount(value: float, units: str, signed: bool = False) -> str:
-    return f"{number(value, signed=signed)} {units}".strip()
+    return f"{number(value, signed=signed)}{NO_BREAK}{units}".strip()
 
 
 def count(n: int, one: str, several: str = "") -> str:
@@ -47,7 +48,7 @@ def percent(share: float) -> str:
 
 
 def p_value(p: float) -> str:
-    return f"p < {SMALLEST_P}" if p < SMALLEST_P else f"p = {number(p)}"
+    return (f"p < {SMALLEST_P}" if p < SMALLEST_P else f"p = {number(p)}").replace(" ", NO_BREAK)
 
 
 def time_unit(length: float, timeline: Timeline) -> tuple[float, str]:
@@ -66,4 +67,4 @@ def duration(length: float, timeline: Timeline) -> str:
     """A length in the result's units of time, such as "6.2 years"."""
     size, name = time_unit(length, timeline)
     text = number(length / size).removesuffix(".0")
-    return f"{text} {name.removesuffix('s') if text == '1' else name}"
+    return f"{text}{NO_BREAK}{name.removesuffix('s') if text == '1' else name}"

@@ -1,0 +1,33 @@
+"""`corrsmooth report`: one self-contained HTML page about a result."""
+
+import argparse
+from pathlib import PurePath
+
+SUFFIXES = (".html", ".htm")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "result",
+        metavar="RESULT",
+        help="the zarr store of `run`, local or s3://, or the .nc file of `smooth`",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="REPORT.html",
+        help="the page to write (default: NAME.report.html in the current folder)",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from corrsmooth.io.export import check_output
+    from corrsmooth.report.opening import open_result
+    from corrsmooth.report.page import write_report
+
+    source = PurePath(arguments.result)
+    output = arguments.output or f"{source.stem}.report.html"
+    with open_result(arguments.result) as result:
+        check_output(output, SUFFIXES, [arguments.result])
+        write_report(result, output, source.name)
+    print(f"wrote {output}")

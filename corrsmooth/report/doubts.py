@@ -1,0 +1,135 @@
+"""In plain words: what looks doubtful in a result, and what to do about it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.report.diagnosis import Examination
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.words import duration, number, percent
+from corrsmooth.result import Status
+
+# From here on, a tenfold record narrows a band by a factor under 1.8, in place of 3.2.
+LONG_MEMORY = 0.25
+MANY_GAPS = 0.2
+# A standard deviation from fewer independent values is itself uncertain by more than 13%.
+FEW_EFFECTIVE = 30
+# An annual cycle's variance, over the noise's, that is worth pointing out. Noise alone gives a
+# short record more than that, so the bar is also CHANCE_CYCLE over the number of years.
+NOTABLE_CYCLE, CHANCE_CYCLE = 0.15, 1.5
+
+
+class Doubt(NamedTuple):
+    heading: str
+    text: str
+
+
+def doubts(outline: Outline, examination: Examination) -> list[Doubt]:
+    """The gravest first."""
+    return [
+        *_of_method(outline),
+        *_of_season(outline, examination),
+        *_of_samples(outline, examination),
+        *_of_figures(outline, examination),
+    ]
+
+
+def _of_method(outline: Outline) -> Iterator[Doubt]:
+    if failed := int((outline.status == Status.FAILED).sum()):
+        yield Doubt(
+            "The method failed",
+            f"Its arithmetic broke down on {failed:,} series, which got no curve. "
+            "Try another --method, or give a --bandwidth.",
+        )
+    if outline.settings.method == "cv" and outline.settings.bandwidth is None:
+        yield Doubt(
+            "The method ignores correlation",
+            "Ordinary cross-validation takes correlated noise for trend, and follows it. "
+            "It is here for comparison; use the default method for conclusions.",
+        )
+    if where := _where(outline, outline.values("status") == Status.BANDWIDTH_AT_LIMIT):
+        yield Doubt(
+            "Bandwidth at a limit",
+            f"{where} the best bandwidth was the narrowest or the widest that could be tried, so "
+            "the curve may be following the noise, or missing a bend. Compare with a --bandwidth "
+            "of your own.",
+        )
+
+
+def _of_season(outline: Outline, examination: Examination) -> Iterator[Doubt]:
+    timeline = outline.timeline
+    if examination.period or not timeline.dated:
+        return
+    share = max(diagnosis.cycle_share for diagnosis in examination.diagnoses)
+    if share > max(NOTABLE_CYCLE, CHANCE_CYCLE / max(timeline.years, 1)):
+        yield Doubt(
+            "An annual cycle was left in",
+            f"The data have one, with {number(share)} times the variance of the noise, and it "
+            "went into the trend or the noise. Smooth again with --season auto.",
+        )
+    elif 0.25 < timeline.years < 3 and timeline.step < timeline.days_in_year / 3:
+        yield Doubt(
+            "Too short for an annual cycle",
+            f"In {duration(timeline.span, timeline)} the seasons cannot be told from a trend, so "
+            "the change shown here includes them.",
+        )
+
+
+def _of_samples(outline: Outline, examination: Examination) -> Iterator[Doubt]:
+    checks = [each.noise for each in examination.diagnoses if each.noise]
+    if unlike := sum(check.unlike for check in checks):
+        where = (
+            f"In {unlike} of the {len(checks)} series checked, the" if outline.size > 1 else "The"
+        )
+        yield Doubt(
+            "Residuals unlike the model",
+            f"{where} residuals are correlated in a way that the noise model does not expect. A "
+            "further cycle, a changing season, jumps or too wide a bandwidth can do that. Treat "
+            "the bands and p-values as rough.",
+        )
+    if not examination.diagnoses[0].reproduced:
+        yield Doubt(
+            "Not reproduced",
+            "Smoothing the stored data again did not give the stored trend. The result was cut or "
+            "edited, or made by another version, so some checks are left out of this page.",
+        )
+
+
+def _of_figures(outline: Outline, examination: Examination) -> Iterator[Doubt]:
+    def typical(values: np.ndarray) -> str:
+        return ("typically " if outline.size > 1 else "") + number(float(np.median(values)))
+
+    memory = outline.values("memory_parameter")
+    if where := _where(outline, long := memory >= LONG_MEMORY):
+        yield Doubt(
+            "Long memory",
+            f"{where} the noise wanders on every time scale (its memory parameter is "
+            f"{typical(memory[long])}, where 0 is short memory and 0.5 the limit). Such noise "
+            "looks like trend, so the bands are wide and less sure than usual.",
+        )
+    worth = outline.values("effective_sample_size")
+    if where := _where(outline, few := worth < FEW_EFFECTIVE):
+        yield Doubt(
+            "Few effective samples",
+            f"{where} the record is worth fewer than {FEW_EFFECTIVE} independent values "
+            f"({typical(worth[few])}). The noise is then poorly known, and a real change can "
+            "easily go undetected.",
+        )
+    missing = 1 - outline.values("n_valid") / examination.axis.size
+    if where := _where(outline, gappy := missing > MANY_GAPS):
+        yield Doubt(
+            "Many gaps",
+            f"{where} much of the record is missing ({percent(float(np.median(missing[gappy])))}"
+            f"{' is typical' if outline.size > 1 else ''}). If gaps depend on the value, as with "
+            "cloud or ice, the trend is biased in a way that no band shows.",
+        )
+
+
+def _where(outline: Outline, affected: np.ndarray) -> str:
+    """The opening of a sentence about the affected series; empty if there are none."""
+    if not affected.any():
+        return ""
+    if outline.size == 1:
+        return "Here"
+    return f"In {affected.sum():,} of {affected.size:,} series ({percent(affected.mean())})"

@@ -1,0 +1,234 @@
+"""In plain words: what a result shows, and what was assumed to get it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.report.curves import is_annual
+from corrsmooth.report.diagnosis import Examination
+from corrsmooth.report.outline import MOST_SAMPLES, Outline, Sample
+from corrsmooth.report.words import amount, count, duration, number, p_value, percent, status_words
+from corrsmooth.result import SMOOTHED
+
+METHODS = {
+    "auto": "one likelihood for trend and noise together",
+    "altman": "Altman's cross-validation, corrected for correlation",
+    "brachmann": "Brachmann's penalty, corrected for correlation",
+    "herrmann": "the plug-in rule of Herrmann, Gasser and Kneip",
+    "hall": "the method of Hall, Lahiri and Polzehl for dependent data",
+    "de-brabanter": "De Brabanter's cross-validation, which leaves out correlated neighbours",
+    "cv": "ordinary leave-one-out cross-validation",
+}
+
+
+class Key(NamedTuple):
+    """One of the figures at the head of the page."""
+
+    name: str
+    value: str
+    note: str
+
+
+def extent(outline: Outline) -> str:
+    """What the result covers, in one line."""
+    timeline = outline.timeline
+    parts = [
+        f"{timeline.show(0)} to {timeline.show(-1)}",
+        f"{count(timeline.rows.size, 'time')}, typically {duration(timeline.step, timeline)} apart",
+    ]
+    if outline.size > 1:
+        sizes = " × ".join(f"{n:,} {dim}" for dim, n in outline.status.sizes.items() if n > 1)
+        several = " × " in sizes
+        parts.insert(0, f"{outline.size:,} series" + (f" ({sizes})" if several else ""))
+    elif place := outline.samples[0].place:
+        parts.insert(0, place)
+    return " · ".join(parts)
+
+
+def key_figures(outline: Outline) -> list[Key]:
+    """The series' figures, or for a grid their medians."""
+    if not outline.smoothed.any():
+        return []
+    change, width, lag1, worth, valid = (
+        float(np.median(outline.values(name)))
+        for name in (
+            "trend_change",
+            "bandwidth",
+            "lag1_autocorrelation",
+            "effective_sample_size",
+            "n_valid",
+        )
+    )
+    keys = {
+        Key("change", amount(change, outline.units, signed=True), "from start to end"): change,
+        Key("bandwidth", duration(width, outline.timeline), "each way from a point"): width,
+        Key("correlation", f"{lag1:z.2f}".replace("-", "−"), "of the noise, step to step"): lag1,
+        Key("effective sample", number(worth), f"of {number(valid, 1)} values"): worth,
+    }
+    prefix = "median " if outline.size > 1 else ""
+    shown = (key for key, value in keys.items() if np.isfinite(value))
+    return [key._replace(name=(prefix + key.name).capitalize()) for key in shown]
+
+
+def found(outline: Outline, examination: Examination) -> list[str]:
+    """The findings, the chief one first."""
+    if not outline.smoothed.any():
+        return [f"Nothing could be smoothed ({_skipped(outline)})."]
+    if outline.size > 1:
+        return _found_in_grid(outline)
+    sample = examination.diagnoses[0].sample
+    sentences = (_course(sample), _tests(sample, 1 - outline.settings.level), _pace(sample))
+    return [*filter(None, (*sentences, _season(sample), _noise(sample)))]
+
+
+def assumed(outline: Outline, examination: Examination) -> list[str]:
+    """What the findings rest on."""
+    settings, level = outline.settings, f"{100 * outline.settings.level:g}%"
+    cycle = examination.period and duration(examination.period, outline.timeline)
+    sentences = [
+        f"Each value is a smooth trend, plus {'a cycle, plus ' if cycle else ''}noise. The noise "
+        "may be correlated over any length of time, but its size and correlation stay the same "
+        "throughout. A sudden jump, as from a new instrument, is smoothed into a ramp.",
+        f"The cycle has a period of {cycle}, and always the same shape and size."
+        if cycle
+        else "No seasonal cycle was fitted; any that there is counts as trend or as noise.",
+        f"The bandwidth was chosen {'for each series ' if outline.size > 1 else ''}by "
+        f"{METHODS[settings.method]} (method {settings.method})."
+        if settings.bandwidth is None
+        else "The bandwidth was given, not chosen from the data.",
+        f"The {level} band holds at all times at once."
+        if settings.band == "simultaneous"
+        else f"The {level} band holds at each time taken alone, so the true curve may well leave "
+        "it somewhere; --band simultaneous holds the whole curve.",
+    ]
+    if settings.method != "auto":
+        sentences.append("Bands and tests rest on the default method's model of the noise.")
+    if settings.robust:
+        spikes = int(np.nansum(outline.values("n_spikes")))
+        sentences.append(f"Spikes are bad readings, and were set aside: {spikes:,} in all.")
+    else:
+        sentences.append("Every value is a true reading; --robust would ignore spikes.")
+    if outline.size > 1:
+        sentences.append("Each series was smoothed alone, and counts once, whatever its area.")
+    return sentences + [f"{said[0].upper()}{said[1:].rstrip('.')}." for said in examination.notices]
+
+
+def _found_in_grid(outline: Outline) -> list[str]:
+    smoothed, change = int(outline.smoothed.sum()), outline.values("trend_change")
+    sentences = []
+    if "trend_change" in outline:
+        most, tail = ("Nine in ten", 0.05) if smoothed > 20 else ("All", 0.0)
+        low, high = np.quantile(change, [tail, 1 - tail])
+        sentences += [
+            f"The trend rose in {percent((change > 0).mean())} of the series, and the median "
+            f"change is {amount(float(np.median(change)), outline.units, signed=True)}.",
+            f"{most} changes lie between {number(low, signed=True)} and "
+            f"{amount(high, outline.units, signed=True)}.",
+        ]
+    if "significant_change" in outline:
+        sentences.append(_significance(outline))
+    if outline.settings.bandwidth is None and smoothed > MOST_SAMPLES:
+        quartiles = np.quantile(outline.values("bandwidth"), [0.25, 0.75])
+        narrow, wide = (duration(width, outline.timeline) for width in quartiles)
+        sentences.append(
+            f"Half of the bandwidths lie between {narrow} and {wide}. "
+            "Swings much shorter than a series' bandwidth count as its noise."
+        )
+    if smoothed < outline.size:
+        sentences.append(
+            f"There is no curve for {outline.size - smoothed:,} series ({_skipped(outline)})."
+        )
+    return sentences
+
+
+def _significance(outline: Outline) -> str:
+    size = 1 - outline.settings.level
+    passed = outline.values("significant_change") == 1
+    alone = int(np.sum(~passed & (outline.values("p_change") < size)))
+    rate = f"at a false discovery rate of {100 * size:.3g}%"
+    if passed.any():
+        share = f"{passed.sum():,} series ({percent(passed.mean())})"
+        text = f"In {share} the change stands out from the noise, {rate}."
+    else:
+        text = f"In no series does the change stand out from the noise, {rate}."
+    if alone:
+        text += f" {alone:,}{' more' * bool(passed.any())} would pass if tested alone."
+    return text if passed.all() else f"{text} A change that is unproven may still be real."
+
+
+def _skipped(outline: Outline) -> str:
+    statuses, counts = np.unique(outline.status.values, return_counts=True)
+    skipped = np.count_nonzero(~outline.smoothed)
+    return "; ".join(
+        status_words(status) + (f": {n:,}" if n < skipped else "")
+        for status, n in zip(statuses, counts, strict=True)
+        if status not in SMOOTHED
+    )
+
+
+def _course(sample: Sample) -> str:
+    trend, show = sample.curve("trend"), sample.timeline.roughly
+    known = np.flatnonzero(~np.isnan(trend))
+    if not known.size:
+        return ""
+    first, last = known[[0, -1]]
+    change, swing = trend[last] - trend[first], np.ptp(trend[known])
+    text = (
+        f"The trend {'rose' if change >= 0 else 'fell'} by {amount(abs(change), sample.units())} "
+        f"between {show(first)} and {show(last)}."
+    )
+    if swing > 1.5 * abs(change):
+        lowest, highest = show(int(np.nanargmin(trend))), show(int(np.nanargmax(trend)))
+        text += f" It was lowest around {lowest}, and {number(swing)} higher around {highest}."
+    return text
+
+
+def _tests(sample: Sample, size: float) -> str:
+    change, bend = sample.figure("p_change"), sample.figure("p_nonlinear")
+    if np.isnan(change + bend):
+        return ""
+    if change >= size:
+        return (
+            f"The noise alone could have made such a change ({p_value(change)}). "
+            "That leaves a real change unproven; it does not rule one out."
+        )
+    shape = "A straight line does not describe it" if bend < size else "It could be a straight line"
+    return (
+        f"It moves more than the noise can explain ({p_value(change)}). {shape} ({p_value(bend)})."
+    )
+
+
+def _pace(sample: Sample) -> str:
+    if not all(name in sample for name in ("slope", "slope_lower", "slope_upper")):
+        return ""
+    slope, show = sample.curve("slope"), sample.timeline.roughly
+    clear = (sample.curve("slope_lower") > 0) | (sample.curve("slope_upper") < 0)
+    if not clear.any():
+        return "At no single time can its rate of change be told from zero."
+    at = int(np.nanargmax(np.where(clear, np.abs(slope), np.nan)))
+    share = percent(clear.sum() / np.isfinite(slope).sum())
+    return (
+        f"Its rate of change can be told from zero for {share} of the time, and is at most "
+        f"{amount(slope[at], sample.units('slope'), signed=True)}, around {show(at)}."
+    )
+
+
+def _season(sample: Sample) -> str:
+    if "seasonal" not in sample or not np.nan_to_num(cycle := sample.curve("seasonal")).any():
+        return ""
+    swing = amount(np.nanmax(cycle) - np.nanmin(cycle), sample.units())
+    return f"The {'annual ' if is_annual(sample) else ''}cycle spans {swing} from trough to peak."
+
+
+def _noise(sample: Sample) -> str:
+    deviation = sample.figure("noise_sd")
+    worth, valid = sample.figure("effective_sample_size"), sample.figure("n_valid")
+    if np.isnan(deviation + worth + valid):
+        return ""
+    text = f"The noise has a standard deviation of {amount(deviation, sample.units())}."
+    if worth < 0.8 * valid:
+        text += (
+            f" As it is correlated, the {valid:,.0f} values say as much about the trend as "
+            f"{number(worth)} independent ones would."
+        )
+    return text

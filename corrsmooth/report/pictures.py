@@ -1,0 +1,169 @@
+"""The page's pictures, each with the words that go with it."""
+
+import base64
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from corrsmooth.report import canvas, checks, curves, maps
+from corrsmooth.report.diagnosis import Diagnosis
+from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.words import amount, duration, number, p_value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Draw = Callable[["Axes"], None]
+# In inches. A card is as wide as a phone or half of the page, so its text is legible on both.
+CARD, WIDE = (4.4, 3.1), (9.2, 3.6)
+MAP_MARGINS = (0.7, 1.0)
+
+CRITERIA = {
+    "auto": "How far the fit at each bandwidth lies from the curve that the likelihood favours.",
+    "herrmann": "The error that the plug-in formula expects at each bandwidth.",
+    "hall": "The error that is estimated at each bandwidth.",
+}
+PREDICTION = "How badly the fit at each bandwidth predicts the data, as this method scores it."
+
+
+class Image(NamedTuple):
+    address: str  # the picture itself, as a data: address
+    width: int
+    height: int
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    alt: str
+    image: Image
+    wide: Image | None = None  # the same across the whole page, for screens that have the room
+
+
+def of_trend(sample: Sample) -> Iterator[Picture]:
+    """The two pictures that lead a page about one series."""
+    if sample.smoothed:
+        draw = partial(curves.draw_trend, sample=sample)
+        caption = "The band is for the true trend, not for single values."
+        yield Picture("Trend", caption, _trend_alt(sample), _image(draw), _image(draw, WIDE))
+    if "observed" in sample:
+        draw = partial(curves.draw_data, sample=sample)
+        caption = "Every value as it was given, with the trend for scale."
+        alt = f"Line plot of the data {_period(sample)}."
+        yield Picture("Data", caption, alt, _image(draw), _image(draw, WIDE))
+
+
+def of_samples(samples: list[Sample]) -> Iterator[Picture]:
+    for letter, sample in zip(maps.SAMPLE_LETTERS, samples, strict=False):
+        if sample.smoothed:
+            image = _image(partial(curves.draw_trend, sample=sample))
+            yield Picture(f"{letter} · {sample.title}", _brief(sample), _trend_alt(sample), image)
+
+
+def of_diagnosis(diagnosis: Diagnosis, method: str) -> Iterator[Picture]:
+    """Whichever of slope, season, residuals and criterion are known."""
+    sample, noise = diagnosis.sample, diagnosis.noise
+    if not sample.smoothed:
+        return
+    if "slope" in sample:
+        yield Picture(
+            "Rate of change",
+            "Where the band is clear of zero, the trend is rising or falling.",
+            f"The trend's slope {_period(sample)}, {_range(sample, 'slope')}.",
+            _image(partial(curves.draw_slope, sample=sample)),
+        )
+    if "seasonal" in sample and np.nan_to_num(sample.curve("seasonal")).any():
+        yield Picture(
+            "Season",
+            "One cycle, fitted to all periods together and taken out before smoothing.",
+            f"One period of the seasonal cycle, {_range(sample, 'seasonal')}.",
+            _image(partial(curves.draw_season, sample=sample)),
+        )
+    if noise:
+        verdict = f"They {'do not agree' if noise.unlike else 'agree'} with the model."
+        yield Picture(
+            "Residual autocorrelation",
+            f"Residuals from {'the' if noise.own_curve else 'the default'} fit, in steps of "
+            f"{duration(noise.block, sample.timeline)}, beside those of noise drawn from the "
+            f"model and fitted alike. {verdict}",
+            f"The residuals' autocorrelation against lag, from {number(noise.found[0])}. {verdict}",
+            _image(partial(checks.draw_autocorrelation, check=noise, timeline=sample.timeline)),
+        )
+    if criterion := diagnosis.criterion:
+        used = duration(sample.figure("bandwidth"), sample.timeline)
+        yield Picture(
+            "Choice of bandwidth",
+            CRITERIA.get(method, PREDICTION),
+            f"The selection criterion against bandwidth, with a line at {used}, the one used.",
+            _image(lambda axes: checks.draw_criterion(axes, *criterion, sample)),
+        )
+
+
+def of_grid(outline: Outline, ground: maps.Ground) -> Iterator[Picture]:
+    """A map of each figure that was stored."""
+    charts = {
+        "trend_change": (
+            "Change",
+            "The trend's last value less its first. Letters mark the series shown below.",
+            maps.draw_change,
+        ),
+        "significant_change": (
+            "Significance",
+            "Where the trend is not constant, allowing for correlation and for the many tests.",
+            maps.draw_significance,
+        ),
+        "bandwidth": (
+            "Bandwidth",
+            "Narrow where swings stand out from the noise, wide where none do.",
+            maps.draw_bandwidth,
+        ),
+        "lag1_autocorrelation": (
+            "Correlation",
+            "Of the noise, from one time step to the next.",
+            maps.drawer_of("lag1_autocorrelation", "magma_r"),
+        ),
+        "memory_parameter": (
+            "Memory",
+            "Near 0 the noise soon forgets; towards 0.5 it wanders like a trend.",
+            maps.drawer_of("memory_parameter", "YlOrBr"),
+        ),
+        "status": ("Status", "What became of each series.", maps.draw_status),
+    }
+    size = (CARD[0], (CARD[0] - MAP_MARGINS[0]) * ground.shape + MAP_MARGINS[1])
+    for name, (title, caption, draw) in charts.items():
+        if name in outline and (outline.smoothed.any() or name == "status"):
+            image = _image(partial(draw, ground=ground, outline=outline), size)
+            yield Picture(title, caption, f"Map of {title.lower()}. {caption}", image)
+
+
+def _image(draw: Draw, size: tuple[float, float] = CARD) -> Image:
+    figure, [axes] = canvas.new_figure(size)
+    draw(axes)
+    if axes.get_legend_handles_labels()[0]:
+        canvas.legend(axes)
+    encoded = base64.b64encode(canvas.png(figure)).decode()
+    return Image(f"data:image/png;base64,{encoded}", *figure.canvas.get_width_height())
+
+
+def _brief(sample: Sample) -> str:
+    change, p = sample.figure("trend_change"), sample.figure("p_change")
+    sentences = [f"Bandwidth {duration(sample.figure('bandwidth'), sample.timeline)}."]
+    if np.isfinite(change + p):
+        sentences.insert(0, f"Change {amount(change, sample.units(), signed=True)} ({p_value(p)}).")
+    return " ".join(sentences)
+
+
+def _trend_alt(sample: Sample) -> str:
+    return f"The trend {_period(sample)}, {_range(sample, 'trend')}."
+
+
+def _period(sample: Sample) -> str:
+    return f"from {sample.timeline.show(0)} to {sample.timeline.show(-1)}"
+
+
+def _range(sample: Sample, name: str) -> str:
+    curve = sample.curve(name)
+    low, high = (number(extreme.reduce(curve), 3) for extreme in (np.fmin, np.fmax))
+    return f"which lies between {low} and {high} {sample.units(name)}".strip()
