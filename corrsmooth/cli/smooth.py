@@ -35,7 +35,7 @@ def execute(arguments: argparse.Namespace) -> None:
     settings = Settings.build(**given(arguments, Settings))
 
     from corrsmooth.io.archive import list_inputs, open_input
-    from corrsmooth.io.export import SUFFIXES, check_output, export
+    from corrsmooth.io.export import SUFFIXES, check_output, export, written_whole
 
     paths = [stamp.path for stamp in list_inputs(arguments.inputs)]
     check_output(arguments.output, SUFFIXES, paths)
@@ -51,7 +51,10 @@ def execute(arguments: argparse.Namespace) -> None:
     _require_a_curve(result)
     export(result, observed, dim, arguments.output)
     if arguments.plot:
-        _plot(result, observed, dim, arguments.plot)
+        from corrsmooth.report.plots import save_series_plot
+
+        with written_whole(arguments.plot) as draft:
+            save_series_plot(result, observed, draft)
     for line in _summary(result, observed, dim):
         print("".join(letter if letter.isprintable() else " " for letter in line))
     print("Wrote", " and ".join(filter(None, [arguments.output, arguments.plot])))
@@ -72,18 +75,6 @@ def _require_a_curve(result: xr.Dataset) -> None:
         Status.FAILED: "the method broke down on these values; try another --method",
     }
     raise CorrsmoothError(f"nothing can be smoothed: {reasons[Status(int(result.status.max()))]}")
-
-
-def _plot(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str) -> None:
-    from corrsmooth.io.export import written_whole
-    from corrsmooth.report import plots
-
-    with written_whole(path) as draft:
-        if result.status.size == 1:
-            only = {name: 0 for name in observed.dims if name != dim}
-            plots.save_series_plot(result.isel(only), observed.isel(only), draft)
-        else:
-            draft.write_bytes(plots.overview_png(result))
 
 
 def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Iterator[str]:

@@ -52,6 +52,7 @@ SAME_TABLE = {
     "details like data": "from,height\n1961-01-01,44\n\n" + CLEAN,
     "long title": "".join(f"Sensor {n} offset,{n}\n" for n in range(40)) + CLEAN,
     "comments": "# made 2024-05-01, 3 rows\n" + CLEAN.replace("1.5\n", "1.5\n#2020-01-31,7\n"),
+    "comments without a space": "#USE\n#Data from 2020\n" + SPACED,
     "header in a comment": "# a note\n# " + SPACED,
     "group names": "when,what\n" + CLEAN,
     "units": "date,temp\n,°C\n" + BODY,

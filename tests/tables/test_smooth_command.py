@@ -99,6 +99,11 @@ def test_a_series_that_cannot_be_smoothed_says_why(tmp_path, capsys, values, rea
     assert not (tmp_path / "out.csv").exists()
 
 
+def test_the_plot(tmp_path):
+    assert main(["smooth", "in.csv", "-o", "out.nc", "--plot", "out.png"]) == 0
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     before = (tmp_path / "in.csv").read_text()
     with pytest.raises(OSError, match="full"), written_whole("in.csv") as draft:

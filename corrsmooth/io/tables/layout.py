@@ -51,7 +51,8 @@ class Profile:
         """Whether a row, by its kinds, is surely one of data."""
         key, wanted = row[self.key : self.key + 1], self.kinds[self.key]
         if key == MARK and wanted == NUMBER:
-            return TEXT not in row or row == self.kinds.replace(NUMBER, MARK)
+            all_missing = row.rstrip(EMPTY) == self.kinds.replace(NUMBER, MARK).rstrip(EMPTY)
+            return all_missing or (self.has_figures(row) and not self._words(row))
         return key == wanted and (wanted == DATE or not self._is_prose(row))
 
     def has_figures(self, row: str) -> bool:
@@ -65,9 +66,12 @@ class Profile:
         return several and row.replace(EMPTY, "") == NUMBER
 
     def _is_prose(self, row: str) -> bool:
+        return self._words(row) > shapes.count_figures(row)
+
+    def _words(self, row: str) -> int:
+        """How many cells have text where the data have figures."""
         pairs = zip(row[: self.length], self.kinds, strict=False)
-        words = sum(kind == TEXT and usual in FIGURES for kind, usual in pairs)
-        return words > shapes.count_figures(row)
+        return sum(kind == TEXT and usual in FIGURES for kind, usual in pairs)
 
 
 def _usual_kind(tally: Counter[str]) -> str:
@@ -119,7 +123,8 @@ def find_table(sheet: Sheet) -> Table:
 def _is_comment(row: list[str]) -> bool:
     if not row or not row[0].startswith(COMMENT_MARKS):
         return bool(row and RULE.match(row[0]) and all(map(RULE.match, filter(None, row))))
-    return len(row[0]) == 1 or not row[0][1].isupper() or shapes.kinds_of(row[:1]) != MARK
+    is_error_value = row[0][1:2].isupper() and shapes.kinds_of(row[:1]) == MARK  # as #N/A is
+    return not is_error_value
 
 
 def _evident_header(sheet: Sheet, kinds: list[str]) -> int:
@@ -229,6 +234,7 @@ def _check_left_out(
                 "correct it, or use --separator or --lines"
             )
         is_full = len(kinds[index]) >= profile.length > 1 and profile.has_figures(kinds[index])
+        is_full &= not profile.is_lone_number(kinds[index])
         if begins_alike or (is_full and (index > body[-1] or header.row is not None)):
             alike.append(index)
     if alike:

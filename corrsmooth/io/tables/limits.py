@@ -1,12 +1,12 @@
-"""How large a table may be. Every cell is held as text, at about 70 bytes each."""
+"""How large a table may be. Every cell is held as text: these keep that within a workstation."""
 
 from corrsmooth.errors import CorrsmoothError
 
-MAX_BYTES = 512 * 2**20  # after decompression
-MAX_ROWS = 10_000_000  # a reading a minute for 19 years
+MAX_BYTES = 256 * 2**20  # after decompression
+MAX_ROWS = 6_000_000  # a reading a minute for 11 years
 MAX_COLUMNS = 20_000  # a full Excel sheet has 16,384
 MAX_LINE_LENGTH = 1_000_000
-MAX_CELLS = 100_000_000
+MAX_CELLS = 50_000_000
 
 
 def require_at_most(limit: int, found: int, what: str) -> None:

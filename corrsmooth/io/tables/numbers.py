@@ -22,7 +22,9 @@ TO_PYTHON = {
     "point": str.maketrans("dD", "ee", ", '’"),
     "comma": str.maketrans(",dD", ".ee", ". '’"),
 }
+PLAIN_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is near one or over a thousand
+SAMPLE_COLUMNS, SAMPLE_CELLS = 30, 300  # of the other columns, asked for the decimal mark
 FOOTNOTE_MARKS = "*#"
 WITH_UNIT = re.compile(r"([$€£]?) ?([+-]?[\d.,]*\d) ?(\D*)")
 
@@ -36,10 +38,19 @@ class Numbers:
     decimal: str
 
 
+@dataclass(frozen=True)
+class Custom:
+    """How the table as a whole writes numbers."""
+
+    decimal_marks: set[str]
+    separator: str
+
+
 def plain_numbers(column: Column) -> np.ndarray:
     """The numbers of a time column, which has no thousands marks; NaN for anything else."""
     found = {cell: _float(cell.replace(",", ".")) for cell in set(column.cells)}
-    return np.array([found[cell] for cell in column.cells])
+    numbers = np.array([found[cell] for cell in column.cells])
+    return np.where(np.isinf(numbers), np.nan, numbers)
 
 
 def is_whole(column: Column) -> bool:
@@ -56,15 +67,26 @@ def holds_numbers(column: Column) -> bool:
     return numeric >= len(cells) / 2
 
 
-def read_numbers(column: Column, table: Table, reading: Reading) -> Numbers:
-    """The column's values, with NaN for blanks, marks and what `--missing` names."""
+def read_numbers(columns: list[Column], table: Table, reading: Reading) -> list[Numbers]:
+    """The columns' values, with NaN for blanks, marks and what `--missing` names."""
+    sample = [column for column in table.columns[:SAMPLE_COLUMNS] if _is_numeric(column)]
+    shown = _marks_shown([cell for column in sample for cell in column.cells[:SAMPLE_CELLS]])
+    custom = Custom(shown, table.separator)
+    return [_read_column(column, custom, reading) for column in columns]
+
+
+def _is_numeric(column: Column) -> bool:
+    return shapes.NUMBER in shapes.kinds_of(column.cells[:SAMPLE_CELLS])
+
+
+def _read_column(column: Column, custom: Custom, reading: Reading) -> Numbers:
     declared = {text.strip() for text in reading.missing}
     kinds = dict(zip(column.cells, column.kinds, strict=True))
     absent = (shapes.EMPTY, shapes.MARK)
     cells = [cell for cell, kind in kinds.items() if kind not in absent and cell not in declared]
     words = {cell for cell in cells if not any(map(str.isdigit, cell))}
     texts, unit = _without_affixes([cell for cell in cells if cell not in words], column)
-    decimal = reading.decimal or _decimal_mark(texts, column, table)
+    decimal = reading.decimal or _decimal_mark(texts, column, custom)
     found = {cell: _number(text, decimal) for cell, text in texts.items()}
     if unreadable := [cell for cell, value in found.items() if value is None]:
         raise CorrsmoothError(
@@ -88,6 +110,8 @@ def _float(text: str) -> float:
 
 def _number(text: str, decimal: str) -> float | None:
     """A cell by the column's decimal mark, or by the other where only that can be meant."""
+    if decimal == "point" and PLAIN_NUMBER.fullmatch(text):
+        return float(text)
     for mark in (decimal, *SPELLINGS):
         if SPELLINGS[mark].fullmatch(text):
             return float(text.translate(TO_PYTHON[mark]))
@@ -109,13 +133,13 @@ def _without_affixes(cells: list[str], column: Column) -> tuple[dict[str, str], 
     return texts | {cell: match[2] for cell, match in matches.items()}, unit
 
 
-def _decimal_mark(texts: dict[str, str], column: Column, table: Table) -> str:
+def _decimal_mark(texts: dict[str, str], column: Column, custom: Custom) -> str:
     """The decimal mark, by the column's own cells or else the table's. Never by a guess."""
     doubtful = [cell for cell, text in texts.items() if TWO_READINGS.fullmatch(text)]
     shown = _marks_shown(list(texts.values()))
     if not doubtful:
         return "comma" if shown == {"comma"} else "point"
-    shown = shown or _marks_shown_by(table)
+    shown = shown or custom.decimal_marks
     written = {"comma" if "," in texts[cell] else "point" for cell in doubtful}
     # Thousands belong among hundreds and other large numbers, not among ones and tens.
     large = any(
@@ -123,7 +147,7 @@ def _decimal_mark(texts: dict[str, str], column: Column, table: Table) -> str:
     )
     if len(shown) == 1 and (written == shown or large or len(doubtful) == len(texts)):
         return shown.pop()
-    if not shown and written == {"point"} and table.separator != ";" and not large:
+    if not shown and written == {"point"} and custom.separator != ";" and not large:
         return "point"
     raise CorrsmoothError(
         f"{column.quote(column.cells.index(doubtful[0]))} may have a decimal mark or a thousands "
@@ -141,14 +165,6 @@ def _marks_shown(texts: list[str]) -> set[str]:
         if len(fitting) == 1:
             marks.add(fitting[0])
     return marks
-
-
-def _marks_shown_by(table: Table) -> set[str]:
-    return set().union(*map(_marks_shown_in, table.columns))
-
-
-def _marks_shown_in(column: Column) -> set[str]:
-    return _marks_shown(column.cells[:1000]) if column.kind == shapes.NUMBER else set()
 
 
 def _announce_words(column: Column, words: set[str]) -> None:

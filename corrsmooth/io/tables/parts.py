@@ -36,7 +36,9 @@ REACHES = {"month": 12, "day": 28, "day of year": 365, "hour": 18, "minute": 30,
 def from_year(year: Column, others: list[Column], reading: Reading, by_place: bool = True) -> Times:
     """The times from a column of years and those of the others that refine it."""
     years = Times(_filled_down(plain_numbers(year)), [year])
-    whole = calendar.within(years.values, 0, calendar.LAST_YEAR)[years.known].mean() >= NEARLY_ALL
+    whole = (
+        calendar.within(years.values, 0, calendar.LAST_YEAR).sum() > NEARLY_ALL * years.known.sum()
+    )
     month = _next_part("month", years, others, by_place) if whole else None
     if month is None:
         if whole and (day := _next_part("day of year", years, others, by_place)):

@@ -22,7 +22,7 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
     labels = stations.find_stations(table, times, reading, chosen)
     chosen = chosen or _value_columns(table, times, labels, reading)
     _check_choice(chosen, times, labels)
-    numbers = [read_numbers(column, table, reading) for column in chosen]
+    numbers = read_numbers(chosen, table, reading)
     values = np.column_stack([column.values for column in numbers])
 
     station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None

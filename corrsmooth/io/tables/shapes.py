@@ -18,7 +18,7 @@ Matcher = Callable[[str], re.Match[str] | None]
 
 MISSING_MARK = re.compile(
     r"[^\w]+|_+|[+-]?nan|na|n[./]a\.?|n\.?d\.?|nat|null|none|nil|missing|no ?data|m|mm|<na>"
-    r"|#[a-z/0]+[!?]?|[+-]?inf(inity)?",
+    r"|#n/?[adv]|#[a-z/0]+[!?]|[+-]?inf(inity)?",
     re.IGNORECASE,
 )
 NUMBER_SHAPE = re.compile(

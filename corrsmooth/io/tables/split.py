@@ -11,7 +11,7 @@ from corrsmooth.io.tables.aligned import split_at_spaces, words_of
 from corrsmooth.io.tables.table import COMMENT_MARKS, Sheet, line_range
 from corrsmooth.settings.reading import SEPARATORS, Reading
 
-SAMPLE_LINES = 200
+SAMPLE_LINES, SAMPLE_LENGTH = 200, 1000
 DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?', re.IGNORECASE)  # a first line that Excel obeys
 ONE_DECIMAL_COMMA = re.compile(r"\s*(-?\d+)(,\d+)?\s*")
 ANOTHER_SEPARATOR = re.compile(r"[;|]|,(?!\d{3}[,.])\d*[,.]|,-|\d, ")  # a comma that no number has
@@ -44,12 +44,15 @@ def _split(lines: list[str], numbers: Sequence[int], separator: str | None) -> S
     separators = [line.count(separator) for line in lines]
     limits.require_at_most(limits.MAX_COLUMNS, max(separators, default=0) + 1, "columns")
     limits.require_at_most(limits.MAX_CELLS, sum(separators), "cells")
+    if not any('"' in line for line in lines):
+        rows = [list(map(str.strip, line.split(separator))) for line in lines]
+        return Sheet(rows, numbers, separator)
     try:
-        starts, rows = zip(*_records(lines, separator), strict=True)
+        starts, records = zip(*_records(lines, separator), strict=True)
     except (csv.Error, ValueError):
         # A stray quotation mark must not swallow the lines after it.
         return Sheet([_split_line(line, separator) for line in lines], numbers, separator)
-    return Sheet(list(rows), [numbers[start] for start in starts], separator)
+    return Sheet(list(records), [numbers[start] for start in starts], separator)
 
 
 def _records(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -85,7 +88,7 @@ def _find_separator(lines: list[str]) -> str:
     """The separator that leaves the most of a sample of lines as numbers and dates."""
     lines = [line for line in lines if line and not line.lstrip().startswith(COMMENT_MARKS)]
     sample = [line for line in lines[:: len(lines) // SAMPLE_LINES + 1] if DIGIT.search(line)]
-    sample = [line[: csv.field_size_limit() // 10] for line in sample]
+    sample = [line[:SAMPLE_LENGTH] for line in sample]
     present = [s for s in SEPARATORS.values() if s == " " or any(s in line for line in sample)]
     scores = {separator: sum(_score(line, separator) for line in sample) for separator in present}
     scores[" "] -= abs(scores[" "]) // 20  # titles have spaces, whatever the table has
