@@ -1,11 +1,14 @@
 """Jobs as scheduled deployments, served by this process."""
 
+import zoneinfo
 from collections.abc import Mapping
 
 from prefect import serve
 from prefect.deployments.runner import EntrypointType, RunnerDeployment
 from prefect.schedules import Cron
+from prefect.schedules import Schedule as PrefectSchedule
 
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.flows.smooth import smooth_archive
 from corrsmooth.settings.job import Job, Schedule
 
@@ -24,11 +27,27 @@ def serve_jobs(jobs: Mapping[str, tuple[Job, Schedule]]) -> None:
     )
 
 
+def cron_of(schedule: Schedule) -> PrefectSchedule:
+    if schedule.cron is None:
+        raise CorrsmoothError('it has no schedule; add one such as cron = "0 6 * * *"')
+    if schedule.timezone not in zoneinfo.available_timezones():
+        raise CorrsmoothError(
+            f"timezone cannot be {schedule.timezone!r}: give a name such as Europe/Paris"
+        )
+    try:
+        return Cron(schedule.cron, timezone=schedule.timezone)
+    except ValueError:
+        raise CorrsmoothError(
+            f"cron cannot be {schedule.cron!r}: give minute, hour, day, month and weekday, "
+            'as in "0 6 * * *"'
+        ) from None
+
+
 def _deployment(name: str, job: Job, schedule: Schedule) -> RunnerDeployment:
     return RunnerDeployment.from_flow(
         smooth_archive,
         name=name,
-        schedules=[Cron(str(schedule.cron), timezone=schedule.timezone)],
+        schedules=[cron_of(schedule)],
         parameters={"job": job.model_dump(mode="json", exclude_defaults=True)},
         entrypoint_type=EntrypointType.MODULE_PATH,
     )

@@ -16,6 +16,7 @@ from contextlib import ExitStack
 START_LOCK = "corrsmooth-start.lock"
 GRACE_SECONDS = 3.0
 SETTINGS = {
+    "PREFECT_SERVER_API_MAX_PARAMETER_SIZE": "0",  # a shell may expand a pattern to 15,000 paths
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.5",
 }

@@ -4,8 +4,6 @@ import argparse
 import re
 import socket
 import sys
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.job import Job, Schedule, read_config, split_schedule
@@ -29,8 +27,8 @@ def execute(arguments: argparse.Namespace) -> int:
     from corrsmooth.pipeline import launch
     from corrsmooth.pipeline.faults import RunFailed
 
-    jobs = _jobs(arguments.config)
     launch.prepare_prefect(arguments.verbose)
+    jobs = _jobs(arguments.config)
     try:
         with launch.own_server(_port(arguments.port), embedded=False) as server:
             from corrsmooth.flows.connect import connected
@@ -40,7 +38,7 @@ def execute(arguments: argparse.Namespace) -> int:
                 if url:
                     print(f"Prefect's UI is at {url.removesuffix('/api')}")
                 for name, (job, schedule) in jobs.items():
-                    print(f"{name}: {job.output}, next at {_next_run(schedule):%Y-%m-%d %H:%M %Z}")
+                    print(f"{name}: {job.output}, at {schedule.cron} ({schedule.timezone})")
                 print("Stop with Ctrl-C.", flush=True)
                 serve_jobs(jobs)
     except RunFailed as error:
@@ -51,6 +49,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
     """The file's jobs, checked now for what would otherwise fail at each of their runs."""
+    from corrsmooth.flows.schedule import cron_of
     from corrsmooth.pipeline import alert
     from corrsmooth.pipeline.places import Places
     from corrsmooth.pipeline.store import Published
@@ -60,7 +59,7 @@ def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
     for name, values in read_config(config).items():
         try:
             job, schedule = split_schedule(values)
-            _next_run(schedule)
+            cron_of(schedule)
             alert.address(job)
             places = Places.of(job)
             Published.at(places)
@@ -72,26 +71,6 @@ def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
             raise CorrsmoothError(f"job {name} in {config}: {error}") from None
         jobs[name] = alert.without_secret(job), schedule
     return jobs
-
-
-def _next_run(schedule: Schedule) -> datetime:
-    from cronsim import CronSim, CronSimError
-
-    if schedule.cron is None:
-        raise CorrsmoothError('it has no schedule; add one such as cron = "0 6 * * *"')
-    try:
-        now = datetime.now(ZoneInfo(schedule.timezone))
-    except (KeyError, ValueError, OSError):
-        raise CorrsmoothError(
-            f"timezone cannot be {schedule.timezone!r}: give a name such as Europe/Paris"
-        ) from None
-    try:
-        return next(CronSim(schedule.cron, now))
-    except (CronSimError, StopIteration):
-        raise CorrsmoothError(
-            f"cron cannot be {schedule.cron!r}: give minute, hour, day, month and weekday, "
-            'as in "0 6 * * *"'
-        ) from None
 
 
 def _port(asked: int | None) -> int:

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.archive import Archive
-from corrsmooth.io.assembly import _canonical as canonical_units
+from corrsmooth.io.archive import Archive, canonical_units
 from corrsmooth.io.times import show_time
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.pipeline.store import Published

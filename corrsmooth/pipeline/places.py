@@ -3,6 +3,7 @@
 import json
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.pipeline.codec import digest
@@ -67,6 +68,8 @@ class Places:
     def check_work_folders(self) -> None:
         """Refuse a working folder that holds somebody else's files."""
         for folder in {self.work, self.scratch}:
+            if folder.local:
+                _check_writable(Path(folder.url))
             names = [name for name in folder.children() if not name.endswith(UNFINISHED)]
             if folder.is_file() or (names and WORK_MARKER not in names):
                 raise CorrsmoothError(
@@ -92,3 +95,11 @@ class Places:
             if top and SIGNATURE not in top:
                 raise CorrsmoothError(f"{self.parent.path(name)} is not a file of corrsmooth's")
         self.parent.write(name, content)
+
+
+def _check_writable(folder: Path) -> None:
+    nearest = folder if folder.is_dir() else next(filter(os.path.exists, folder.parents))
+    if not nearest.is_dir():
+        raise CorrsmoothError(f"cannot write in {nearest}, which is a file")
+    if not os.access(nearest, os.W_OK):
+        raise CorrsmoothError(f"no permission to write in {nearest}")
