@@ -62,9 +62,12 @@ def write_curves(
 
     deviation = fit.noise.get("noise_sd", math.sqrt(noise.variance))
     long_run = fit.noise.get("long_run_variance", noise.long_run_variance)
-    p_change, p_nonlinear = change_p_values(model["cosines"], noise)
+    p_change, p_nonlinear = change_p_values(
+        model["cosines"], model["null_spectrum"], model["null_freedom"]
+    )
     figures = {
         "bandwidth": state["half_width"] * plan.axis.step,
+        "trend_change": (fit.trend[-1] - fit.trend[0]) * scale,
         "noise_sd": deviation * scale,
         "lag1_autocorrelation": fit.noise.get("lag1_autocorrelation", noise.lag1),
         "long_run_variance": long_run * scale * scale,
@@ -100,7 +103,7 @@ def _noise_model(series: Series, state: State, fit: Fit, settings: Settings) -> 
         state["block_width"],
         state["coverage"],
         state["spectrum"],
-        state["doubt"],
+        state["freedom"],
         *residual_moments(series.values, trend),
         fit_half_width=state["half_width"],
     )

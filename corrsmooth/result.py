@@ -80,6 +80,7 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
         found["local_bandwidth"] = real("local half-width of the kernel", time_units, True)
     found |= {
         "bandwidth": real("half-width of the kernel", time_units),
+        "trend_change": real("last value of the trend less its first", units),
         "noise_sd": real("standard deviation of the noise", units),
         "lag1_autocorrelation": real("correlation of the noise at one time step", "1"),
         "long_run_variance": real("long-run variance of the noise", units and f"({units})^2"),

@@ -18,7 +18,7 @@ CENTRE = Estimator(degree=2, damping=2e-4)
 SLOPE_CENTRE = Estimator(degree=3, damping=2e-5, derivative=1)
 # The centre's half-width over the curve's, where the curve is already quadratic or cubic. Bias
 # goes as the fourth power of it.
-NARROWING = 0.65
+NARROWING = 0.8
 # A quadratic needs three samples. The centre is not narrowed below the window that holds them.
 NARROWEST = 2.0
 # A band's edges need fewer nodes than the curve does.
@@ -42,14 +42,17 @@ def confidence_band(
     narrowed = NARROWING * half_width if degree >= 2 else half_width
     reach = max(narrowed, NARROWEST + slope)
     bins, nodes = coarsen(values, reach, RESOLUTION)
-    centre, variance = fit_nodes(bins, nodes, reach, SLOPE_CENTRE if slope else CENTRE)
+    estimator = SLOPE_CENTRE if slope else CENTRE
+    centre, variance = fit_nodes(bins, nodes, reach, estimator)
     if simultaneous:
         of_value = fit_nodes(bins, nodes, reach, CENTRE).variance if slope else variance
         parameters = np.nansum(np.minimum(of_value, 1 / nodes[1])) * nodes[1] * noise.coverage
         critical = simultaneous_quantile(level, noise.freedom, TURNING[slope] * parameters)
     else:
         critical = special.stdtrit(noise.freedom, 0.5 + level / 2)
-    margin = critical * np.sqrt(noise.level(reach) * variance)
+    margin = critical * np.sqrt(
+        noise.variance_of(variance, reach, estimator.degree, estimator.derivative)
+    )
     return interpolate(centre - margin, values.size), interpolate(centre + margin, values.size)
 
 

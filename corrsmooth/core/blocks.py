@@ -37,7 +37,8 @@ def reduce_to_blocks(values: Array, n_valid: int, most: int = MOST_BLOCKS) -> Bl
     counts, _, means = bin_means(values, width)
     inner = slice(1, -1) if n % width else slice(None)  # the short end blocks are not evenly spaced
     if n_valid < n:
-        typical = counts @ counts / n_valid
-        thin = counts < typical / 3  # a mean of so few is mostly fast noise
+        # At the edge of a gap, a mean of a few samples is mostly fast noise.
+        fuller = np.maximum(np.append(counts[1:], 0), np.append(0, counts[:-1]))
+        thin = 3 * counts <= fuller
         means = fill_gaps(np.where(thin, np.nan, means))
     return Blocks(means[inner], width, n_valid / n)

@@ -20,10 +20,13 @@ from corrsmooth.core.jit import Array
 
 # The kinds of trend: (decay, height, cliff, prior weight), for
 #     1/r(k) = (k/k₀)^decay / height + cliff · (k/k₀)^16.
-# Smooth curves end in a cliff at their cut-off k₀; curves with kinks or steps fade slowly.
-KINDS = ((3.0, 20.0, 1.0, 2.0), (4.0, 1.0, 0.0, 1.0), (2.5, 1.0, 0.0, 0.3))
+# Smooth curves end in a cliff at their cut-off k₀; those with kinks or steps fade slowly.
+KINDS = ((3.0, 20.0, 1.0, 1.0), (4.0, 1.0, 0.0, 0.015), (2.5, 1.0, 0.0, 0.003))
+# One more rung is a straight line. The others pay for their parabola, whose prior variance is this
+# many times the noise's.
+PARABOLA_VARIANCE = 1e4
 CLIFF_STEEPNESS = 16
-LOWEST_CUTOFF = 1.5
+LOWEST_CUTOFF = 1.6
 # A trend must leave most of the spectrum to the noise, or the two cannot be told apart.
 HIGHEST_CUTOFF_SHARE = 0.2
 RUNGS_PER_KIND = 18
@@ -32,9 +35,6 @@ HIGHEST_ORDER = 4
 # Coefficients are pooled into bands of this relative width, up to a share of the whole spectrum.
 BAND_GROWTH = 0.08
 WIDEST_BAND_SHARE = 1 / 24
-# The quadratic's prior variance, over that of the second cosine. Finite, so that a straight line
-# can be recognised as one.
-CURVATURE_VARIANCE = 1e9
 
 
 class Ladder(NamedTuple):
@@ -46,9 +46,10 @@ class Ladder(NamedTuple):
     polynomials: Array  # (2, m) transforms of the orthonormal line and parabola
     polynomial_power: Array  # (2, bands)
     cutoff: Array  # (rungs,)
+    curved: np.ndarray  # (rungs,) whether the parabola is fitted
     passed: Array  # (rungs, bands) the share 1/(1 + r) that each pilot leaves in the residuals
-    precision: Array  # (rungs, 2) of the line's and the parabola's coefficients
-    rung_cost: Array  # (rungs,) −2 log of the prior, plus the log-determinant
+    rung_cost: Array  # (rungs,) the log-determinant
+    kind_weight: Array  # (rungs,)
     memory_shape: Array  # (memories, bands)
     memory_cost: Array  # (memories,)
     cosines: Array  # (orders + 1, bands) mean of cos(lag · ω)
@@ -73,10 +74,10 @@ def ladder_for(m: int) -> Ladder:
     cutoff, ratio, prior = _rungs(np.maximum(frequency, 1), m)
     passed = 1 / (1 + ratio)
     passed[:, 0] = 0
-    curvature_variance = CURVATURE_VARIANCE * ratio[:, 2]
     precision = passed @ power.T
-    precision[:, 1] += 1 / curvature_variance
-    determinant = np.log1p(ratio[:, 1:]) @ sizes[1:] + np.log(precision).sum(axis=1)
+    determinant = np.log1p(ratio[:, 1:]) @ sizes[1:] + np.log(precision[:, 0])
+    curved = np.arange(cutoff.size) > 0
+    determinant += curved * np.log(PARABOLA_VARIANCE * precision[:, 1])
     shape = np.array([pooled(_memory_spectrum(d, omega)) / sizes for d in MEMORIES])
     lags = np.arange(min(HIGHEST_ORDER, m // 8) + 1)
     cosines = pooled(np.cos(np.outer(lags, omega))) / sizes
@@ -87,9 +88,10 @@ def ladder_for(m: int) -> Ladder:
         polynomials=polynomials,
         polynomial_power=power,
         cutoff=cutoff,
+        curved=curved,
         passed=passed,
-        precision=precision,
-        rung_cost=determinant + np.log(curvature_variance) - 2 * np.log(prior),
+        rung_cost=determinant,
+        kind_weight=prior,
         memory_shape=shape,
         memory_cost=np.log(shape[:, 2:]) @ sizes[2:],
         cosines=cosines,
@@ -121,7 +123,11 @@ def _rungs(k: Array, m: int) -> tuple[Array, Array, Array]:
         1 / (x**decay / height + cliff * x**CLIFF_STEEPNESS) for decay, height, cliff, _ in KINDS
     ]
     priors = np.repeat([kind[-1] for kind in KINDS], RUNGS_PER_KIND)
-    return np.tile(cutoffs, len(KINDS)), np.concatenate(ratios), priors
+    return (
+        np.r_[1.0, np.tile(cutoffs, len(KINDS))],
+        np.vstack([np.zeros_like(k), *ratios]),
+        np.r_[1.0, priors],
+    )
 
 
 def _memory_spectrum(d: float, omega: Array) -> Array:

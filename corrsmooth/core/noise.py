@@ -2,14 +2,38 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.ladder import ladder_for
 
-# The sum of squared weights of a local quadratic Epanechnikov fit, times its half-width. It is
-# also the share of all frequencies that the fit lets through.
+# The share of all frequencies that a local quadratic passes, times its half-width.
 PASSBAND = 1.25
+# Gains are tabulated at this step, in radians to a half-width, as far as their tails begin.
+GAIN_STEP, GAIN_STEPS = 0.25, 240
+
+
+class Gain(NamedTuple):
+    """How a local polynomial responds to each frequency."""
+
+    table: Array  # the squared gain at multiples of GAIN_STEP
+    squares: float  # ∫ weight², for a half-width of one
+    widest_share: float  # the share of the record at which the half-width fills it
+
+
+@cache
+def squared_gain(degree: int, derivative: int = 0, at_end: bool = False) -> Gain:
+    """The response of an Epanechnikov fit, in a full window or in the half window at an end."""
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    u, du = ((nodes + 1) / 2, weights / 2) if at_end else (nodes, weights)
+    design = np.vander(u, degree + 1, increasing=True)
+    weighted = design.T * (1 - u * u)
+    kernel = np.linalg.solve((weighted * du) @ design, weighted)[derivative]
+    waves = np.exp(1j * np.outer(GAIN_STEP * np.arange(GAIN_STEPS), u))
+    return Gain(np.abs(waves @ (kernel * du)) ** 2, kernel**2 @ du, 1.0 if at_end else 0.5)
 
 
 @dataclass(frozen=True)
@@ -20,7 +44,7 @@ class Noise:
     width: int  # samples to a block
     coverage: float  # share of samples that are valid
     spectrum: Array  # variance of the cosine coefficients in each band of `ladder_for(blocks)`
-    doubt: float  # variance among models of the log of the spectrum's low end
+    freedom: float  # degrees of freedom of the spectrum's low end
     residual_variance: float
     residual_covariance: float  # at lag one
     adjacency: float  # share of valid samples whose successor is valid
@@ -29,8 +53,8 @@ class Noise:
     @cached_property
     def absorbed(self) -> float:
         """The variance of the noise that went into the fit, and is missing from its residuals."""
-        share = min(PASSBAND / self.fit_half_width, 1 / self.width)
-        return share * self._block_level(share) / self.coverage
+        half_width = max(self.fit_half_width, PASSBAND * self.width)
+        return self.level(half_width) * PASSBAND / (half_width * self.coverage)
 
     @property
     def variance(self) -> float:
@@ -49,39 +73,50 @@ class Noise:
         level, adjacency = self.level(self.fit_half_width), max(self.adjacency, 0.25)
         return max((level - (1 - adjacency) * self.variance) / adjacency, 0.25 * level)
 
-    @cached_property
-    def freedom(self) -> float:
-        """Degrees of freedom of the noise level at low frequencies."""
-        mean_power = self.spectrum @ ladder_for(self.blocks).band_size / self.blocks
-        within_model = (2 + 4 * max(self.spectrum[2] / mean_power, 1)) / self.blocks
-        return max(2 / (self.doubt + within_model), FEWEST_DEGREES)
+    def variance_of(self, squares: Array, half_width: float, degree: int, derivative: int) -> Array:
+        """The variance of a local polynomial at places where its squared weights sum to `squares`.
 
-    def level(self, half_width: float) -> float:
-        """The variance of a fit of this half-width, over the sum of its squared weights."""
-        share = min(PASSBAND / half_width, 1.0)
-        if share * self.width <= 1:
-            return self._block_level(share)
+        Towards an end or a long gap that sum grows, but by letting in faster noise, of which
+        there is usually less. So the level moves from the full window's to the half window's.
+        """
+        full, half = squared_gain(degree, derivative), squared_gain(degree, derivative, True)
+        filled = min(half_width, full.widest_share * self.blocks * self.width)
+        least = full.squares / (filled ** (2 * derivative + 1) * self.coverage)
+        one_sided = np.clip((1 - least / squares) / (1 - full.squares / half.squares), 0, 1)
+        inner, outer = self.level(half_width, full), self.level(half_width, half)
+        return squares * (inner + one_sided * (outer - inner))
+
+    def level(self, half_width: float, gain: Gain | None = None) -> float:
+        """The variance of a fit with this gain and half-width, over its sum of squared weights."""
+        narrowest = PASSBAND * self.width
+        at_block = self._block_level(max(half_width, narrowest), gain or squared_gain(2))
+        if half_width >= narrowest or self.width == 1:
+            return at_block
         # Inside a block only the ends are known: the block's level, and one sample's variance.
-        towards_sample = math.log(share * self.width) / math.log(self.width)
-        at_block = self._block_level(1 / self.width)
+        towards_sample = min(math.log(narrowest / half_width) / math.log(self.width), 1.0)
         return at_block * (self.variance / at_block) ** towards_sample
 
-    def _block_level(self, share: float) -> float:
+    def _block_level(self, half_width: float, gain: Gain) -> float:
         ladder = ladder_for(self.blocks)
-        cutoff = share * self.width * self.blocks
-        mean = _low_pass_mean(self.spectrum, ladder.frequency, ladder.band_size, cutoff)
+        # A window is cut short by the record, whose own length then sets the frequencies passed.
+        share = min(half_width / (self.width * self.blocks), gain.widest_share)
+        mean = _weighted_mean(
+            self.spectrum, ladder.frequency * (math.pi * share), ladder.band_size, gain.table
+        )
         return mean * self.width * self.coverage
 
 
-FEWEST_DEGREES = 6.0
-
-
 @jit
-def _low_pass_mean(spectrum: Array, frequency: Array, band_size: Array, cutoff: float) -> float:
-    """The spectrum's mean under the squared gain of a smoother that passes about `cutoff` terms."""
+def _weighted_mean(spectrum: Array, radians: Array, band_size: Array, table: Array) -> float:
     total = weights = 0.0
     for b in range(spectrum.size):
-        weight = band_size[b] / (1 + ((frequency[b] + 0.5) / max(cutoff, 2.0)) ** 8)
+        place = radians[b] / GAIN_STEP
+        if place < table.size - 1:
+            below = int(place)
+            gain = table[below] + (place - below) * (table[below + 1] - table[below])
+        else:
+            gain = table[-1] * ((table.size - 1) / place) ** 2
+        weight = gain * (band_size[b] if b else 0.5)  # zero frequency has no negative twin
         total, weights = total + weight * spectrum[b], weights + weight
     return total / weights
 

@@ -5,7 +5,6 @@ from scipy import special
 
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.ladder import ladder_for
-from corrsmooth.core.noise import Noise
 
 # Each test pools this many of the slowest cosines, in turn: a drift, a few swings, many swings.
 SCALES = np.array([1, 4, 16, 64])
@@ -13,7 +12,7 @@ SCALES = np.array([1, 4, 16, 64])
 SHARES = np.array([0.5, 0.3, 0.15, 0.05])
 
 
-def change_p_values(coefficients: Array, noise: Noise) -> tuple[float, float]:
+def change_p_values(coefficients: Array, spectrum: Array, freedom: float) -> tuple[float, float]:
     """p-values for a constant trend and for a straight one, from the block means' transform.
 
     Under either null the slow cosine coefficients, less the line for the second, are noise of a
@@ -21,8 +20,8 @@ def change_p_values(coefficients: Array, noise: Noise) -> tuple[float, float]:
     """
     ladder = ladder_for(coefficients.size)
     scales = np.minimum(SCALES, coefficients.size // 3)
-    ratios = _mean_squares(coefficients, noise.spectrum, ladder.band, ladder.polynomials[0], scales)
-    change, nonlinear = (special.fdtrc(scales, noise.freedom, ratios) / SHARES).min(axis=1)
+    ratios = _mean_squares(coefficients, spectrum, ladder.band, ladder.polynomials[0], scales)
+    change, nonlinear = (special.fdtrc(scales, freedom, ratios) / SHARES).min(axis=1)
     return min(change, 1.0), min(nonlinear, 1.0)
 
 
