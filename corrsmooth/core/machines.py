@@ -26,6 +26,7 @@ WIDTH_RANGE = (0.4, 2.5)
 # At a given number of degrees of freedom the error is flat in the width: one to a doubling serves
 # the search, and the final fit tries more.
 SEARCH_WIDTHS_PER_OCTAVE, FINAL_WIDTHS_PER_OCTAVE = 1, 3
+RUNGS_PER_OCTAVE = 2  # of half-widths: fewer than elsewhere, as each costs so much more
 LEAST_GAMMA = 1e-9
 # The kernel matrix is factored only until what is left of its diagonal is below this.
 RANK_TOLERANCE = 1e-12
@@ -101,7 +102,7 @@ class Machine(ABC):
         lowest = max(narrowest(1), self.leave_out / 2)
         return minimise(
             lambda half_width: self._tune(half_width, SEARCH_WIDTHS_PER_OCTAVE)[0],
-            ladder(lowest, self.values.size),
+            ladder(lowest, self.values.size, RUNGS_PER_OCTAVE),
         )
 
     def fit(self, half_width: float) -> Array:

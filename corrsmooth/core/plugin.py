@@ -17,7 +17,7 @@ from corrsmooth.core.patchy import bridged, coverage, middle
 from corrsmooth.core.shapes import SHAPES
 
 # A tabulated function of the bandwidth is computed at this many points to a doubling.
-KNOTS_PER_OCTAVE = 4
+KNOTS_PER_OCTAVE = 3
 # Stands for no bend at all, which would have no logarithm and ask for an infinite window.
 LEAST_BEND = 1e-100
 

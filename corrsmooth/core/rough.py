@@ -17,23 +17,23 @@ from corrsmooth.core.shapes import SHAPES
 # Generalised cross-validation charges 2, which lets the fit and the autoregression share out the
 # same noise; below 4 the choice collapses under strong correlation. The likelihood of the filter
 # I − W charges 5.7, which gives fine features away to the noise.
-CHARGE = 4.2
+CHARGE = 4.7
 # By how much that charge overshoots the best half-width, over smooth curves and AR(1) noises.
-OVERSHOOT = 1.3
+OVERSHOOT = 1.35
 LOWEST, RUNGS_PER_OCTAVE = 3.0, 2
 
 
-def rough_half_width(values: Array) -> float:
-    """Roughly the best half-width of a local linear Epanechnikov fit."""
+def rough_half_width(values: Array, degree: int = 1) -> float:
+    """Roughly the best half-width of a local constant or linear Epanechnikov fit."""
     valid = ~np.isnan(values)
 
     def deviance(half_width: float) -> float:
-        smoother = SHAPES["epanechnikov"].smoother(valid, half_width, 1)
-        residuals = values - smoother(values)
+        smoother = SHAPES["epanechnikov"].smoother(valid, half_width, degree)
+        residuals = (values - smoother(values))[valid]  # closed up: gaps only weaken the lag
         used = smoother.leverage(np.ones(1))[valid].mean()
         if used > 0.5:
             return math.inf
-        shock = np.nanmean(residuals**2) * Autoregression.estimate(residuals, 1).innovation_variance
+        shock = np.mean(residuals**2) * Autoregression.estimate(residuals, 1).innovation_variance
         return float(shock / (1 - used) ** CHARGE)
 
     return minimise(deviance, ladder(LOWEST, values.size, RUNGS_PER_OCTAVE)).half_width / OVERSHOOT

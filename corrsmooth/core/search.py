@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,17 +45,18 @@ def narrowest(degree: int, leave_out: int = 0) -> float:
     return leave_out + NARROWEST + degree // 2
 
 
-def minimise(criterion: Criterion, candidates: Array) -> Selection:
-    """The half-width at which `criterion` is least. NaN never wins."""
-    return refine(criterion, candidates, np.array([criterion(h) for h in candidates]))
+def minimise(
+    criterion: Criterion, candidates: Array, choose: Callable[[Array], Any] = np.argmin
+) -> Selection:
+    """The half-width at which `criterion` is least, about the rung that `choose` picks by score.
 
-
-def refine(criterion: Criterion, candidates: Array, scores: Array) -> Selection:
-    """Close in on the least of `scores`, which `criterion` gave at `candidates`."""
-    scores = np.where(np.isfinite(scores), scores, np.inf)
+    NaN never wins.
+    """
+    scores = np.array([criterion(half_width) for half_width in candidates])
+    scores[~np.isfinite(scores)] = np.inf
     if np.isinf(scores).all():
         raise ArithmeticError("the criterion is undefined at every bandwidth")
-    rung = int(scores.argmin())
+    rung = int(choose(scores))
     best, least = float(candidates[rung]), scores[rung]
     ratio = candidates[1] / candidates[0]
     for _ in range(BISECTIONS):
@@ -63,6 +65,18 @@ def refine(criterion: Criterion, candidates: Array, scores: Array) -> Selection:
             if candidates[0] < trial < candidates[-1] and (score := criterion(trial)) < least:
                 best, least = trial, score
     return Selection(best, best in (candidates[0], candidates[-1]), candidates, scores)
+
+
+def descend(scores: Array, rung: int) -> int:
+    """The floor of the valley in which `rung` lies, or the nearest defined score does."""
+    defined = np.flatnonzero(np.isfinite(scores))
+    rung = int(defined[np.abs(defined - rung).argmin()])
+    while True:
+        start = max(rung - 1, 0)
+        lowest = start + int(scores[start : rung + 2].argmin())
+        if scores[lowest] >= scores[rung]:
+            return rung
+        rung = lowest
 
 
 def positive(bracket: Array) -> Array:

@@ -59,8 +59,13 @@ class Smoother:
         self.reach = moments.shape[1] // 2
         self.windows = moments[: moments.shape[0] // 2 + 1]
         floor = ROUNDING_FLOOR * np.abs(moments[0]).sum()
-        coefficients = _inverse_row(valid_sums(valid, moments), derivative, floor)
-        self.coefficients = coefficients * (math.factorial(derivative) / unit**derivative)
+        # With no gaps every whole window is alike, so a series of one window's length has them all.
+        alike = max(valid.size - moments.shape[1], 0) if valid.all() else 0
+        coefficients = _inverse_row(valid_sums(valid[alike:], moments), derivative, floor)
+        coefficients *= math.factorial(derivative) / unit**derivative
+        repeats = np.ones(valid.size - alike, dtype=np.int64)
+        repeats[self.reach] += alike
+        self.coefficients = np.repeat(coefficients, repeats, axis=1) if alike else coefficients
 
     def __call__(self, values: Array) -> Array:
         """The fit at every time; NaN where the window holds too little."""

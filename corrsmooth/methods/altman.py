@@ -53,7 +53,7 @@ def check(size: int, settings: Settings) -> None:
 
 def pilot(series: Series, settings: Settings) -> State:
     """A moderate half-width: near the best one, the bimodal pilot's correlations are unbiased."""
-    return {"pilot_half_width": pilot_half_width(series, settings)}
+    return {"pilot_half_width": pilot_half_width(series, settings, polynomial(settings, DEGREE)[0])}
 
 
 def autocorrelation(series: Series, state: State, settings: Settings) -> State:

@@ -16,7 +16,7 @@ import numpy as np
 from corrsmooth.core.correlation import autocovariances, interior, normalised
 from corrsmooth.core.jit import Array
 from corrsmooth.core.polynomial import local_polynomial
-from corrsmooth.core.search import ladder, mean_defined, narrowest, positive, refine
+from corrsmooth.core.search import descend, ladder, mean_defined, minimise, narrowest, positive
 from corrsmooth.core.shapes import SHAPES
 from corrsmooth.methods.base import Fit, Series, State
 from corrsmooth.methods.common import (
@@ -42,6 +42,9 @@ PENALTIES: dict[str, Callable[[Array], Array]] = {
 # As a fit nears interpolation its squared residuals vanish like (1 − u)², and these penalties grow
 # too slowly to make up for it: their criteria always dive at the narrow end.
 WEAK_PENALTIES = ("shibata", "aic", "fpe")
+# The criterion has shallow dips at narrow windows that mean nothing. So the valley about the pilot
+# is preferred to any other whose floor is not below this share of its own.
+CLEARLY_LOWER = 0.9
 
 
 def check(size: int, settings: Settings) -> None:
@@ -51,7 +54,8 @@ def check(size: int, settings: Settings) -> None:
 
 def pilot(series: Series, settings: Settings) -> State:
     """An oversmoothed fit."""
-    return {"pilot_half_width": pilot_half_width(series, settings, PILOT_WIDENING)}
+    degree, _ = polynomial(settings, DEGREE)
+    return {"pilot_half_width": pilot_half_width(series, settings, degree, PILOT_WIDENING)}
 
 
 def autocorrelation(series: Series, state: State, settings: Settings) -> State:
@@ -62,14 +66,20 @@ def autocorrelation(series: Series, state: State, settings: Settings) -> State:
 def bandwidth(series: Series, state: State, settings: Settings) -> State:
     """The half-width with the least penalised residuals."""
     correlations = normalised(_covariances(series.values, state, settings, lags=series.size))
+    candidates = ladder(narrowest(polynomial(settings, DEGREE)[0]), series.size)
+    pilot_rung = int(np.searchsorted(candidates, state["pilot_half_width"]))
 
     def criterion(half_width: float) -> float:
         return penalised_error(series.values, half_width, correlations, settings)
 
-    candidates = ladder(narrowest(polynomial(settings, DEGREE)[0]), series.size)
-    scores = np.array([criterion(half_width) for half_width in candidates])
-    start = _past_the_dive(scores) if settings.penalty in WEAK_PENALTIES else 0
-    return asdict(refine(criterion, candidates[start:], scores[start:]))
+    def choose(scores: Array) -> int:
+        nearest = descend(scores, pilot_rung)
+        beaten = scores.min() < CLEARLY_LOWER * scores[nearest]
+        return (
+            int(scores.argmin()) if beaten and settings.penalty not in WEAK_PENALTIES else nearest
+        )
+
+    return asdict(minimise(criterion, candidates, choose))
 
 
 def fit(series: Series, state: State, settings: Settings) -> Fit:
@@ -95,9 +105,3 @@ def _covariances(values: Array, state: State, settings: Settings, lags: int) -> 
     covariances = autocovariances(interior(values - curve, half_width / 2), lags)
     model = supplied_model(settings)
     return covariances if model is None else covariances[0] * model.correlations(lags)
-
-
-def _past_the_dive(scores: Array) -> int:
-    """The criterion's first peak, if it ever falls; the narrow end if it only rises."""
-    falls = np.flatnonzero(np.isfinite(scores[:-1]) & (scores[1:] < scores[:-1]))
-    return int(falls[0]) if falls.size else 0

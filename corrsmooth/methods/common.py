@@ -45,10 +45,12 @@ def in_samples(length: float | str, series: Series) -> float:
     return float(length) / series.step
 
 
-def pilot_half_width(series: Series, settings: Settings, widening: float = 1.0) -> float:
+def pilot_half_width(
+    series: Series, settings: Settings, degree: int, widening: float = 1.0
+) -> float:
     """The user's pilot, or else `widening` times a rough estimate of the best half-width."""
     if settings.pilot_bandwidth is None:
-        return widening * rough_half_width(series.values)
+        return widening * rough_half_width(series.values, min(degree, 1))
     return max(in_samples(settings.pilot_bandwidth, series), NARROWEST)
 
 

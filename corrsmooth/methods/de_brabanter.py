@@ -64,7 +64,7 @@ def pilot(series: Series, settings: Settings) -> State:
     A notch narrower than the correlation's reach does nothing, and the choice would collapse as
     plain cross-validation's does. So the search starts at a rough estimate of the best half-width.
     """
-    half_width = pilot_half_width(series, settings)
+    half_width = pilot_half_width(series, settings, degree=0)
     if settings.pilot_bandwidth is None:
         half_width = cross_validate(series.values, _bimodal(settings), 0, 0, half_width).half_width
     return {"pilot_half_width": half_width}

@@ -39,12 +39,13 @@ TRIWEIGHT = SHAPES["triweight"]
 KERNEL_CONSTANT = 5 * TRIWEIGHT.variance / 2 * 35 / TRIWEIGHT.roughness
 # The rule for h₂ counts time in series' lengths, so it smooths away features that are short beside
 # the series. It is held within these multiples of h₁.
-H2_RANGE = (1.0, 2.0)
-H2_STEPS = 2
+H2_RANGE = (1.0, 2.5)
+H2_STEPS = 3
+FIRST_H1 = 0.4
 MOST_ITERATIONS = 10
 SETTLED = 0.02  # in log h: just under the search's own resolution
 # Each step looks for the next h₁ within this factor of the last.
-STEP_FACTOR = 2.0
+STEP_FACTOR = 1.6
 # Local half-widths stay within this factor of the global one, as the paper's theory supposes.
 LOCAL_FACTOR = 3.0
 # Blocks and holes take no more than this share of the series.
@@ -88,9 +89,12 @@ def check(size: int, settings: Settings) -> None:
 
 
 def pilot(series: Series, settings: Settings) -> State:
-    """The first h₁, for the triweight kernel."""
+    """The first h₁: the paper's 0.4 n^(−1/5), unless the curve has finer features than that."""
     widening = TRIWEIGHT.canonical_width / SHAPES["epanechnikov"].canonical_width
-    return {"pilot_half_width": pilot_half_width(series, settings, widening)}
+    half_width = pilot_half_width(series, settings, 1, widening)
+    if settings.pilot_bandwidth is None:
+        half_width = min(half_width, FIRST_H1 * series.size ** (4 / 5))
+    return {"pilot_half_width": half_width}
 
 
 def autocorrelation(series: Series, state: State, settings: Settings) -> State:

@@ -23,7 +23,7 @@ OPTIONS: dict[str, dict[str, str]] = {
     "altman": {
         "pilot_bandwidth": "pilot",
         "pilot_kernel": "autocorrelation",
-        "degree": "autocorrelation",
+        "degree": "pilot",
         "ar_order": "autocorrelation",
         "autocorrelation": "autocorrelation",
         "kernel": "bandwidth",
@@ -32,7 +32,7 @@ OPTIONS: dict[str, dict[str, str]] = {
     },
     "brachmann": {
         "pilot_bandwidth": "pilot",
-        "degree": "autocorrelation",
+        "degree": "pilot",
         "kernel": "autocorrelation",
         "autocorrelation": "autocorrelation",
         "penalty": "bandwidth",
