@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from corrsmooth.cli.flags import add_flags, given
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PLOT_SUFFIXES = (".png",)
+OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +34,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, Settings, "smoothing")
 
 
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Hunting for cycles among the libraries' objects, on import and at exit, is a quarter of
+    a short run, and finds next to nothing."""
+    usual = gc.get_threshold()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@_seldom_collecting()
 def execute(arguments: argparse.Namespace) -> None:
     reading = Reading.build(**given(arguments, Reading))
     settings = Settings.build(**given(arguments, Settings))

@@ -120,7 +120,9 @@ def test_units(read, header, units):
     assert read(f"{header}\n{BODY}", var="TEMP").attrs.get("units") == units
 
 
-@pytest.mark.parametrize("table", [CLEAN + "Total,2.25", "date,temp\n2O20-01-29,8\n" + BODY])
+@pytest.mark.parametrize(
+    "table", [CLEAN + "Total,2.25", "date,temp\n2O20-01-29,8\n" + BODY, "2020-01-29,8\n" + CLEAN]
+)
 def test_a_neighbouring_row_is_left_out_with_a_notice(read, table):
     data = read(table, var="temp")
     assert_series(data)

@@ -145,6 +145,8 @@ def _without_preamble(
     for count, (row, after) in enumerate(pairwise(sure[: MOST_ROWS_OF_DETAILS + 1]), 1):
         between = [index for index in range(row + 1, after) if _is_names(kinds[index], profile)]
         if any(sheet.rows[index] not in sheet.rows[:row] for index in between):
+            if kinds[row] == kinds[after]:
+                notice(f"{_quote(sheet, row)} stands above the header, and was left out")
             return _without_preamble(sure[count:], sheet, kinds, profile)
     if len(sure) > 1 and _is_heading(sheet.rows[sure[0]], sheet.rows[sure[1]], profile):
         return sure[1:]
