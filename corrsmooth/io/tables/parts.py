@@ -82,7 +82,7 @@ def with_clock(times: Times, others: list[Column], by_place: bool = True) -> Tim
 def from_named(columns: list[Column], reading: Reading) -> Times:
     """The times from the columns that `--time` lists, largest part first."""
     first, *others = columns
-    dated = first.kind != shapes.NUMBER or np.nanmedian(plain_numbers(first)) > calendar.LAST_YEAR
+    dated = first.kind != shapes.NUMBER or (plain_numbers(first) > calendar.LAST_YEAR).mean() > 0.5
     roles = list(CLOCK_PARTS) if dated else ["month", "day", *CLOCK_PARTS]
     if not dated and (
         others[0].has_role("day of year") or np.nanmax([0, *part_numbers(others[0])]) > 31

@@ -64,7 +64,7 @@ def read_times(column: Column, reading: Reading) -> Times:
     if stated in DATE_ORDERS and (spelled := _spelled_out(column, stated)):
         return Times(read_dates(spelled, reading), [column])
     numbers = plain_numbers(column)
-    if stated == "number":
+    if stated == "number" or np.isnan(numbers).all():
         return Times(numbers, [column], column.units)
     if stated == "year" or (column.has_role("year") and not _counts_back(column)):
         return packed_dates(column, reading) or _years(numbers, column, reading)
@@ -107,8 +107,6 @@ def _counts_back(column: Column) -> bool:
 def _years(numbers: np.ndarray, column: Column, reading: Reading) -> Times:
     """Dates, unless the years are a model's own count or lie beyond the calendar."""
     known = numbers[np.isfinite(numbers)]
-    if not known.size:
-        return Times(numbers, [column])
     wraps = np.abs(np.diff(known)).max(initial=0) > 90  # from 99 to 00
     if known.min() >= 0 and known.max() < 100 and (wraps or reading.first_year):
         numbers = known = full_years(numbers, 1, 1, column, reading)
