@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrsmooth.io.timeaxis import TimeAxis
 from corrsmooth.report.diagnosis import Examination
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.words import duration, number, percent
@@ -13,6 +14,8 @@ from corrsmooth.result import Status
 # From here on, a tenfold record narrows a band by a factor under 1.8, in place of 3.2.
 LONG_MEMORY = 0.25
 MANY_GAPS = 0.2
+# Among many series, up to this share get an extreme estimate of their noise by chance alone.
+BY_CHANCE = 0.05
 # A standard deviation from fewer independent values is itself uncertain by more than 13%.
 FEW_EFFECTIVE = 30
 # An annual cycle's variance, over the noise's, that is worth pointing out. Noise alone gives a
@@ -101,7 +104,7 @@ def _of_figures(outline: Outline, examination: Examination) -> Iterator[Doubt]:
         return ("typically " if outline.size > 1 else "") + number(float(np.median(values)))
 
     memory = outline.values("memory_parameter")
-    if where := _where(outline, long := memory >= LONG_MEMORY):
+    if where := _where(outline, long := memory >= LONG_MEMORY, BY_CHANCE):
         yield Doubt(
             "Long memory",
             f"{where} the noise wanders on every time scale (its memory parameter is "
@@ -109,14 +112,14 @@ def _of_figures(outline: Outline, examination: Examination) -> Iterator[Doubt]:
             "looks like trend, so the bands are wide and less sure than usual.",
         )
     worth = outline.values("effective_sample_size")
-    if where := _where(outline, few := worth < FEW_EFFECTIVE):
+    if where := _where(outline, few := worth < FEW_EFFECTIVE, BY_CHANCE):
         yield Doubt(
             "Few effective samples",
             f"{where} the record is worth fewer than {FEW_EFFECTIVE} independent values "
             f"({typical(worth[few])}). The noise is then poorly known, and a real change can "
             "easily go undetected.",
         )
-    missing = 1 - outline.values("n_valid") / examination.axis.size
+    missing = 1 - outline.values("n_valid") / _places(examination.axis)
     if where := _where(outline, gappy := missing > MANY_GAPS):
         yield Doubt(
             "Many gaps",
@@ -126,9 +129,14 @@ def _of_figures(outline: Outline, examination: Examination) -> Iterator[Doubt]:
         )
 
 
-def _where(outline: Outline, affected: np.ndarray) -> str:
-    """The opening of a sentence about the affected series; empty if there are none."""
-    if not affected.any():
+def _places(axis: TimeAxis) -> int:
+    """How many values a complete series has. Uneven times never fill the grid that they are on."""
+    return axis.size if axis.index is None or not axis.uneven else np.unique(axis.index).size
+
+
+def _where(outline: Outline, affected: np.ndarray, least: float = 0.0) -> str:
+    """The opening of a sentence about the affected series; empty below a `least` share."""
+    if not affected.any() or affected.mean() < least:
         return ""
     if outline.size == 1:
         return "Here"

@@ -59,9 +59,10 @@ def key_figures(outline: Outline) -> list[Key]:
             "n_valid",
         )
     )
+    reach = "wider than the record" if width > outline.timeline.span else "each way from a point"
     keys = {
         Key("change", amount(change, outline.units, signed=True), "from start to end"): change,
-        Key("bandwidth", duration(width, outline.timeline), "each way from a point"): width,
+        Key("bandwidth", duration(width, outline.timeline), reach): width,
         Key("correlation", f"{lag1:z.2f}".replace("-", "−"), "of the noise, step to step"): lag1,
         Key("effective sample", number(worth), f"of {number(valid, 1)} values"): worth,
     }
@@ -76,9 +77,9 @@ def found(outline: Outline, examination: Examination) -> list[str]:
         return [f"Nothing could be smoothed ({_skipped(outline)})."]
     if outline.size > 1:
         return _found_in_grid(outline)
-    sample = examination.diagnoses[0].sample
-    sentences = (_course(sample), _tests(sample, 1 - outline.settings.level), _pace(sample))
-    return [*filter(None, (*sentences, _season(sample), _noise(sample)))]
+    sample, size = examination.diagnoses[0].sample, 1 - outline.settings.level
+    of_trend = (_course(sample), _tests(sample, size), _pace(sample, size))
+    return [*filter(None, (*of_trend, _season(sample), _noise(sample)))]
 
 
 def assumed(outline: Outline, examination: Examination) -> list[str]:
@@ -198,18 +199,19 @@ def _tests(sample: Sample, size: float) -> str:
     )
 
 
-def _pace(sample: Sample) -> str:
-    if not all(name in sample for name in ("slope", "slope_lower", "slope_upper")):
+def _pace(sample: Sample, size: float) -> str:
+    """Said only of a proven change: a pointwise band leaves zero now and then by chance."""
+    if "slope_lower" not in sample or "slope_upper" not in sample or "slope" not in sample:
         return ""
-    slope, show = sample.curve("slope"), sample.timeline.roughly
-    clear = (sample.curve("slope_lower") > 0) | (sample.curve("slope_upper") < 0)
-    if not clear.any():
-        return "At no single time can its rate of change be told from zero."
-    at = int(np.nanargmax(np.where(clear, np.abs(slope), np.nan)))
-    share = percent(clear.sum() / np.isfinite(slope).sum())
+    clearance = np.fmax(sample.curve("slope_lower"), -sample.curve("slope_upper"))
+    if sample.figure("p_change") >= size or not (clearance > 0).any():
+        return ""
+    at = int(np.nanargmax(clearance))
+    share = percent((clearance > 0).sum() / np.isfinite(clearance).sum())
+    rate = amount(sample.curve("slope")[at], sample.units("slope"), signed=True)
     return (
-        f"Its rate of change can be told from zero for {share} of the time, and is at most "
-        f"{amount(slope[at], sample.units('slope'), signed=True)}, around {show(at)}."
+        f"Its rate of change can be told from zero for {share} of the time, most clearly around "
+        f"{sample.timeline.roughly(at)}, when it is {rate}."
     )
 
 

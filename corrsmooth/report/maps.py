@@ -53,10 +53,7 @@ class Ground:
         """The map's two dimensions, at the layer of the others that has the most curves."""
         status = outline.status
         flat = status.copy(data=np.arange(status.size).reshape(status.shape))
-        lon, lat = geographic(status, "longitude"), geographic(status, "latitude")
-        placed = [] if lon is None or lat is None else [*dict.fromkeys(lat.dims + lon.dims)]
-        dims = [dim for dim in placed or status.dims if status.sizes[dim] > 1][-2:]
-        dims = dims or [dim for dim in status.dims if status.sizes[dim] > 1][-2:]
+        dims = _map_dims(status)
         curves = status.copy(data=outline.smoothed).sum(dims)
         best = np.unravel_index(int(curves.values.argmax()), curves.shape)
         layer = dict(zip(curves.dims, map(int, best), strict=True))
@@ -94,17 +91,16 @@ class Ground:
         self._dress(axes)
         return painted
 
-    def mark(self, axes: "Axes", places: Sequence[int], shape: tuple[int, ...]) -> None:
+    def mark(self, axes: "Axes", places: Sequence[int], field: np.ndarray) -> None:
         """Letter the samples that lie in this layer, at the nearest cell that is shown."""
-        if self.y is None:
-            return
+        shape, heights = field.shape, field.ravel()[self.flat] if self.y is None else self.y
         shown = np.array(np.unravel_index(self.flat.ravel(), shape))
         varies = np.ptp(shown, axis=1) > 0
         for letter, flat in zip(SAMPLE_LETTERS, places, strict=False):
             apart = np.abs(shown - np.array(np.unravel_index(flat, shape))[:, None])
             if not apart[~varies].any():
                 at = apart.sum(axis=0).argmin()
-                x, y = self.x.flat[at], self.y.flat[at]
+                x, y = self.x.flat[at], heights.flat[at]
                 circle = {"boxstyle": "circle,pad=0.15", "fc": "white", "ec": INK, "lw": 0.6}
                 beside = (0, 0) if self.flat.ndim == 2 else (9, 9)
                 style: dict[str, Any] = {"size": 8, "ha": "center", "va": "center", "bbox": circle}
@@ -127,10 +123,19 @@ class Ground:
 Placed = tuple[np.ndarray, np.ndarray, np.ndarray | None, tuple[str, str] | None]
 
 
+def _map_dims(status: xr.DataArray) -> list[Hashable]:
+    """Those of latitude and longitude, unless the grid is a section; else the last two."""
+    varying = [dim for dim in status.dims if status.sizes[dim] > 1]
+    lon, lat = geographic(status, "longitude"), geographic(status, "latitude")
+    if lon is None or lat is None or min(lon.size, lat.size) == 1:
+        return varying[-2:]
+    return [dim for dim in dict.fromkeys(lat.dims + lon.dims) if dim in varying][-2:]
+
+
 def _on_globe(flat: xr.DataArray) -> Placed | None:
     """By longitude and latitude, unless they are absent or a mesh on them would tear."""
     lon, lat = geographic(flat, "longitude"), geographic(flat, "latitude")
-    if lon is None or lat is None or {*lon.dims, *lat.dims} != set(flat.dims):
+    if lon is None or lat is None or min(lon.size, lat.size) == 1:
         return None
     places = flat.values
     x, y = (each.variable.set_dims(dict(flat.sizes)).values.astype(float) for each in (lon, lat))
@@ -183,7 +188,7 @@ def draw_change(axes: "Axes", ground: Ground, outline: Outline, lettered: bool =
     field = outline.field("trend_change").values
     _scale(axes, ground, field, "RdBu_r", (-reach, reach), outline.units)
     if lettered:
-        ground.mark(axes, list(outline.picks), outline.status.shape)
+        ground.mark(axes, list(outline.picks), field)
 
 
 def draw_bandwidth(axes: "Axes", ground: Ground, outline: Outline) -> None:

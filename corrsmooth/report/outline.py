@@ -125,7 +125,7 @@ class Outline:
             "largest rise" if change.max() > 0 else "least fall": order[-1],
             "largest fall" if change.min() < 0 else "least rise": order[0],
         }
-        if "trend_change" not in self:
+        if "trend_change" not in self:  # the user dropped it
             wanted = dict(zip(("middle", "last", "first"), wanted.values(), strict=True))
         if self.settings.bandwidth is None:
             wanted["narrowest window"] = self.values("bandwidth").argmin()

@@ -50,7 +50,7 @@ def of_trend(sample: Sample) -> Iterator[Picture]:
         yield Picture("Trend", caption, _trend_alt(sample), _image(draw), _image(draw, WIDE))
     if "observed" in sample:
         draw = partial(curves.draw_data, sample=sample)
-        caption = "Every value as it was given, with the trend for scale."
+        caption = "Every value as it was given."
         alt = f"Line plot of the data {_period(sample)}."
         yield Picture("Data", caption, alt, _image(draw), _image(draw, WIDE))
 
@@ -70,7 +70,8 @@ def of_diagnosis(diagnosis: Diagnosis, method: str) -> Iterator[Picture]:
     if "slope" in sample:
         yield Picture(
             "Rate of change",
-            "Where the band is clear of zero, the trend is rising or falling.",
+            "Where the band is clear of zero, the trend is rising or falling. "
+            "It may run off the scale at the ends, where the rate is least sure.",
             f"The trend's slope {_period(sample)}, {_range(sample, 'slope')}.",
             _image(partial(curves.draw_slope, sample=sample)),
         )
@@ -131,6 +132,8 @@ def of_grid(outline: Outline, ground: maps.Ground) -> Iterator[Picture]:
         ),
         "status": ("Status", "What became of each series.", maps.draw_status),
     }
+    if outline.settings.bandwidth is not None:
+        del charts["bandwidth"]
     size = (CARD[0], (CARD[0] - MAP_MARGINS[0]) * ground.shape + MAP_MARGINS[1])
     for name, (title, caption, draw) in charts.items():
         if name in outline and (outline.smoothed.any() or name == "status"):

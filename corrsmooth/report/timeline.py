@@ -1,6 +1,7 @@
 """A result's times as positions in a plot and as words, in any calendar."""
 
 import datetime
+import math
 from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -64,7 +65,9 @@ class Timeline:
     def show(self, index: int) -> str:
         """One time, no more exactly than the step deserves."""
         if self.dates is None:
-            return show_time(self.x[index])
+            if self.dated:  # times since some start
+                return str(datetime.timedelta(days=self.x[index])).removesuffix(", 0:00:00")
+            return show_time(round(self.x[index], 1 - math.floor(math.log10(self.step))))
         text = show_time(self.dates[index])
         day = text.partition(" ")[0]
         if self.step < 1:

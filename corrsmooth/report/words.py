@@ -28,7 +28,8 @@ def number(value: float, digits: int = 2, signed: bool = False) -> str:
     sign = "+" if signed and value else ""
     if value and not 1e-5 <= abs(value) < 1e12:
         return f"{value:{sign}.{digits - 1}e}".replace("-", "−")
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])  # as it is after rounding
+    decimals = max(digits - 1 - exponent, 0) if value else 0
     return f"{value:{sign},.{decimals}f}".replace("-", "−")
 
 
