@@ -1,6 +1,7 @@
 """Every method on one series: what each chose, and how long it took."""
 
 import time
+import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth import stages
-from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning, notice
 from corrsmooth.io.timeaxis import TimeAxis
 from corrsmooth.result import SMOOTHED, Status, allocate
 from corrsmooth.settings.methods import MethodName, MethodSettings, takes
@@ -65,7 +66,7 @@ def one_series(data: xr.DataArray, dim: Hashable, at: Mapping[str, str]) -> xr.D
                 f"--at cannot choose by {name}; the dimensions left are: {others}"
             )
         data = data.isel({name: _position(data[name], label)})
-    counts = np.isfinite(data).sum(dim)
+    counts = (abs(data) < np.inf).sum([dim])
     cell = dict(
         zip(counts.dims, np.unravel_index(counts.values.argmax(), counts.shape), strict=True)
     )
@@ -109,11 +110,16 @@ def _takes(method: str, name: str, value: Any) -> bool:
     return name not in MethodSettings.model_fields or takes(method, name, value)
 
 
-def _try(row: np.ndarray, plan: stages.Plan) -> Trial:
-    warm_up = np.full(row.size, np.nan)
+def _warm_up(row: np.ndarray, plan: stages.Plan) -> None:
     first = np.flatnonzero(np.isfinite(row))[:WARM_UP_STEPS]
-    warm_up[first] = row[first]
-    stages.smooth_rows(warm_up[None], plan)
+    stub = np.full(row.size, np.nan)
+    stub[first] = row[first]
+    with warnings.catch_warnings(action="ignore", category=CorrsmoothWarning):
+        stages.smooth_rows(stub[None], plan)
+
+
+def _try(row: np.ndarray, plan: stages.Plan) -> Trial:
+    _warm_up(row, plan)
     start = time.perf_counter()
     record, out = stages.Record(plan, row.view), allocate(plan, 1)
     state = stages.bandwidth(record, stages.autocorrelation(record, stages.pilot(record)))

@@ -95,7 +95,7 @@ class Autoregression:
     @classmethod
     def estimate(cls, residuals: Array, order: int | None = None) -> Self:
         """Yule–Walker estimates, of the order with the least AIC unless one is given."""
-        count = np.count_nonzero(~np.isnan(residuals))
+        count = int(np.count_nonzero(~np.isnan(residuals)))
         highest = min(HIGHEST_ORDER, max(1, count // SAMPLES_PER_COEFFICIENT))
         lags = highest if order is None else order
         models = cls.matching(normalised(autocovariances(residuals, lags)))

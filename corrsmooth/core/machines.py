@@ -158,7 +158,8 @@ def _left_out(factors: Array, residuals: Array) -> Array:
     _, rank, length = factors.shape
     column, centre = residuals[..., None], length // 2
     if length <= rank:
-        return np.linalg.solve(np.eye(length) - factors.mT @ factors, column)[:, centre, 0]
+        system = np.eye(length) - factors.mT @ factors
+        return np.linalg.solve(system, column)[:, centre, 0].astype(np.float64)
     solved = np.linalg.solve(np.eye(rank) - factors @ factors.mT, factors @ column)[..., 0]
     return residuals[:, centre] + np.einsum("ik,ik->i", factors[..., centre], solved)
 

@@ -20,20 +20,29 @@ from corrsmooth.core.shapes import SHAPES
 CHARGE = 4.7
 # By how much that charge overshoots the best half-width, over smooth curves and AR(1) noises.
 OVERSHOOT = 1.35
+# Gaps of up to this many usual steps are closed up: that leaves a weaker, but complete, AR(1).
+SHORT_GAP = 4
+# A fit with more degrees of freedom than this share of the samples leaves no noise to judge.
+MOST_USED = 0.5
 LOWEST, RUNGS_PER_OCTAVE = 3.0, 2
 
 
 def rough_half_width(values: Array, degree: int = 1) -> float:
     """Roughly the best half-width of a local constant or linear Epanechnikov fit."""
-    valid = ~np.isnan(values)
+    shape, valid = SHAPES["epanechnikov"], ~np.isnan(values)
+    steps = np.diff(np.flatnonzero(valid))
+    short = steps <= SHORT_GAP * np.median(steps)
+    breaks, spacing = np.flatnonzero(~short) + 1, steps[short].mean()
 
     def deviance(half_width: float) -> float:
-        smoother = SHAPES["epanechnikov"].smoother(valid, half_width, degree)
-        residuals = (values - smoother(values))[valid]  # closed up: gaps only weaken the lag
-        used = smoother.leverage(np.ones(1))[valid].mean()
-        if used > 0.5:
+        smoother = shape.smoother(valid, half_width, degree)
+        residuals = np.insert((values - smoother(values))[valid], breaks, np.nan)
+        # The edges of long gaps are not charged for: that would favour windows that span them.
+        whole = smoother if valid.all() else shape.smoother(np.ones_like(valid), half_width, degree)
+        used = spacing * whole.leverage(np.ones(1)).mean()
+        if used > MOST_USED:
             return math.inf
-        shock = np.mean(residuals**2) * Autoregression.estimate(residuals, 1).innovation_variance
+        shock = np.nanmean(residuals**2) * Autoregression.estimate(residuals, 1).innovation_variance
         return float(shock / (1 - used) ** CHARGE)
 
     return minimise(deviance, ladder(LOWEST, values.size, RUNGS_PER_OCTAVE)).half_width / OVERSHOOT

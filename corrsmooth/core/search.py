@@ -87,4 +87,6 @@ def positive(bracket: Array) -> Array:
 def mean_defined(terms: Array) -> float:
     """The mean of a criterion's terms, or infinity if too many of them are undefined."""
     defined = terms[np.isfinite(terms)]
-    return float(defined.mean()) if defined.size > (1 - UNDEFINED_SHARE) * terms.size else math.inf
+    if terms.size - defined.size > max(UNDEFINED_SHARE * terms.size, 1):
+        return math.inf
+    return float(defined.mean())

@@ -2,10 +2,10 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial import Polynomial
 
 from corrsmooth.core.jit import Array
 from corrsmooth.core.kernels import POLYNOMIAL_KERNELS
@@ -103,7 +103,7 @@ def _k3(u: Array) -> Array:
 
 
 SHAPES: dict[str, Shape] = {
-    **{name: Shape(partial(polyval, c=terms)) for name, terms in POLYNOMIAL_KERNELS.items()},
+    **{name: Shape(Polynomial(terms)) for name, terms in POLYNOMIAL_KERNELS.items()},
     # Altman
     "quadratic": _on_half(lambda t: 6 * (0.25 - t * t)),
     "triangular": _on_half(lambda t: 4 * (0.5 - t)),
@@ -115,3 +115,8 @@ SHAPES: dict[str, Shape] = {
     "k2": Shape(_k2, K2_SUPPORT),
     "k3": Shape(_k3, K3_SUPPORT),
 }
+
+
+def smoother_for(values: Array, half_width: float, degree: int, kernel: str) -> Smoother:
+    """The local polynomial with a named kernel, for a series with these gaps."""
+    return SHAPES[kernel].smoother(~np.isnan(values), half_width, degree)

@@ -16,7 +16,7 @@ from corrsmooth.core.correlation import Autoregression, interior
 from corrsmooth.core.jit import Array
 from corrsmooth.core.polynomial import local_polynomial
 from corrsmooth.core.search import Selection, ladder, mean_defined, minimise, narrowest, positive
-from corrsmooth.core.shapes import SHAPES
+from corrsmooth.core.shapes import smoother_for
 from corrsmooth.core.windows import valid_sums
 from corrsmooth.methods.base import Fit, Series, State
 from corrsmooth.methods.common import (
@@ -78,15 +78,14 @@ def corrected_cv(
     values: Array, half_width: float, model: Autoregression, settings: Settings
 ) -> float:
     """Direct: the mean of eᵢ² / (1 − Σⱼ wᵢⱼ ρ(i − j))². Indirect: of (R^(−½) e)ᵢ² / (1 − wᵢᵢ)²."""
-    degree, kernel = polynomial(settings, DEGREE)
-    valid = ~np.isnan(values)
-    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
+    smoother = smoother_for(values, half_width, *polynomial(settings, DEGREE))
     residuals = values - smoother(values)
     if settings.correction == "indirect":
         residuals, correlations = model.whiten(residuals), np.ones(1)
     else:
         correlations = model.correlations(smoother.reach)
-    return mean_defined((residuals / positive(1 - smoother.leverage(correlations)))[valid] ** 2)
+    corrected = residuals / positive(1 - smoother.leverage(correlations))
+    return mean_defined(corrected[smoother.valid] ** 2)
 
 
 def _select(values: Array, model: Autoregression, settings: Settings) -> Selection:
@@ -130,9 +129,8 @@ def _noise(variance: float, model: Autoregression) -> State:
 
 
 def _smooth(values: Array, half_width: float, degree: int, kernel: str) -> Array:
-    valid = ~np.isnan(values)
-    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
-    curve = smoother(values)
+    smoother = smoother_for(values, half_width, degree, kernel)
+    valid, curve = smoother.valid, smoother(values)
     doubtful = valid & np.isnan(curve)
     if kernel == "spline":
         net, gross = valid_sums(valid, np.vstack([smoother.windows, np.abs(smoother.windows)]))

@@ -17,7 +17,7 @@ from corrsmooth.core.correlation import autocovariances, interior, normalised
 from corrsmooth.core.jit import Array
 from corrsmooth.core.polynomial import local_polynomial
 from corrsmooth.core.search import descend, ladder, mean_defined, minimise, narrowest, positive
-from corrsmooth.core.shapes import SHAPES
+from corrsmooth.core.shapes import smoother_for
 from corrsmooth.methods.base import Fit, Series, State
 from corrsmooth.methods.common import (
     check_autocorrelation,
@@ -91,11 +91,9 @@ def penalised_error(
     values: Array, half_width: float, correlations: Array, settings: Settings
 ) -> float:
     """G̃(h): the mean of eᵢ² Ξ(Σⱼ wᵢⱼ ρ(i − j))."""
-    degree, kernel = polynomial(settings, DEGREE)
-    valid = ~np.isnan(values)
-    smoother = SHAPES[kernel].smoother(valid, half_width, degree)
-    penalty = PENALTIES[settings.penalty or "gcv"](smoother.leverage(correlations)[valid])
-    return mean_defined((values - smoother(values))[valid] ** 2 * penalty)
+    smoother = smoother_for(values, half_width, *polynomial(settings, DEGREE))
+    penalty = PENALTIES[settings.penalty or "gcv"](smoother.leverage(correlations)[smoother.valid])
+    return mean_defined((values - smoother(values))[smoother.valid] ** 2 * penalty)
 
 
 def _covariances(values: Array, state: State, settings: Settings, lags: int) -> Array:

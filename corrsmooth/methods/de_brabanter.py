@@ -101,7 +101,7 @@ def fit(series: Series, state: State, settings: Settings) -> Fit:
 def first_insignificant_lag(residuals: Array, longest: int) -> int:
     """Equation (7): the least q ≥ 1 with |r_q| ≤ 1.96 / √n. A lag with no pairs shows nothing."""
     correlations = normalised(autocovariances(residuals, longest))
-    bound = SIGNIFICANT / math.sqrt(max(np.count_nonzero(~np.isnan(residuals)), 1))
+    bound = SIGNIFICANT / math.sqrt(max(int(np.isfinite(residuals).sum()), 1))
     quiet = (np.abs(correlations) <= bound) & (pair_counts(residuals, longest) > 0)
     return int(quiet.argmax()) if quiet.any() else longest
 

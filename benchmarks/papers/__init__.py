@@ -1,0 +1,1 @@
+"""The simulation studies of the five papers, rerun through `corrsmooth.smooth`."""
