@@ -5,6 +5,7 @@ the noise to give a band, and `cv` would give one that is far too narrow.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,8 +44,8 @@ def write_curves(
         return confidence_band(
             series.values,
             reach,
-            fit.degree,
-            noise,
+            replace(noise, spectrum=model["band_spectrum"]),
+            model["band_freedom"],
             level=settings.level,
             simultaneous=settings.band == "simultaneous",
             slope=slope,
@@ -103,7 +104,6 @@ def _noise_model(series: Series, state: State, fit: Fit, settings: Settings) -> 
         state["block_width"],
         state["coverage"],
         state["spectrum"],
-        state["freedom"],
         *residual_moments(series.values, trend),
         fit_half_width=state["half_width"],
     )

@@ -23,7 +23,7 @@ TEMPERING = 2.0
 NEGLIGIBLE = 5e-3
 # The variance among models of the log noise level counts as doubt up to this. The averaging
 # already allows for the rest.
-MOST_DISAGREEMENT = 0.12
+MOST_DISAGREEMENT = 0.3
 # Rounding error's power in a standardised series. It keeps noise-free data well defined.
 POWER_FLOOR = 1e-24
 
@@ -41,10 +41,12 @@ class Prior(NamedTuple):
 # Slow noise and a wavy trend look alike, and who gets the benefit of that doubt depends on the use.
 # The pilot gives it to the trend: flattening a real feature costs more than following some noise.
 FOR_PILOT = Prior(peak=12, fall=0, straight=0.014, memory=(1, 0.37, 0.14, 0.05))
+# The figures that describe the noise give it to neither.
+FOR_FIGURES = Prior(peak=12, fall=1, straight=0, memory=(1, 0.37, 0.14, 0.05))
 # The bands give it to the noise, long memory above all.
-FOR_BANDS = Prior(peak=7, fall=2, straight=0, memory=(1, 0.7, 0.4, 0.1))
+FOR_BANDS = Prior(peak=7, fall=4, straight=0, memory=(1, 0.5, 0.3, 0.1))
 # The tests give it to their null hypothesis.
-FOR_TESTS = Prior(peak=7, fall=2, straight=1, memory=(1, 0.1, 0.02, 0.005))
+FOR_TESTS = Prior(peak=7, fall=4, straight=2, memory=(1, 0.05, 0.01, 0.002))
 
 
 class Average(NamedTuple):
@@ -54,8 +56,9 @@ class Average(NamedTuple):
     parameters: float  # the pilot's effective number
     cutoff: float  # geometric mean
     spectrum: Array  # the noise's variance in each band of the ladder
-    freedom: float  # degrees of freedom of the spectrum's low end
     memory: float
+    band_spectrum: Array  # as the bands see it
+    band_freedom: float  # degrees of freedom of its low end
     null_spectrum: Array  # as the tests see it
     null_freedom: float
 
@@ -79,16 +82,19 @@ def average_models(coefficients: Array) -> Average:
     models = _fit_models(periodograms / (rest.size - 2), ladder)
     weights = _pilot_weights(models, ladder)
     noise = _residual_mean(rest, weights, shifts, ladder.passed, ladder.polynomials, ladder.band)
+    spectrum, _, memory = _noise(models, ladder, FOR_FIGURES)
     return Average(
         coefficients - noise,
         rest.size + 2 - weights @ ladder.passed @ ladder.band_size,
         math.exp(weights @ np.log(ladder.cutoff)),
-        *_noise(models, ladder, FOR_BANDS),
+        spectrum,
+        memory,
+        *_noise(models, ladder, FOR_BANDS)[:2],
         *_noise(models, ladder, FOR_TESTS)[:2],
     )
 
 
-@lru_cache(maxsize=384)
+@lru_cache(maxsize=512)
 def _tabulate(prior: Prior, m: int) -> Array:
     """The prior by rung and memory."""
     ladder = ladder_for(m)

@@ -1,8 +1,9 @@
 """Confidence bands that allow for the noise's correlation and the fit's bias.
 
-A curve at its best bandwidth is biased by a good part of its standard error. So the band is
-centred on a second fit with far less bias, a higher degree or a narrower window, and has that
-fit's larger variance. It is then stretched, where need be, to hold the curve itself.
+The band is centred on an all but undamped quadratic at the curve's own half-width, and has that
+fit's variance. Beside a local linear curve, or at the ends of a damped one, this takes out the
+leading bias at the price of width. The smaller bias that a quadratic keeps is met by a noise
+spectrum that leans to the high side. The band is then stretched, where need be, to hold the curve.
 """
 
 import math
@@ -16,10 +17,7 @@ from corrsmooth.core.noise import Noise
 
 CENTRE = Estimator(degree=2, damping=2e-4)
 SLOPE_CENTRE = Estimator(degree=3, damping=2e-5, derivative=1)
-# The centre's half-width over the curve's, where the curve is already quadratic or cubic. Bias
-# goes as the fourth power of it.
-NARROWING = 0.8
-# A quadratic needs three samples. The centre is not narrowed below the window that holds them.
+# A quadratic needs three samples. The centre's window is never too narrow to hold them.
 NARROWEST = 2.0
 # A band's edges need fewer nodes than the curve does.
 RESOLUTION = 12
@@ -31,25 +29,24 @@ TURNING = (2.2, 4.6)
 def confidence_band(
     values: Array,
     half_width: float,
-    degree: int,
     noise: Noise,
+    freedom: float,
     *,
     level: float,
     simultaneous: bool = False,
     slope: bool = False,
 ) -> tuple[Array, Array]:
-    """The lower and upper edge at each sample, for a curve of this half-width and degree."""
-    narrowed = NARROWING * half_width if degree >= 2 else half_width
-    reach = max(narrowed, NARROWEST + slope)
+    """The lower and upper edge at each sample, for a curve of this half-width."""
+    reach = max(half_width, NARROWEST + slope)
     bins, nodes = coarsen(values, reach, RESOLUTION)
     estimator = SLOPE_CENTRE if slope else CENTRE
     centre, variance = fit_nodes(bins, nodes, reach, estimator)
     if simultaneous:
         of_value = fit_nodes(bins, nodes, reach, CENTRE).variance if slope else variance
         parameters = np.nansum(np.minimum(of_value, 1 / nodes[1])) * nodes[1] * noise.coverage
-        critical = simultaneous_quantile(level, noise.freedom, TURNING[slope] * parameters)
+        critical = simultaneous_quantile(level, freedom, TURNING[slope] * parameters)
     else:
-        critical = special.stdtrit(noise.freedom, 0.5 + level / 2)
+        critical = special.stdtrit(freedom, 0.5 + level / 2)
     margin = critical * np.sqrt(
         noise.variance_of(variance, reach, estimator.degree, estimator.derivative)
     )

@@ -18,10 +18,23 @@ from scipy import fft
 
 from corrsmooth.core.jit import Array
 
-# The kinds of trend: (decay, height, cliff, prior weight), for
-#     1/r(k) = (k/k₀)^decay / height + cliff · (k/k₀)^16.
-# Smooth curves end in a cliff at their cut-off k₀; those with kinks or steps fade slowly.
-KINDS = ((3.0, 20.0, 1.0, 1.0), (4.0, 1.0, 0.0, 0.015), (2.5, 1.0, 0.0, 0.003))
+
+class Kind(NamedTuple):
+    """A family of trends, with  1/r(k) = (k/k₀)^decay / height + cliff · (k/k₀)^16."""
+
+    decay: float
+    height: float
+    cliff: bool
+    weight: float  # prior
+
+
+KINDS = (
+    Kind(3, 20, True, 1.0),  # smooth, and ending at its cut-off k₀
+    Kind(2.5, 1, False, 0.003),  # with kinks or steps, and so fading slowly
+    Kind(6.5, 1, False, 0.05),  # very smooth, and far above the noise
+    Kind(1, 60, True, 0.01),  # many even swings
+    Kind(1, 3000, True, 0.05),  # the same, far above the noise
+)
 # One more rung is a straight line. The others pay for their parabola, whose prior variance is this
 # many times the noise's.
 PARABOLA_VARIANCE = 1e4
@@ -29,7 +42,7 @@ CLIFF_STEEPNESS = 16
 LOWEST_CUTOFF = 1.6
 # A trend must leave most of the spectrum to the noise, or the two cannot be told apart.
 HIGHEST_CUTOFF_SHARE = 0.2
-RUNGS_PER_KIND = 18
+RUNGS_PER_KIND = 16
 MEMORIES = np.array([0.0, 0.15, 0.3, 0.42])
 HIGHEST_ORDER = 4
 # Coefficients are pooled into bands of this relative width, up to a share of the whole spectrum.
@@ -122,7 +135,7 @@ def _rungs(k: Array, m: int) -> tuple[Array, Array, Array]:
     ratios = [
         1 / (x**decay / height + cliff * x**CLIFF_STEEPNESS) for decay, height, cliff, _ in KINDS
     ]
-    priors = np.repeat([kind[-1] for kind in KINDS], RUNGS_PER_KIND)
+    priors = np.repeat([kind.weight for kind in KINDS], RUNGS_PER_KIND)
     return (
         np.r_[1.0, np.tile(cutoffs, len(KINDS))],
         np.vstack([np.zeros_like(k), *ratios]),

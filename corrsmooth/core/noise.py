@@ -44,7 +44,6 @@ class Noise:
     width: int  # samples to a block
     coverage: float  # share of samples that are valid
     spectrum: Array  # variance of the cosine coefficients in each band of `ladder_for(blocks)`
-    freedom: float  # degrees of freedom of the spectrum's low end
     residual_variance: float
     residual_covariance: float  # at lag one
     adjacency: float  # share of valid samples whose successor is valid
