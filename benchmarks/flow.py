@@ -1,0 +1,227 @@
+"""`corrsmooth run` at scale, from the command's start to its exit, report included.
+
+    python -m benchmarks.flow [yearly] [workers] [bare] [daily] [--scale 0.1] [--folder DIR]
+
+yearly   3 GB of yearly files beside 0.3 GB, on two workers: time and peak memory
+workers  the 3 GB again on one worker
+bare     reading, computing and writing the same, on two processes, with no pipeline
+daily    5,000 daily files, then one more, then none
+
+The archives are simulated and have no land. All parts together need two idle cores and 30 GB of
+disk, which is given back at the end.
+"""
+
+import argparse
+import contextlib
+import json
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import netCDF4
+import numpy as np
+import pandas as pd
+import psutil
+import xarray as xr
+import zarr
+from threadpoolctl import threadpool_limits
+from zarr.codecs import BloscCodec
+
+from corrsmooth.io.timeaxis import TimeAxis
+from corrsmooth.settings.smoothing import Settings
+from corrsmooth.stages import Plan, smooth_rows
+
+PARTS = ("yearly", "workers", "bare", "daily")
+DAYS = pd.date_range("1982-01-01", "2022-12-31")  # 14,975
+ROWS, COLUMNS = 200, 250  # 3.0 GB as float32
+DAILY_FILES, DAILY_ROWS = 5000, 40
+GIB = 2**30
+
+
+class Measured(NamedTuple):
+    seconds: float
+    resident: int  # peak of the sum over all processes, which counts shared pages in each
+    proportional: int  # the same, with each shared page counted once
+    figures: dict
+
+
+def simulate(folder: Path, rows: int, files: list[pd.DatetimeIndex]) -> Path:
+    """A trend, a season and AR(1) noise of 0.9 in each cell, with a file for each run of days."""
+    folder.mkdir(exist_ok=True)
+    rng = np.random.default_rng(0)
+    phase = rng.uniform(0, 2 * np.pi, (rows, COLUMNS)).astype("f4")
+    noise = np.zeros_like(phase)
+    for days in files:
+        with netCDF4.Dataset(folder / f"sst_{days[0]:%Y%m%d}.nc", "w") as file:
+            numbers = (days - DAYS[0]).days
+            for name, values in {
+                "time": numbers,
+                "lat": range(rows),
+                "lon": range(COLUMNS),
+            }.items():
+                file.createDimension(name, len(values))
+                file.createVariable(name, "f8", name)[:] = values
+            file["time"].units = f"days since {DAYS[0]:%Y-%m-%d}"
+            sst = file.createVariable("sst", "f4", ("time", "lat", "lon"))
+            sst.units = "degC"
+            for step, day in enumerate(numbers):
+                noise = 0.9 * noise + 0.2 * rng.standard_normal(phase.shape, "f4")
+                season = 15 + 2 * float(np.cos(2 * np.pi * day / 365.25))
+                sst[step] = season + np.sin(day / 2500 + phase) + noise
+    return folder
+
+
+def by_year(days: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
+    return [days[days.year == year] for year in days.year.unique()]
+
+
+def run(title: str, archive: Path, output: Path, workers: int = 2) -> Measured:
+    """Time the command, and print a line about it."""
+    command = [sys.executable, "-m", "corrsmooth", "run", archive, "-o", output]
+    env = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    env["PREFECT_HOME"] = str(output.parent / "prefect")
+    os.sync()
+    start, peaks = time.perf_counter(), np.zeros(2, int)
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen([*command, f"--workers={workers}"], env=env, stdout=log, stderr=log)
+        while process.poll() is None:
+            peaks = np.maximum(peaks, memory_of(process))
+            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.5)
+        seconds = time.perf_counter() - start
+        log.seek(0)
+        if process.returncode:
+            sys.exit(log.read())
+    figures = json.loads(output.with_suffix(".run.json").read_text())
+    stages = ", ".join(f"{name} {each['seconds']:.1f}" for name, each in figures["stages"].items())
+    memory = f"{peaks[0] / GIB:.2f} GiB resident, {peaks[1] / GIB:.2f} proportional"
+    outside = seconds - figures["seconds"]
+    print(f"{title}: {seconds:.1f} s, {memory}\n    start and exit {outside:.1f}, {stages}")
+    return Measured(seconds, *peaks, figures)
+
+
+def memory_of(process: psutil.Process) -> np.ndarray:
+    total = np.zeros(2, int)
+    with contextlib.suppress(psutil.Error):
+        for each in (process, *process.children(recursive=True)):
+            memory = each.memory_full_info()
+            total += memory.rss, getattr(memory, "pss", memory.rss)
+    return total
+
+
+def remove(output: Path) -> None:
+    for path in (output, f"{output}.work"):
+        shutil.rmtree(path, ignore_errors=True)
+
+
+def bare_read(path: Path) -> None:
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        file["sst"][:]
+
+
+def bare_tile(result: Path, copy: Path, row: int) -> tuple[float, float]:
+    """Seconds to smooth one row of the grid in memory, and to write it with zarr."""
+    threadpool_limits(1)
+    series = np.ascontiguousarray(zarr.open_array(result / "observed")[:, row].T)
+    axis = TimeAxis.of(xr.DataArray(series[0], {"time": DAYS}), "time")
+    plan = Plan.of(axis, Settings())
+    smooth_rows(series[:1], plan)  # loads the kernels
+    start = time.perf_counter()
+    found = smooth_rows(series, plan) | {"observed": series}
+    computed = time.perf_counter()
+    for name, array in zarr.open_group(copy).arrays():
+        array[row] = found[name].astype("f4", copy=False)
+    return computed - start, time.perf_counter() - computed
+
+
+def bare(archive: Path, result: Path, rows: int) -> float:
+    """The seconds that reading, computing and writing take on two processes."""
+    copy = result.with_name("bare.zarr")
+    group = zarr.open_group(copy, mode="w")
+    for name in ("observed", "trend", "trend_lower", "trend_upper", "seasonal"):
+        group.create_array(
+            name,
+            shape=(rows, COLUMNS, len(DAYS)),
+            chunks=(1, COLUMNS, len(DAYS)),
+            dtype="f4",
+            compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+        )
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        pool.map(time.sleep, [5, 5])  # until both have started
+        start = time.perf_counter()
+        pool.map(bare_read, sorted(archive.iterdir()))
+        read = time.perf_counter() - start
+        tiles = pool.starmap(bare_tile, [(result, copy, row) for row in range(rows)], 1)
+    start = time.perf_counter()
+    os.sync()  # as the pipeline does before it publishes
+    compute, write = np.sum(tiles, axis=0) / 2 + (0, time.perf_counter() - start)
+    remove(copy)
+    print(f"bare: read {read:.1f} s, compute {compute:.1f} s, write {write:.1f} s")
+    return read + compute + write
+
+
+def yearly(folder: Path, parts: list[str], rows: int) -> None:
+    output = folder / "out.zarr"
+    large = simulate(folder / "large", rows, by_year(DAYS))
+    size = rows * COLUMNS * len(DAYS) * 4 / 1e9
+    two = run(f"{size:.2g} GB, two workers", large, output)
+    stored = [path.stat().st_size for path in output.rglob("*") if path.is_file()]
+    working = sum(path.stat().st_size for path in Path(f"{output}.work").rglob("*"))
+    print(
+        f"    {sum(stored) / 1e9:.2f} GB in {len(stored):,} files, {working / 1e9:.2f} GB working"
+    )
+    if "bare" in parts:
+        print(f"  flow / bare: {two.seconds / bare(large, output, rows):.2f} (at most 2)")
+    remove(output)
+    if "workers" in parts:
+        one = run(f"{size:.2g} GB, one worker", large, output, workers=1)
+        print(f"  one worker / two: {one.seconds / two.seconds:.2f} (at least 1.6)")
+        remove(output)
+    if "yearly" in parts:
+        small = simulate(folder / "small", max(rows // 10, 1), by_year(DAYS))
+        tenth = run(f"{size / 10:.2g} GB, two workers", small, output)
+        print(f"  large / small: {two.seconds / tenth.seconds:.2f} (at most 11)")
+        remove(output)
+    shutil.rmtree(large)
+
+
+def daily(folder: Path, count: int) -> None:
+    output, days = folder / "daily.zarr", [DAYS[day : day + 1] for day in range(count + 1)]
+    archive = simulate(folder / "daily", DAILY_ROWS, days[:-1])
+    run(f"{count:,} daily files of {DAILY_ROWS * COLUMNS:,} cells", archive, output)
+    simulate(archive, DAILY_ROWS, days[-1:])
+    update = run("one more file", archive, output)
+    print(f"    files read: {update.figures['stages']['ingest']['files_read']}")
+    run("nothing new", archive, output)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*", metavar="PART", help="default: all")
+    parser.add_argument("--scale", type=float, default=1.0, help="of the archives' sizes")
+    parser.add_argument("--folder", help="where the data goes for the time being")
+    arguments = parser.parse_args()
+    parts = arguments.parts or list(PARTS)
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no part is called {unknown.pop()}")
+    with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
+        folder = Path(name)
+        first = simulate(folder / "first", 1, by_year(DAYS))
+        run("first run, which compiles and makes Prefect's database", first, folder / "first.zarr")
+        if set(parts) - {"daily"}:
+            yearly(folder, parts, max(round(ROWS * arguments.scale), 1))
+        if "daily" in parts:
+            daily(folder, round(DAILY_FILES * arguments.scale))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+# Two deployments of the one flow, for a process work pool. See README.md.
+#
+#   export CORRSMOOTH_INPUT=/data/oisst CORRSMOOTH_OUTPUT=/data/products/oisst.zarr
+#   prefect work-pool create corrsmooth --type process
+#   prefect deploy --all --prefect-file deployments/prefect.yaml
+#   prefect worker start --pool corrsmooth
+#
+# `job` takes every setting of docs/pipeline.md. Give absolute paths: a worker starts each run in
+# a temporary folder. Give a webhook as env:NAME, since Prefect stores and shows parameters.
+name: corrsmooth
+pull: [] # corrsmooth is installed where the worker runs
+
+definitions:
+  pool: &pool
+    name: corrsmooth
+    job_variables:
+      env:
+        DO_NOT_TRACK: "1"
+        PREFECT_SERVER_ANALYTICS_ENABLED: "false"
+
+deployments:
+  - name: update
+    description: Bring the result up to date with the archive's new files.
+    entrypoint: corrsmooth.flows.smooth:smooth_archive
+    work_pool: *pool
+    schedules:
+      - cron: "0 6 * * *"
+        timezone: UTC
+    concurrency_limit:
+      limit: 1
+      collision_strategy: CANCEL_NEW
+    parameters:
+      job:
+        inputs: ["{{ $CORRSMOOTH_INPUT }}"]
+        output: "{{ $CORRSMOOTH_OUTPUT }}"
+        settle: 2min
+        keep_previous: true
+        max_failed_share: 0.05
+
+  - name: batch
+    description: Smooth any archive once. Fill in the form, or pass --param job=JSON.
+    entrypoint: corrsmooth.flows.smooth:smooth_archive
+    work_pool: *pool
+    concurrency_limit:
+      limit: 1
+      collision_strategy: ENQUEUE

@@ -1,0 +1,201 @@
+"""Small simulated archives, and the checks and waits that the pipeline's tests share."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import psutil
+import xarray as xr
+from scipy.signal import lfilter
+
+import corrsmooth
+
+ROOT = Path(__file__).parents[2]
+PATIENCE = 180  # seconds, for anything that a loaded machine may be slow to do
+
+
+def simulate(days=1200, shape=(4, 6), seed=0, dtype="float32", start="2001-01-01"):
+    """Daily sea temperatures with a trend, a season and AR(1) noise; the first row is land."""
+    rng, t = np.random.default_rng(seed), np.arange(days)[:, None, None]
+    noise = lfilter([1], [1, -0.6], rng.normal(0, 0.3, (days, *shape)), axis=0)
+    trend = np.sin(t / 200 + rng.uniform(0, 6, shape))
+    values = 15 + trend + 2 * np.cos(2 * np.pi * t / 365.25) + noise
+    values[:, 0] = np.nan
+    values[100:700, 1, 1] = np.nan
+    coords = {
+        "time": pd.date_range(start, periods=days),
+        "lat": ("lat", np.linspace(-40, -43, shape[0]), {"units": "degrees_north"}),
+        "lon": ("lon", np.linspace(140, 150, shape[1]), {"units": "degrees_east"}),
+    }
+    return xr.DataArray(values.astype(dtype), coords, list(coords), "sst", {"units": "degC"})
+
+
+def write(data, path, age=7200):
+    """Write a NetCDF file in one step, dated `age` seconds back so that it counts as settled."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    hidden = path.with_name(f".{path.name}")
+    data.to_netcdf(hidden)
+    os.utime(hidden, (time.time() - age,) * 2)
+    return hidden.replace(path)
+
+
+def write_years(data, folder):
+    return [write(year, folder / f"sst_{label}.nc") for label, year in data.groupby("time.year")]
+
+
+def make_unreadable(paths):
+    """Blank the files but keep their sizes and dates: a run that opens one of them fails."""
+    for path in paths:
+        before = path.stat()
+        path.write_bytes(bytes(before.st_size))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def read(output, **options):
+    """A store as any reader would open it, with warnings as errors."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_zarr(output, chunks=None, **options).load()
+
+
+def expected(data, **settings):
+    """What a store of `data` must hold: `smooth()`'s result, curves in the data's precision."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", corrsmooth.CorrsmoothWarning)
+        result = corrsmooth.smooth(data, **settings)
+    curves = {name: v.astype(data.dtype) for name, v in result.items() if v.dims == data.dims}
+    return result.assign(curves).assign(observed=data)
+
+
+def assert_same(found, wanted):
+    """Equal but for rounding: freshly compiled kernels add in another order than cached ones."""
+    xr.testing.assert_equal(found.coords.to_dataset(), wanted.coords.to_dataset())
+    assert found.keys() == wanted.keys()
+    for name, values in wanted.items():
+        rounding = 2e-7 if values.dtype == np.float32 else 1e-9
+        xr.testing.assert_allclose(found[name], values, rtol=rounding, atol=1e-11)
+
+
+def assert_holds(output, data, **settings):
+    assert_same(read(output), expected(data, **settings))
+
+
+def snapshot(folder):
+    """Each file's date and content."""
+    files = [path for path in Path(folder).rglob("*") if path.is_file()]
+    return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
+
+
+def last_figures(output):
+    return json.loads(Path(output).with_suffix(".run.json").read_text())
+
+
+def wait_for(condition, what):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+class Program:
+    """`python -m ...`. Leaving the block ends it and its children."""
+
+    def __init__(self, *arguments, log, env=None, own_group=False):
+        self.log = Path(log)
+        with self.log.open("w") as file:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", *map(str, arguments)],
+                stdin=subprocess.DEVNULL,
+                stdout=file,
+                stderr=subprocess.STDOUT,
+                env=os.environ | {"PYTHONPATH": str(ROOT)} | (env or {}),
+                cwd=self.log.parent,
+                start_new_session=own_group,
+            )
+        self._seen = {psutil.Process(self.process.pid)}
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.kill()
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def family(self):
+        """It, and all its descendants that were ever seen."""
+        for process in list(self._seen):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                self._seen.update(process.children(recursive=True))
+        return self._seen
+
+    def until(self, condition, what):
+        """Wait for a condition that this program is to bring about."""
+
+        def met():
+            ended = self.process.poll() is not None
+            value = condition()
+            assert value or not ended, f"it ended before {what}:\n{self.output}"
+            return value
+
+        return wait_for(met, what)
+
+    def finish(self):
+        """The exit status."""
+        return self.process.wait(PATIENCE)
+
+    def kill(self):
+        for process in self.family():
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait()
+
+
+@contextlib.contextmanager
+def dask_programs(folder, workers, env):
+    """`dask scheduler` and `dask worker`, on loopback. Yields the scheduler's address."""
+    address = f"tcp://127.0.0.1:{free_port()}"
+    quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    sizes = ("--nworkers", workers, "--nthreads", 1)
+    with (
+        Program("dask", "scheduler", "--host", address, *quiet, log=folder / "scheduler.log"),
+        Program(
+            *("dask", "worker", address, "--host", "127.0.0.1", *sizes, *quiet),
+            log=folder / "workers.log",
+            env=env,
+        ),
+    ):
+        from distributed import Client
+
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=120)
+        yield address

@@ -1,0 +1,184 @@
+"""The flow gives `smooth()`'s result, and does no work twice."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from corrsmooth import CorrsmoothError
+from tests.pipeline.helpers import (
+    assert_holds,
+    assert_same,
+    expected,
+    read,
+    simulate,
+    snapshot,
+    wait_for,
+    write,
+)
+
+STAGES = ("pilot", "autocorrelation", "bandwidth", "fit")
+
+
+def redone(figures):
+    return [stage for stage in ("ingest", *STAGES) if figures["stages"][stage]["done"]]
+
+
+def test_the_store_holds_what_smooth_gives(run, archive, out, sea):
+    figures = run(archive, slope=True)
+
+    assert_holds(out, sea, slope=True)
+    store, wanted = read(out), expected(sea, slope=True)
+    for name in {*wanted.variables} - {"observed"}:
+        assert store[name].attrs == wanted[name].attrs, name
+        assert store[name].dtype == wanted[name].dtype or name == "time", name
+    assert store.attrs.items() >= wanted.attrs.items()
+    assert store.attrs["corrsmooth_format_version"] == 1
+    assert str(archive) in store.attrs["history"]
+    assert json.loads(store.attrs["corrsmooth_provenance"])["source"]["files"] == 4
+    assert figures["result"]["smoothed"] == 18
+    assert figures["result"]["status"]["no_data"] == 6
+    assert not list((out / "trend").glob("c.0.0.*")), "a tile of land takes no room"
+
+
+@pytest.mark.parametrize("order", [("lat", "time", "lon"), ("lon", "lat", "time")])
+def test_dimension_order_and_ragged_tiles(run, tmp_path, out, order):
+    data = simulate(days=300, shape=(3, 7), dtype="float64").transpose(*order)
+    run(write(data, tmp_path / "in.nc"), tile_cells=6)
+    assert_holds(out, data)
+
+
+def test_stations_in_a_zarr_store_with_another_calendar(run, tmp_path, out):
+    values = simulate(days=200, shape=(2, 3), dtype="float64").values[:, 1]
+    time = xr.date_range("2090-01-01", periods=200, freq="MS", calendar="360_day")
+    coords = {"time": time, "station": np.array(["Hobart", "Île", "<b>"], object)}
+    data = xr.DataArray(values, coords, name="tas").assign_coords(height=2.0)
+    data.to_zarr(tmp_path / "in.zarr", consolidated=False)
+    run(tmp_path / "in.zarr")
+    assert_holds(out, data)
+
+
+def test_one_series_in_a_table(run, tmp_path, out, sea):
+    series = sea[:400, 2, 2].drop_vars(["lat", "lon"]).astype(float).round(3)
+    series = series.drop_isel(time=[5, 6, 90])
+    series.to_pandas().to_csv(tmp_path / "in.csv")
+    run(tmp_path / "in.csv")
+    assert_holds(out, series)
+
+
+def test_a_changed_setting_redoes_only_its_stages(run, archive, out, sea):
+    assert redone(run(archive)) == ["ingest", *STAGES]
+    assert redone(run(archive, level=0.8)) == ["fit"]
+    assert_holds(out, sea, level=0.8)
+    assert redone(run(archive, bandwidth="90D")) == ["bandwidth", "fit"]
+    figures = run(archive, season="none")
+    assert redone(figures) == list(STAGES)
+    assert_holds(out, sea, season="none")
+    assert not (out / "seasonal").exists()
+    assert sum("annual cycle" in notice for notice in figures["notices"]) == 1
+
+
+def test_a_stage_that_fails_once_is_retried_without_redoing_tiles(run, archive, out, sea, sabotage):
+    sabotage.arm(r"records/bandwidth-\w+/2$", "error")
+    figures = run(archive)
+
+    assert sabotage.strikes() == 1
+    assert figures["stages"]["bandwidth"] | {"seconds": 0} == {
+        "seconds": 0,
+        "attempts": 2,
+        "done": 1,
+        "reused": 3,
+    }
+    records = sabotage.touched("/records/")
+    assert len(records) == len(set(records)) == 4 * len(STAGES)
+    assert_holds(out, sea)
+
+
+def test_chosen_variables(run, archive, out, sea):
+    run(archive, store=["seasonal"])
+    left_out = ["observed", "trend_lower", "trend_upper"]
+    assert_same(read(out), expected(sea).drop_vars(left_out))
+    with pytest.raises(CorrsmoothError, match="only with --slope"):
+        run(archive, store=["slope"])
+
+
+def test_the_output_may_lie_among_the_input(run, archive, sea):
+    run(archive, output=archive / "out.zarr")
+    before = snapshot(archive / "out.zarr")
+    assert run(archive / "*", output=archive / "out.zarr")["outcome"] == "unchanged"
+    assert snapshot(archive / "out.zarr") == before
+    assert_holds(archive / "out.zarr", sea)
+
+
+def test_scratch_takes_the_working_copy(run, archive, out, sea, tmp_path):
+    (tmp_path / "scratch").mkdir()
+    (tmp_path / "scratch" / "mine.txt").write_text("mine")
+    run(archive, scratch=tmp_path / "scratch")
+    assert list((tmp_path / "scratch").glob("out.zarr-*/staged"))
+    assert not (tmp_path / "out.zarr.work" / "staged").exists()
+    assert (tmp_path / "scratch" / "mine.txt").read_text() == "mine"
+    assert_holds(out, sea)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda sea: sea * np.nan, "all land"),
+        (lambda sea: sea[:1], "only one time step"),
+        (lambda sea: sea[:5], "no series could be smoothed .*18 too short"),
+        (lambda sea: sea.assign_coords(status=1), "needs the name status"),
+    ],
+)
+def test_nothing_to_smooth_is_refused(run, tmp_path, out, sea, spoil, words):
+    with pytest.raises(CorrsmoothError, match=words):
+        run(write(spoil(sea), tmp_path / "in.nc"))
+    assert not out.exists()
+
+
+def test_prefect_shows_the_tasks_and_the_artifacts(run, archive, tmp_path):
+    from prefect import get_client
+    from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
+
+    output = tmp_path / "[Shown](x) <i>.zarr"
+    figures = run(archive, output=output, report=True)
+
+    assert figures == json.loads(output.with_suffix(".run.json").read_text())
+    assert "<html" in output.with_suffix(".report.html").read_text()
+    with get_client(sync_client=True) as client:
+        found = client.read_artifacts(artifact_filter=ArtifactFilter(key={"like_": "shown-x-i-"}))
+        artifacts = {artifact.key.removeprefix("shown-x-i-"): artifact for artifact in found}
+        own = FlowRunFilter(id={"any_": [found[0].flow_run_id]})
+
+        def completed():
+            tasks = client.read_task_runs(flow_run_filter=own)
+            return {task.name.partition("-")[0] for task in tasks if task.state.is_completed()}
+
+        wait_for(lambda: completed() == {"ingest", *STAGES, "publish"}, "the tasks' records")
+    assert artifacts.keys() == {"progress", "summary", "stages", "status", "quantiles", "picture"}
+    assert artifacts["progress"].data == 100
+    assert "18 of 24 smoothed" in artifacts["summary"].data
+    assert "<i>" not in artifacts["summary"].data
+    assert {"status": "no_data", "series": 6} in json.loads(artifacts["status"].data)
+    assert artifacts["picture"].data.startswith("data:image/png;base64,iVBOR")
+
+
+def test_files_beside_the_store_are_not_overwritten(run, archive, out, sea):
+    for name in ("out.report.html", "out.run.json"):
+        (out.parent / name).write_text("my own")
+    figures = run(archive, report=True)
+    assert (out.parent / "out.report.html").read_text() == "my own"
+    assert (out.parent / "out.run.json").read_text() == "my own"
+    assert any("report failed" in notice for notice in figures["notices"])
+    assert_holds(out, sea)
+
+
+def test_repeated_and_unsorted_times_are_noticed_once(run, tmp_path, out, sea):
+    write(sea[599::-1], tmp_path / "in" / "a.nc")
+    write(sea[595:].copy(data=sea.values[595:] + 1), tmp_path / "in" / "b.nc")
+    figures = run(tmp_path / "in")
+    assert sum("averaged" in notice for notice in figures["notices"]) == 1
+    observed = read(out)["observed"]
+    assert (observed.indexes["time"] == pd.date_range("2001-01-01", periods=1200)).all()
+    np.testing.assert_allclose(observed[595:600], sea[595:600] + 0.5, rtol=1e-6)

@@ -1,0 +1,155 @@
+"""The pieces that need no server: layout, codec, lock, settings, and the recipes."""
+
+import json
+import math
+import runpy
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from corrsmooth import CorrsmoothError
+from corrsmooth.pipeline import codec, lock
+from corrsmooth.pipeline.faults import Busy, RunFailed
+from corrsmooth.pipeline.folder import Folder
+from corrsmooth.pipeline.layout import GIB, lay_out, needs
+from corrsmooth.settings.job import Job, read_config, split_schedule
+from tests.pipeline.helpers import ROOT
+
+
+@given(st.lists(st.integers(1, 12), max_size=3), st.integers(1, 200), st.integers(2**10, 2**20))
+def test_tiles_are_rectangles_that_cover_the_grid_in_order(shape, tile_cells, memory):
+    layout = lay_out(tuple(shape), 50, 4, data_bytes=memory, tile_cells=tile_cells)
+    grid = np.arange(math.prod(shape)).reshape(shape)
+    covered = []
+    for tile in (tile for band in range(layout.bands) for tile in layout.band(band)):
+        places = zip(layout.position(tile), layout.tile_shape, strict=True)
+        box = grid[tuple(slice(at * size, (at + 1) * size) for at, size in places)]
+        assert np.array_equal(np.ravel(box), grid.ravel()[layout.cells(tile)])
+        covered += np.ravel(box).tolist()
+    assert covered == list(range(grid.size))
+    assert layout.tile_cells <= tile_cells
+
+
+@pytest.mark.parametrize("shape", [(32, 32), (720, 1440), (17999, 36000)])
+@pytest.mark.parametrize("time_chunk", [1, 365, 15000])
+def test_the_plan_fits_the_memory_whatever_the_archive(shape, time_chunk):
+    plan = needs(shape, 15000, 4, workers=2, memory=2 * GIB, time_chunk=time_chunk)
+    assert plan.memory_bytes <= 2 * GIB
+
+
+def test_records_keep_their_types_and_notice_damage():
+    record = {"n": 3, "x": np.float64(0.5), "ok": True, "a": np.eye(2), "t": (1, "a"), "no": None}
+    stored = b"".join(codec.pack(record))
+    back = codec.unpack(stored)
+    assert {k: type(v) for k, v in back.items()} == {k: type(v) for k, v in record.items()}
+    np.testing.assert_equal(back, record)
+    assert back["a"].flags.writeable
+    for damaged in (None, b"", stored[:-1], b"x" + stored[1:]):
+        with pytest.raises(codec.Damaged):
+            codec.unpack(damaged)
+
+
+def test_of_many_contenders_one_gets_the_lock(tmp_path):
+    folder, outcomes, together = Folder(str(tmp_path)), [], threading.Barrier(8)
+
+    def contend():
+        together.wait()
+        try:
+            with lock.hold(folder):
+                outcomes.append("held")
+                together.wait()
+        except Busy:
+            outcomes.append("busy")
+            together.wait()
+
+    threads = [threading.Thread(target=contend) for _ in range(8)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert sorted(outcomes) == ["busy"] * 7 + ["held"]
+    assert not folder.children()
+
+
+def test_a_dead_holders_lock_is_taken_over(tmp_path):
+    die_holding = (
+        "import os, sys; from corrsmooth.pipeline import lock, folder\n"
+        "with lock.hold(folder.Folder(sys.argv[1])): os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", die_holding, tmp_path], check=True)
+    assert len(list(tmp_path.iterdir())) == 1
+    with lock.hold(Folder(str(tmp_path))) as lease:
+        assert lease.is_held()
+
+
+def test_a_holder_on_another_machine_is_alive_while_its_heart_beats(tmp_path, monkeypatch):
+    folder, machines = Folder(str(tmp_path)), iter(range(10**6))
+    monkeypatch.setattr(lock, "_machine", lambda: str(next(machines)))
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 0.05)
+    with lock.hold(folder), pytest.raises(Busy), lock.hold(folder):
+        pass
+
+    monkeypatch.setattr(lock, "HEARTBEAT_SECONDS", 600)
+    monkeypatch.setattr(lock, "SILENCE_SECONDS", 0.2)
+    with lock.hold(folder) as silent, lock.hold(folder) as successor:
+        assert successor.is_held()
+        with pytest.raises(RunFailed, match="no longer holds"):
+            silent.check()
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"memory": "4"}, "give a size such as 4GB"),
+        ({"workers": 0}, "workers cannot be 0"),
+        ({"settle": 5}, "give a duration"),
+        ({"patience": "0s"}, "cannot be zero"),
+        ({"store": "trend,colour"}, "store cannot be 'colour'"),
+        ({"wrokers": 2}, "did you mean workers"),
+        ({"webhook": "file:///secret"}, "must be an http"),
+        ({"output": "s3://key:secret@bucket/out.zarr"}, "holds credentials"),
+        ({"inputs": ["https://host/in.nc?token=secret"]}, "holds credentials"),
+    ],
+)
+def test_a_bad_setting_is_named_and_a_secret_is_not(settings, words):
+    with pytest.raises(CorrsmoothError, match=words) as caught:
+        Job.build(**{"inputs": "in.nc", "output": "out.zarr"} | settings)
+    assert "secret" not in str(caught.value)
+
+
+def test_a_config_counts_paths_from_its_own_folder(tmp_path):
+    folder = tmp_path / "odd [name]"
+    folder.mkdir()
+    (folder / "jobs.toml").write_text(
+        'level = 0.9\n[jobs.a]\ninputs = "in/*.nc"\noutput = "../a.zarr"\ncron = "0 6 * * *"\n'
+        '[jobs.b]\ninputs = ["s3://bucket/in", "b.nc"]\noutput = "b.zarr"\nlevel = 0.8\n'
+    )
+    (a, when), (b, _) = map(split_schedule, read_config(folder / "jobs.toml").values())
+    assert (a.inputs, a.output) == ((f"{tmp_path}/odd [[]name]/in/*.nc",), f"{tmp_path}/a.zarr")
+    assert b.inputs == ("s3://bucket/in", f"{folder}/b.nc")
+    assert (a.level, b.level, when.cron) == (0.9, 0.8, "0 6 * * *")
+
+
+def test_a_job_survives_the_trip_through_prefects_parameters():
+    job = Job.build(inputs="in", output="out", memory="3GiB", bandwidth="10Y", store="seasonal")
+    assert Job(**json.loads(job.model_dump_json())) == job
+
+
+@pytest.mark.parametrize("name", ["batch.toml", "serve.toml"])
+def test_the_example_configs_are_valid(name):
+    jobs = [split_schedule(job)[0] for job in read_config(ROOT / "deployments" / name).values()]
+    assert all(job.output.endswith(".zarr") for job in jobs)
+
+
+def test_the_slurm_recipe_asks_for_single_threaded_workers():
+    recipe = runpy.run_path(str(ROOT / "deployments" / "slurm.py"))
+    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with recipe["make_cluster"](scheduler_options=on_loopback) as cluster:
+        script = cluster.job_script()
+    assert "#SBATCH --cpus-per-task=16" in script
+    assert "--nthreads 1" in script

@@ -1,0 +1,97 @@
+"""A deployment from prefect.yaml, and a schedule from `serve`, each pick up a new day's file."""
+
+import json
+import os
+import re
+import signal
+import urllib.request
+
+import pytest
+
+from tests.pipeline.helpers import (
+    ROOT,
+    Program,
+    assert_holds,
+    is_alive,
+    last_figures,
+    make_unreadable,
+    wait_for,
+    write,
+    write_years,
+)
+
+pytestmark = pytest.mark.slow
+
+OFTEN = "* * * * * */20"  # the sixth field counts seconds
+
+
+def published_steps(out):
+    if not out.with_suffix(".run.json").exists():
+        return None
+    figures = last_figures(out)
+    assert "error" not in figures
+    return figures["source"]["steps"]
+
+
+def test_a_deployment_from_prefect_yaml(run, prefect_url, tmp_path, out, sea):
+    old_files = write_years(sea[:-1], tmp_path / "archive")
+    run(tmp_path / "archive", tile_cells=None)
+    make_unreadable(old_files)
+    write(sea[-1:], tmp_path / "archive" / "today.nc")
+
+    recipe = (ROOT / "deployments" / "prefect.yaml").read_text()
+    (tmp_path / "prefect.yaml").write_text(recipe.replace("0 6 * * *", OFTEN))
+    env = {
+        "PREFECT_API_URL": prefect_url,
+        "CORRSMOOTH_INPUT": str(tmp_path / "archive"),
+        "CORRSMOOTH_OUTPUT": str(out),
+    }
+
+    def prefect(command, *more):
+        log = tmp_path / f"{command.split()[0]}.log"
+        return Program("prefect", "--no-prompt", *command.split(), *more, log=log, env=env)
+
+    for command in ("work-pool create corrsmooth --type process", "deploy --all"):
+        with prefect(command) as program:
+            assert program.finish() == 0, program.output
+    assert "'corrsmooth/batch' successfully created" in program.output
+    once = tmp_path / "once.zarr"
+    job = {"inputs": [str(write(sea[:99], tmp_path / "once.nc"))], "output": str(once)}
+    with prefect("deployment run corrsmooth/batch --param", f"job={json.dumps(job)}") as program:
+        assert program.finish() == 0, program.output
+    with prefect("worker start --pool corrsmooth") as worker:
+        worker.until(lambda: published_steps(out) == len(sea), "the scheduled run")
+        worker.until(lambda: published_steps(once), "the batch")
+    assert_holds(out, sea)
+    assert_holds(once, sea[:99])
+
+
+def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
+    old_files = write_years(sea[:-1], tmp_path / "archive")
+    (tmp_path / "sea.toml").write_text(
+        f'inputs = "archive"\noutput = "out.zarr"\ncron = "{OFTEN}"\nreport = false\n'
+        f'webhook = "{webhook.url}"'
+    )
+    home = tmp_path / "prefect"
+    program = command("serve", "sea.toml", "--port", 0, env={"PREFECT_HOME": str(home)})
+    ui = program.until(lambda: re.search(r"http://127.0.0.1:\d+", program.output), "the UI")[0]
+    with urllib.request.urlopen(ui) as page:
+        assert b"<html" in page.read()
+
+    program.until(lambda: published_steps(out) == len(sea) - 1, "the first run")
+    make_unreadable(old_files)
+    write(sea[-1:], tmp_path / "archive" / "today.nc")
+    program.until(lambda: published_steps(out) == len(sea), "the update")
+    assert_holds(out, sea)
+
+    old_files[0].unlink()
+    program.until(lambda: webhook.posts, "the alert")
+    assert "it shrank" in webhook.posts[0]["text"]
+    assert_holds(out, sea)
+
+    family = program.family()
+    os.killpg(program.process.pid, signal.SIGINT)
+    assert program.finish() in (0, 130)
+    wait_for(lambda: not any(map(is_alive, family)), "its processes to end")
+    assert "Traceback" not in program.output
+    assert not any(b"T0pS3cret" in path.read_bytes() for path in home.glob("prefect.db*"))

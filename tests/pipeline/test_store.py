@@ -1,0 +1,156 @@
+"""The store is always one whole result, is mended when damaged, and replaces only its own kind."""
+
+import json
+import os
+import shutil
+import zipfile
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from corrsmooth import CorrsmoothError
+from corrsmooth.pipeline.faults import GateBreached
+from tests.pipeline.helpers import assert_holds, read, simulate, snapshot, write
+
+# Written by corrsmooth 0.1.0 from `simulate(days=40, shape=(2, 2))`. Never write it again.
+VERSION_1 = Path(__file__).with_name("store_version_1.zip")
+
+
+def flip_a_byte(path, at=-10):
+    content = bytearray(path.read_bytes())
+    content[at] ^= 0xFF
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("first", [True, False])
+def test_after_every_single_step_a_reader_sees_old_or_new(run, tmp_path, out, monkeypatch, first):
+    data = simulate(days=60, shape=(2, 3))
+    if not first:
+        run(write(data[:50], tmp_path / "in.nc"), slope=True)
+    old, seen = None if first else read(out), []
+
+    def watched(change):
+        def step(*paths, **options):
+            change(*paths, **options)
+            if any(f"{path}/".startswith(f"{out}/") for path in paths):
+                seen.append(read(out))
+
+        return step
+
+    for name in ("replace", "rename", "unlink", "remove"):
+        monkeypatch.setattr(os, name, watched(getattr(os, name)))
+    run(write(data, tmp_path / "in.nc"))
+
+    new = read(out, consolidated=False)
+    assert_holds(out, data)
+    kinds = ["new" if s.equals(new) else "old" if s.equals(old) else "neither" for s in seen]
+    assert [kind for kind, _ in groupby(kinds)] == (["new"] if first else ["old", "new"])
+
+
+def test_damaged_working_data_is_made_again(run, archive, out, sea):
+    run(archive, level=0.5)
+    work = Path(f"{out}.work")
+    flip_a_byte(next(work.glob("staged/*/*.0")))
+    flip_a_byte(next(work.glob("records/pilot-*/1")))
+    next(work.glob("records/bandwidth-*/2")).write_bytes(b"")
+    flip_a_byte(work / "catalogue")
+    flip_a_byte(work / "grid")
+    figures = run(archive)
+    assert any("damaged" in notice for notice in figures["notices"])
+    assert_holds(out, sea)
+
+
+def test_a_damaged_draft_is_not_published(run, archive, out, sea):
+    run(archive, bandwidth=5)
+    with pytest.raises(GateBreached):
+        run(archive, max_bandwidth_drift=0)
+    flip_a_byte(Path(f"{out}.work/draft/trend/0.2.0"))
+    assert run(archive)["stages"]["fit"]["done"] == 1
+    assert_holds(out, sea)
+
+
+def test_a_lost_chunk_is_written_again(run, archive, out, sea):
+    run(archive)
+    (out / "trend" / "c.0.2.0").unlink()
+    assert run(archive)["outcome"] == "published"
+    assert_holds(out, sea)
+
+
+def test_the_working_folder_is_not_needed(run, archive, out):
+    run(archive)
+    shutil.rmtree(f"{out}.work")
+    assert run(archive)["outcome"] == "unchanged"
+
+
+def test_an_empty_folder_or_a_link_may_be_the_output(run, archive, out, sea, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    out.symlink_to(tmp_path / "elsewhere")
+    run(archive)
+    assert out.is_symlink()
+    assert_holds(out, sea)
+
+
+def a_file(out):
+    out.write_text("mine")
+
+
+def a_folder(out):
+    (out / "trend").mkdir(parents=True)
+    (out / "trend" / "c.0").write_text("mine")
+
+
+def another_store(out):
+    xr.Dataset({"trend": ("x", [1.0])}).to_zarr(out, consolidated=False)
+
+
+def a_store_derived_from_ours(out):
+    zipfile.ZipFile(VERSION_1).extractall(out.with_name("ours.zarr"))
+    with pytest.warns(UserWarning, match="Consolidated"):
+        read(out.with_name("ours.zarr")).drop_encoding().isel(time=slice(9)).to_zarr(out)
+
+
+def a_newer_store(out):
+    zipfile.ZipFile(VERSION_1).extractall(out)
+    root = json.loads((out / "zarr.json").read_text())
+    root["attributes"]["corrsmooth_format_version"] = 2
+    (out / "zarr.json").write_text(json.dumps(root))
+
+
+def a_folder_named_like_the_working_one(out):
+    a_folder(Path(f"{out}.work"))
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (a_file, "not a store that corrsmooth wrote"),
+        (a_folder, "not a store that corrsmooth wrote"),
+        (another_store, "not a store that corrsmooth wrote"),
+        (a_store_derived_from_ours, "not a store that corrsmooth wrote"),
+        (a_newer_store, "format version 2"),
+        (a_folder_named_like_the_working_one, "not corrsmooth's working folder"),
+    ],
+)
+def test_what_is_not_ours_is_left_alone(run, archive, out, tmp_path, make, words):
+    make(out)
+    before = snapshot(tmp_path)
+    with pytest.raises(CorrsmoothError, match=words):
+        run(archive, replace=True)
+    assert snapshot(tmp_path) == before
+
+
+def test_a_version_1_store_opens_and_updates(run, tmp_path, out):
+    zipfile.ZipFile(VERSION_1).extractall(out)
+    data, store = simulate(days=40, shape=(2, 2)), read(out)
+    xr.testing.assert_allclose(store["observed"], data)
+    assert store["status"].values.tolist() == [[1, 1], [0, 0]]
+    assert store["bandwidth"].values[1].tolist() == [10, 10]
+    assert (store["trend_lower"] <= store["trend"])[:, 1].all()
+    assert np.abs(store["trend"] - data)[:, 1].max() < 1
+
+    longer = simulate(days=50, shape=(2, 2))
+    run(write(longer, tmp_path / "in.nc"), max_bandwidth_drift=0, bandwidth=10)
+    assert_holds(out, longer, bandwidth=10)
