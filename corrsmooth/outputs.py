@@ -25,9 +25,10 @@ from corrsmooth.result import Status
 from corrsmooth.settings.smoothing import Settings
 
 DEFAULTS = Settings()
-# The slope of a local quadratic is far more biased than its value; a damped cubic's is not.
-CUBIC_SLOPE = Estimator(degree=3, damping=5e-4, derivative=1)
-LINEAR_SLOPE = Estimator(degree=1, derivative=1)
+# The slope is that of the curve itself, by a line over this share of the half-width, which evens
+# out the small kinks that samples make as they enter the window.
+SLOPE_SPAN = 1 / 6
+SLOPE = Estimator(degree=1, derivative=1)
 
 
 def write_curves(
@@ -53,8 +54,8 @@ def write_curves(
 
     writer.band("trend", fit.trend, *band(slope=False), state["offset"], scale)
     if settings.slope:
-        estimator = CUBIC_SLOPE if fit.degree >= 2 else LINEAR_SLOPE
-        slope = coarse_curve(series.values, max(reach, 2.0), estimator)
+        supported = writer.blanked(fit.trend.copy())
+        slope = coarse_curve(supported, max(SLOPE_SPAN * reach, 2.0), SLOPE)
         writer.band("slope", slope, *band(slope=True), 0.0, scale * plan.rate_unit[1])
     if plan.period:
         writer.curve("seasonal", record.season(state))
@@ -63,6 +64,8 @@ def write_curves(
 
     deviation = fit.noise.get("noise_sd", math.sqrt(noise.variance))
     long_run = fit.noise.get("long_run_variance", noise.long_run_variance)
+    # With gaps, a valid value is worth more than one of the complete series.
+    per_value = fit.noise.get("long_run_variance") or noise.level(noise.fit_half_width)
     p_change, p_nonlinear = change_p_values(
         model["cosines"], model["null_spectrum"], model["null_freedom"]
     )
@@ -72,7 +75,7 @@ def write_curves(
         "noise_sd": deviation * scale,
         "lag1_autocorrelation": fit.noise.get("lag1_autocorrelation", noise.lag1),
         "long_run_variance": long_run * scale * scale,
-        "effective_sample_size": state["n_valid"] * deviation**2 / long_run if long_run else np.nan,
+        "effective_sample_size": state["n_valid"] * deviation**2 / per_value,
         "memory_parameter": model["memory"],
         "p_change": p_change,
         "p_nonlinear": p_nonlinear,
@@ -128,8 +131,7 @@ class _Writer:
         spans = [grid[self.span] for grid in grids]
         write_band(curve, lower, upper, offset, scale, *spans)
         for name, grid, span in zip(names, grids, spans, strict=True):
-            for start, stop in self.holes:
-                span[start:stop] = np.nan
+            self.blanked(span)
             self._deliver(name, grid)
 
     def curve(self, name: str, values: Array) -> None:
@@ -137,6 +139,12 @@ class _Writer:
         grid = self._grid(name)
         grid[self.span] = values
         self._deliver(name, grid)
+
+    def blanked(self, span: Array) -> Array:
+        """Put NaN in the long gaps."""
+        for start, stop in self.holes:
+            span[start:stop] = np.nan
+        return span
 
     def _in_place(self, name: str) -> bool:
         array = self.out.get(name)

@@ -4,6 +4,7 @@ A command imports the library inside `execute`, so that `--help` answers at once
 """
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -43,6 +44,8 @@ def build_parser(argv: Sequence[str]) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. A mistake that the user can mend is one line and exit status 2."""
     argv = sys.argv[1:] if argv is None else argv
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser(argv).parse_args(argv)
     with warnings.catch_warnings():
         _print_notices_plainly()

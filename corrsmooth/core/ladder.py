@@ -2,11 +2,12 @@
 
 In the orthonormal cosine transform of m block means, coefficient k has the variance
 
-    AR(ω) · |2 sin(ω/2)|^(−2d) · (1 + r(k)),     ω = πk/m.
+    AR(ω) · (g(k) + g(k₀) r(k)),     g = |2 sin(ω/2)|^(−2d),     ω = πk/m.
 
-The first two factors are the noise: an autoregression with long memory d. The last is the trend,
-with the signal-to-noise ratio r(k) of one rung of the ladder, whose pilot keeps r/(1 + r) of the
-coefficient. A quadratic is fitted beside each rung, as cosines alone have no slope at the ends.
+AR · g is the noise: an autoregression with long memory d. The rest is the trend, whose spectrum
+r(k) falls through the noise's near a cut-off k₀. One rung of the ladder is one r with one d, and
+its pilot keeps the trend's share of each coefficient. A quadratic is fitted beside each rung, as
+cosines alone have no slope at the ends.
 """
 
 import math
@@ -29,25 +30,26 @@ class Kind(NamedTuple):
 
 
 KINDS = (
-    Kind(3, 20, True, 1.0),  # smooth, and ending at its cut-off k₀
+    Kind(3, 20, True, 1.0),  # smooth, and ending at its cut-off
     Kind(2.5, 1, False, 0.003),  # with kinks or steps, and so fading slowly
     Kind(6.5, 1, False, 0.05),  # very smooth, and far above the noise
     Kind(1, 60, True, 0.01),  # many even swings
     Kind(1, 3000, True, 0.05),  # the same, far above the noise
 )
-# One more rung is a straight line. The others pay for their parabola, whose prior variance is this
-# many times the noise's.
-PARABOLA_VARIANCE = 1e4
 CLIFF_STEEPNESS = 16
+CUTOFFS_PER_KIND = 16
 LOWEST_CUTOFF = 1.6
 # A trend must leave most of the spectrum to the noise, or the two cannot be told apart.
 HIGHEST_CUTOFF_SHARE = 0.2
-RUNGS_PER_KIND = 16
+# One more trend is a straight line. The others pay for their parabola, whose prior variance is
+# this many times the noise's.
+PARABOLA_VARIANCE = 1e4
 MEMORIES = np.array([0.0, 0.15, 0.3, 0.42])
 HIGHEST_ORDER = 4
+BLOCKS_PER_ORDER = 8
 # Coefficients are pooled into bands of this relative width, up to a share of the whole spectrum.
-BAND_GROWTH = 0.08
-WIDEST_BAND_SHARE = 1 / 24
+BAND_GROWTH = 0.1
+WIDEST_BAND_SHARE = 1 / 16
 
 
 class Ladder(NamedTuple):
@@ -56,69 +58,69 @@ class Ladder(NamedTuple):
     band: np.ndarray  # (m,) the band of each coefficient; band 0 is the mean alone
     frequency: Array  # (bands,) the mean k of each band
     band_size: Array  # (bands,)
+    cosines: Array  # (orders, bands) the mean of cos(lag · ω)
     polynomials: Array  # (2, m) transforms of the orthonormal line and parabola
     polynomial_power: Array  # (2, bands)
+    memory_shape: Array  # (memories, bands) g
+    memory: np.ndarray  # (rungs,) an index into MEMORIES
     cutoff: Array  # (rungs,)
-    curved: np.ndarray  # (rungs,) whether the parabola is fitted
-    passed: Array  # (rungs, bands) the share 1/(1 + r) that each pilot leaves in the residuals
-    rung_cost: Array  # (rungs,) the log-determinant
     kind_weight: Array  # (rungs,)
-    memory_shape: Array  # (memories, bands)
-    memory_cost: Array  # (memories,)
-    cosines: Array  # (orders + 1, bands) mean of cos(lag · ω)
-    to_covariance: Array  # (memories, orders + 1, bands) cosines over memory shape
-    kept: Array  # (rungs, memories) the noise that each pilot keeps, for AR(0) = 1
+    curved: np.ndarray  # (rungs,) whether the parabola is fitted
+    precision: Array  # (rungs, bands) 1 / (g + g(k₀) r)
+    polynomial_precision: Array  # (rungs, 2) of the line's and the parabola's coefficients
+    log_determinant: Array  # (rungs,)
+    parameters: Array  # (rungs,) the pilot's effective number
+    kept: Array  # (rungs,) the noise that the pilot keeps, for AR(0) = 1
 
 
-@lru_cache(maxsize=128)
+@lru_cache(maxsize=64)
 def ladder_for(m: int) -> Ladder:
     """The ladder for `m` block means."""
     starts = _band_starts(m)
     sizes = np.diff(starts, append=m).astype(float)
-    k = np.arange(m)
-    omega = np.pi * k / m
+    omega = np.pi * np.arange(m) / m
 
     def pooled(values: Array) -> Array:
         return np.add.reduceat(values, starts, axis=-1)
 
-    frequency = pooled(k) / sizes
+    frequency = starts + (sizes - 1) / 2
     polynomials = _polynomials(m)
-    power = pooled(polynomials**2)
-    cutoff, ratio, prior = _rungs(np.maximum(frequency, 1), m)
-    passed = 1 / (1 + ratio)
-    passed[:, 0] = 0
-    precision = passed @ power.T
-    determinant = np.log1p(ratio[:, 1:]) @ sizes[1:] + np.log(precision[:, 0])
-    curved = np.arange(cutoff.size) > 0
-    determinant += curved * np.log(PARABOLA_VARIANCE * precision[:, 1])
-    shape = np.array([pooled(_memory_spectrum(d, omega)) / sizes for d in MEMORIES])
-    lags = np.arange(min(HIGHEST_ORDER, m // 8) + 1)
-    cosines = pooled(np.cos(np.outer(lags, omega))) / sizes
+    shapes = np.array([pooled(_memory_spectrum(d, omega)) / sizes for d in MEMORIES])
+    trends = _trends(np.maximum(frequency, 1), m)
+    cutoff, ratio, weight, curved = (np.repeat(part, MEMORIES.size, axis=0) for part in trends)
+    memory = np.arange(cutoff.size) % MEMORIES.size
+    at_cutoff = (2 * np.sin(np.pi * cutoff / m / 2)) ** (-2 * MEMORIES[memory])
+    precision = 1 / (shapes[memory] + at_cutoff[:, None] * ratio)
+    determinant = -np.log(precision[:, 1:]) @ sizes[1:]
+    precision[:, 0] = 0  # the mean is free
+    line, parabola = polynomial_precision = pooled(polynomials**2) @ precision.T
+    gain = 1 - precision * shapes[memory]
+    lags = np.arange(min(HIGHEST_ORDER, m // BLOCKS_PER_ORDER) + 1)
     return Ladder(
         band=np.repeat(np.arange(starts.size), sizes.astype(int)),
         frequency=frequency,
         band_size=sizes,
+        cosines=pooled(np.cos(np.outer(lags, omega))) / sizes,
         polynomials=polynomials,
-        polynomial_power=power,
+        polynomial_power=pooled(polynomials**2),
+        memory_shape=shapes,
+        memory=memory,
         cutoff=cutoff,
+        kind_weight=weight,
         curved=curved,
-        passed=passed,
-        rung_cost=determinant,
-        kind_weight=prior,
-        memory_shape=shape,
-        memory_cost=np.log(shape[:, 2:]) @ sizes[2:],
-        cosines=cosines,
-        to_covariance=cosines / shape[:, None],
-        kept=((1 - passed) * sizes)[:, 1:] @ shape[:, 1:].T + shape[:, 1],
+        precision=precision,
+        polynomial_precision=polynomial_precision.T.copy(),
+        log_determinant=determinant + np.log(line) + curved * np.log(PARABOLA_VARIANCE * parabola),
+        parameters=gain @ sizes + 2,
+        kept=(gain * shapes[memory])[:, 1:] @ sizes[1:] + shapes[memory, 1],
     )
 
 
 def _band_starts(m: int) -> np.ndarray:
     starts = [0]
     while starts[-1] < m:
-        starts.append(
-            starts[-1] + max(1, int(min(BAND_GROWTH * starts[-1], WIDEST_BAND_SHARE * m)))
-        )
+        width = min(BAND_GROWTH * starts[-1], WIDEST_BAND_SHARE * m)
+        starts.append(starts[-1] + max(int(width), 1))
     return np.array(starts[:-1])
 
 
@@ -128,19 +130,14 @@ def _polynomials(m: int) -> Array:
     return fft.dct(both / np.linalg.norm(both, axis=1, keepdims=True), norm="ortho")
 
 
-def _rungs(k: Array, m: int) -> tuple[Array, Array, Array]:
-    """Each rung's cut-off, its signal-to-noise ratio at `k`, and its prior weight."""
-    cutoffs = np.geomspace(LOWEST_CUTOFF, HIGHEST_CUTOFF_SHARE * m, RUNGS_PER_KIND)
+def _trends(k: Array, m: int) -> tuple[Array, Array, Array, np.ndarray]:
+    """Each trend's cut-off, r at `k`, kind's weight, and whether it curves. The line is first."""
+    cutoffs = np.geomspace(LOWEST_CUTOFF, HIGHEST_CUTOFF_SHARE * m, CUTOFFS_PER_KIND)
     x = k / cutoffs[:, None]
-    ratios = [
-        1 / (x**decay / height + cliff * x**CLIFF_STEEPNESS) for decay, height, cliff, _ in KINDS
-    ]
-    priors = np.repeat([kind.weight for kind in KINDS], RUNGS_PER_KIND)
-    return (
-        np.r_[1.0, np.tile(cutoffs, len(KINDS))],
-        np.vstack([np.zeros_like(k), *ratios]),
-        np.r_[1.0, priors],
-    )
+    ratios = [1 / (x**kind.decay / kind.height + kind.cliff * x**CLIFF_STEEPNESS) for kind in KINDS]
+    weights = np.r_[1.0, np.repeat([kind.weight for kind in KINDS], CUTOFFS_PER_KIND)]
+    curved = np.arange(weights.size) > 0
+    return np.r_[1.0, np.tile(cutoffs, len(KINDS))], np.vstack([0 * k, *ratios]), weights, curved
 
 
 def _memory_spectrum(d: float, omega: Array) -> Array:

@@ -39,7 +39,7 @@ def autocorrelation(series: Series, state: State, settings: Settings) -> State:
     """The noise's spectrum and the pilot, each averaged over all models."""
     blocks = state["cosines"].size
     average = average_models(state["cosines"])
-    if average.cutoff > CROWDED * blocks and state["block_width"] > 1:
+    if average.parameters > CROWDED * blocks and state["block_width"] > 1:
         finer = pilot(series, settings, FINER * blocks)
         if finer["block_width"] < state["block_width"]:
             return finer | autocorrelation(series, finer, settings)

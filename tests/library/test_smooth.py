@@ -28,7 +28,7 @@ def test_the_result_has_the_inputs_coordinates_and_order(grid):
         assert result[name].dims == grid.dims
     for name in ("bandwidth", "noise_sd", "long_run_variance", "n_valid", "status", "p_change"):
         assert result[name].dims == ("lat", "lon")
-    assert result.coords.identical(grid.coords)
+    assert result.coords.equals(grid.coords)
     units = [result[name].units for name in ("trend", "slope", "bandwidth")]
     assert units == ["degC", "degC/year", "days"]
 

@@ -34,7 +34,7 @@ def test_bands_cover_without_being_wide(suite):
 
 @pytest.mark.parametrize("phi", [0.0, 0.9])
 def test_the_tests_keep_their_size_and_have_power(phi):
-    rates = inference.rejections(1000, phi, rows=300, seed=1)
+    rates = inference.rejections(2000, phi, rows=300, seed=1)
     assert max(rates["size, no change"], rates["size, linear"]) <= 0.08
     assert min(rates["power, rise"], rates["power, bend"]) > (0.5 if phi else 0.95)
 
@@ -65,9 +65,10 @@ def test_the_slope_of_dated_values_is_per_year():
 
 
 def test_a_trend_too_fast_for_the_blocks_is_followed():
-    truth = np.exp(-(((np.arange(15000) - 6000) / 25) ** 2))
-    result = smooth(truth + 0.01 * np.random.default_rng(0).standard_normal(truth.size))
-    assert abs(result.trend - truth).max() < 0.03
+    t = np.linspace(0, 1, 15000)
+    truth = np.sin(2 * np.pi * (t + 20 * t**3)) + 3 * np.sin(5 * t)
+    result = smooth(truth + 0.001 * np.random.default_rng(0).standard_normal(t.size))
+    assert np.std(result.trend - truth) < 0.001
 
 
 def test_spikes_cost_little_when_robust():

@@ -1,0 +1,120 @@
+"""The likelihood of every rung of the ladder with every autoregressive order."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.core.jit import Array, jit
+from corrsmooth.core.ladder import Ladder
+
+# In units of −2 log probability: twice what AIC charges, as an idle coefficient mimics the trend.
+ORDER_COST = 4.0
+# Rounding error's power in a standardised series. It keeps noise-free data well defined.
+POWER_FLOOR = 1e-24
+
+
+class Models(NamedTuple):
+    """Each model's fit. Rungs run along the last axis, so that loops over them vectorise."""
+
+    rest: Array  # (m,) the coefficients, less their mean and least-squares line
+    shift: Array  # (2, rungs) the further line and the parabola that each rung fits
+    filter: Array  # (orders, orders, rungs) 1, −φ₁, −φ₂, … for each order
+    variance: Array  # (orders, rungs) of the innovations
+    level: Array  # (orders, rungs) the autoregression's spectrum at zero
+    score: Array  # (orders, rungs) −2 log likelihood plus the order's cost, less the least of them
+
+
+def fit_models(coefficients: Array, ladder: Ladder) -> Models:
+    """Fit all the ladder's models to the cosine transform of standardised block means."""
+    rest, power, overlap = _pool(coefficients, ladder.polynomials, ladder.band, ladder.band_size)
+    shift, covariances = _covariances(
+        power,
+        overlap,
+        ladder.polynomial_power,
+        ladder.precision,
+        ladder.polynomial_precision,
+        ladder.curved,
+        ladder.cosines,
+    )
+    freedom = rest.size - 2
+    filters, variance, level = _levinson(covariances / freedom)
+    score = freedom * np.log(variance) + ladder.log_determinant
+    score += ORDER_COST * np.arange(len(score))[:, None]
+    return Models(rest, shift, filters, variance, level, score - score.min())
+
+
+@jit
+def _pool(
+    coefficients: Array, polynomials: Array, band: np.ndarray, band_size: Array
+) -> tuple[Array, Array, Array]:
+    """The coefficients less their line; and by band, their power and their overlaps with the line
+    and the parabola. Each rung refits the line, but cancels fewer digits for its being out."""
+    line = 0.0
+    for k in range(coefficients.size):
+        line += coefficients[k] * polynomials[0, k]
+    rest = np.zeros(coefficients.size)
+    power, overlap = POWER_FLOOR * band_size, np.zeros((2, band_size.size))
+    for k in range(1, rest.size):
+        rest[k] = coefficients[k] - line * polynomials[0, k]
+        power[band[k]] += rest[k] * rest[k]
+        overlap[0, band[k]] += rest[k] * polynomials[0, k]
+        overlap[1, band[k]] += rest[k] * polynomials[1, k]
+    return rest, power, overlap
+
+
+@jit
+def _covariances(
+    power: Array,
+    overlap: Array,
+    polynomial_power: Array,
+    precision: Array,
+    polynomial_precision: Array,
+    curved: np.ndarray,
+    cosines: Array,
+) -> tuple[Array, Array]:
+    """Each rung's quadratic, and the autocovariances of what is left once the rung is divided out.
+
+    The line has only odd cosines and the parabola only even ones, so each is fitted alone.
+    """
+    rungs, bands = precision.shape
+    shift, covariances = np.empty((2, rungs)), np.empty((len(cosines), rungs))
+    periodogram = np.empty(bands)
+    for r in range(rungs):
+        line = bend = 0.0
+        for b in range(bands):
+            line += precision[r, b] * overlap[0, b]
+            bend += precision[r, b] * overlap[1, b]
+        shift[0, r] = line = line / polynomial_precision[r, 0]
+        shift[1, r] = bend = bend / polynomial_precision[r, 1] * curved[r]
+        for b in range(bands):
+            taken = line * (2 * overlap[0, b] - line * polynomial_power[0, b])
+            taken += bend * (2 * overlap[1, b] - bend * polynomial_power[1, b])
+            periodogram[b] = precision[r, b] * max(power[b] - taken, 1e-13 * power[b])
+        for lag in range(len(cosines)):
+            total = 0.0
+            for b in range(bands):
+                total += periodogram[b] * cosines[lag, b]
+            covariances[lag, r] = total
+    return shift, covariances
+
+
+@jit
+def _levinson(covariances: Array) -> tuple[Array, Array, Array]:
+    """Levinson's recursion gives the autoregressions of all orders at once."""
+    orders, rungs = covariances.shape
+    filters, partial = np.zeros((orders, orders, rungs)), np.empty(rungs)
+    variance, level = covariances.copy(), covariances.copy()
+    filters[0, 0] = 1.0
+    for p in range(1, orders):
+        partial[:] = 0.0
+        for j in range(p):
+            for r in range(rungs):
+                partial[r] += filters[p - 1, j, r] * covariances[p - j, r]
+        for r in range(rungs):
+            kappa = partial[r] = min(max(partial[r] / variance[p - 1, r], -0.9999), 0.9999)
+            variance[p, r] = variance[p - 1, r] * (1 - kappa * kappa)
+            level[p, r] = level[p - 1, r] * (1 + kappa) / (1 - kappa)
+        for j in range(p + 1):
+            for r in range(rungs):
+                filters[p, j, r] = filters[p - 1, j, r] - partial[r] * filters[p - 1, p - j, r]
+    return filters, variance, level
