@@ -29,8 +29,8 @@ class Key(NamedTuple):
     note: str
 
 
-def extent(outline: Outline) -> str:
-    """What the result covers, in one line."""
+def extent(outline: Outline) -> list[str]:
+    """What the result covers, in a few phrases."""
     timeline = outline.timeline
     parts = [
         f"{timeline.show(0)} to {timeline.show(-1)}",
@@ -42,7 +42,7 @@ def extent(outline: Outline) -> str:
         parts.insert(0, f"{outline.size:,} series" + (f" ({sizes})" if several else ""))
     elif place := outline.samples[0].place:
         parts.insert(0, place)
-    return " · ".join(parts)
+    return parts
 
 
 def key_figures(outline: Outline) -> list[Key]:
@@ -153,7 +153,7 @@ def _significance(outline: Outline) -> str:
     else:
         text = f"In no series does the change stand out from the noise, {rate}."
     if alone:
-        text += f" {alone:,}{' more' * bool(passed.any())} would pass if tested alone."
+        text += f" Tested one by one, {alone:,}{' more' if passed.any() else ''} would pass."
     return text if passed.all() else f"{text} A change that is unproven may still be real."
 
 

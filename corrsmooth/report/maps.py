@@ -1,7 +1,7 @@
 """Maps of one figure for each series: on a grid of any kind, at stations, or simply in a row."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -200,15 +200,14 @@ def draw_bandwidth(axes: "Axes", ground: Ground, outline: Outline) -> None:
     _scale(axes, ground, outline.field("bandwidth").values / size, "viridis", limits, units, "log")
 
 
-def drawer_of(name: str, colours: str) -> Callable[..., None]:
-    """A map of any variable that needs no special scale."""
+def draw_correlation(axes: "Axes", ground: Ground, outline: Outline) -> None:
+    limits = _limits(outline.values("lag1_autocorrelation"))
+    _scale(axes, ground, outline.field("lag1_autocorrelation").values, "magma_r", limits, "")
 
-    def draw(axes: "Axes", ground: Ground, outline: Outline) -> None:
-        units = outline.units if name == "noise_sd" else ""
-        limits = _limits(outline.values(name))
-        _scale(axes, ground, outline.field(name).values, colours, limits, units)
 
-    return draw
+def draw_memory(axes: "Axes", ground: Ground, outline: Outline) -> None:
+    """On the parameter's whole range, so that short memory never looks dark."""
+    _scale(axes, ground, outline.field("memory_parameter").values, "YlOrBr", (0, 0.5), "")
 
 
 def draw_significance(axes: "Axes", ground: Ground, outline: Outline) -> None:

@@ -83,7 +83,7 @@ def of_diagnosis(diagnosis: Diagnosis, method: str) -> Iterator[Picture]:
             _image(partial(curves.draw_season, sample=sample)),
         )
     if noise:
-        verdict = f"They {'do not agree' if noise.unlike else 'agree'} with the model."
+        verdict = f"They are {'unlike' if noise.unlike else 'close enough to'} the model's."
         yield Picture(
             "Residual autocorrelation",
             f"Residuals from {'the' if noise.own_curve else 'the default'} fit, in steps of "
@@ -104,7 +104,7 @@ def of_diagnosis(diagnosis: Diagnosis, method: str) -> Iterator[Picture]:
 
 def of_grid(outline: Outline, ground: maps.Ground) -> Iterator[Picture]:
     """A map of each figure that was stored."""
-    charts = {
+    charts: dict[str, tuple[str, str, Callable[..., None]]] = {
         "trend_change": (
             "Change",
             "The trend's last value less its first. Letters mark the series shown below.",
@@ -117,18 +117,18 @@ def of_grid(outline: Outline, ground: maps.Ground) -> Iterator[Picture]:
         ),
         "bandwidth": (
             "Bandwidth",
-            "Narrow where swings stand out from the noise, wide where none do.",
+            "Narrow where swings stand out from the noise.",
             maps.draw_bandwidth,
         ),
         "lag1_autocorrelation": (
             "Correlation",
             "Of the noise, from one time step to the next.",
-            maps.drawer_of("lag1_autocorrelation", "magma_r"),
+            maps.draw_correlation,
         ),
         "memory_parameter": (
             "Memory",
             "Near 0 the noise soon forgets; towards 0.5 it wanders like a trend.",
-            maps.drawer_of("memory_parameter", "YlOrBr"),
+            maps.draw_memory,
         ),
         "status": ("Status", "What became of each series.", maps.draw_status),
     }
