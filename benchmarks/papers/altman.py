@@ -38,7 +38,7 @@ def pilots(replicates: int = 200, correlations: Iterable[float] = CORRELATIONS) 
 
 
 def iteration(
-    replicates: int = 100,
+    replicates: int = 50,
     correlations: Iterable[float] = CORRELATIONS,
     variances: Iterable[float] = (1.0, 0.01),
 ) -> list[Row]:

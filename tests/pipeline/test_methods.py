@@ -32,4 +32,4 @@ def test_the_flow_gives_what_smooth_gives(corner, run, tmp_path, out, options):
     stored, expected = xr.open_zarr(out), smooth(corner, **options)
     assert stored.status.isin(SMOOTHED).sum() == 2
     for name in {"trend", "trend_upper", "bandwidth", "local_bandwidth"} & set(expected):
-        np.testing.assert_allclose(stored[name], expected[name], rtol=1e-5)
+        np.testing.assert_allclose(stored[name], expected[name], rtol=1e-5, err_msg=name)
