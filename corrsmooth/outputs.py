@@ -24,7 +24,7 @@ from corrsmooth.record import Record
 from corrsmooth.result import Status
 from corrsmooth.settings.smoothing import Settings
 
-DEFAULTS = Settings()
+DEFAULTS = Settings.build()
 # The slope is that of the curve itself, by a line over this share of the half-width, which evens
 # out the small kinks that samples make as they enter the window.
 SLOPE_SPAN = 1 / 6
@@ -65,7 +65,7 @@ def write_curves(
     deviation = fit.noise.get("noise_sd", math.sqrt(noise.variance))
     long_run = fit.noise.get("long_run_variance", noise.long_run_variance)
     # With gaps, a valid value is worth more than one of the complete series.
-    per_value = fit.noise.get("long_run_variance") or noise.level(noise.fit_half_width)
+    per_value = fit.noise.get("long_run_variance") or noise.fit_level
     p_change, p_nonlinear = change_p_values(
         model["cosines"], model["null_spectrum"], model["null_freedom"]
     )

@@ -28,6 +28,9 @@ DEPENDS_ON = {
     "bandwidth": ("season", "robust", "bandwidth"),
     "fit": tuple(CurveSettings.model_fields),
 }
+# Series go through each stage in groups of about this many values: enough for the stage's code
+# and tables to stay in the processor's cache, and few enough for the series to do so too.
+GROUP_VALUES = 250_000
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
 
@@ -72,11 +75,16 @@ def fit(record: Record, state: State, out: dict[str, np.ndarray], row: int) -> N
 
 
 def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
-    """All four stages on each of `rows` in turn, while it is still in the processor's cache."""
+    """All four stages on `rows`, (series, times)."""
     out = allocate(plan, len(rows))
-    for index, row in enumerate(rows):
-        record = Record(plan, row.view)
-        fit(record, bandwidth(record, autocorrelation(record, pilot(record))), out, index)
+    group = max(GROUP_VALUES // plan.axis.size, 1)
+    for first in range(0, len(rows), group):
+        records = [Record(plan, row.view) for row in rows[first : first + group]]
+        states = [pilot(record) for record in records]
+        for stage in (autocorrelation, bandwidth):
+            states = list(map(stage, records, states))
+        for row, (record, state) in enumerate(zip(records, states, strict=True), first):
+            fit(record, state, out, row)
     return out
 
 

@@ -87,12 +87,12 @@ def prior_table(prior: Prior, m: int) -> Array:
 def _residual_mean(models: Models, weights: Array, ladder: Ladder) -> Array:
     """The weighted mean of the pilots' residuals, as cosine coefficients."""
     mix = _mix(weights, models.shift, ladder.precision, ladder.memory_shape, ladder.memory)
-    kept, line, bend = mix[:, ladder.band]
-    return kept * models.rest - line * ladder.polynomials[0] - bend * ladder.polynomials[1]
+    return _unpool(mix, models.rest, ladder.polynomials, ladder.band)
 
 
 @jit
 def _mix(weights: Array, shift: Array, precision: Array, shape: Array, memory: np.ndarray) -> Array:
+    """By band, the mean share that is left in the residuals: alone, and times each shift."""
     mix = np.zeros((3, precision.shape[1]))
     for r in range(weights.size):
         weight, line, bend, d = weights[r], shift[0, r], shift[1, r], memory[r]
@@ -103,6 +103,14 @@ def _mix(weights: Array, shift: Array, precision: Array, shape: Array, memory: n
                 mix[1, b] += share * line
                 mix[2, b] += share * bend
     return mix
+
+
+@jit
+def _unpool(mix: Array, rest: Array, polynomials: Array, band: np.ndarray) -> Array:
+    out = np.empty(rest.size)
+    for k, b in enumerate(band):
+        out[k] = mix[0, b] * rest[k] - mix[1, b] * polynomials[0, k] - mix[2, b] * polynomials[1, k]
+    return out
 
 
 def _noise(

@@ -10,7 +10,7 @@ from corrsmooth.core.jit import Array, jit
 class Bins(NamedTuple):
     """For each block: its count of valid samples, their mean time, and their mean (0 if none)."""
 
-    count: Array
+    weight: Array
     time: Array
     mean: Array
 
@@ -32,18 +32,18 @@ def bin_means(values: Array, width: int) -> Bins:
 def _bin(values: Array, width: int, start: int, blocks: int) -> tuple[Array, Array, Array]:
     counts, times, means = np.empty(blocks), np.empty(blocks), np.empty(blocks)
     for b in range(blocks):
-        first = max(start + b * width, 0)
-        block = values[first : start + (b + 1) * width]
-        count, time, total = float(block.size), 0.5 * (block.size - 1), 0.0
-        for i in range(block.size):
-            total += block[i]
+        first, stop = max(start + b * width, 0), min(start + (b + 1) * width, values.size)
+        block = range(np.uint64(first), np.uint64(stop))  # unsigned, so that the loops vectorise
+        count, time, total = float(stop - first), 0.5 * (first + stop - 1), 0.0
+        for i in block:
+            total += values[i]
         if total != total:  # only a block with a gap pays for the tests
-            count, moment, total = 0.0, 0.0, 0.0
-            for i in range(block.size):
-                valid = 1.0 if block[i] == block[i] else 0.0
+            count = moment = total = 0.0
+            for i in block:
+                valid = 1.0 if values[i] == values[i] else 0.0
                 count += valid
-                moment += valid * i
-                total += block[i] if valid else 0.0
+                moment += valid * np.int32(i)
+                total += values[i] if valid else 0.0
             time = moment / count if count else time
-        counts[b], times[b], means[b] = count, first + time, total / max(count, 1.0)
+        counts[b], times[b], means[b] = count, time, total / max(count, 1.0)
     return counts, times, means

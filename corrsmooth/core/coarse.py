@@ -23,6 +23,8 @@ RESOLUTION = 24
 # A window wider than this share of the series is resolved as if it were no wider.
 WIDEST_RESOLVED = 0.25
 
+Four = tuple[float, float, float, float]
+
 
 @dataclass(frozen=True)
 class Estimator:
@@ -37,10 +39,11 @@ class Estimator:
     derivative: int = 0
 
     @cached_property
-    def even_coefficients(self) -> Array:
-        """The kernel's coefficients of 1, u², u⁴ and u⁶."""
-        even = POLYNOMIAL_KERNELS[self.kernel][::2]
-        return np.pad(even, (0, 4 - even.size))
+    def coefficients(self) -> tuple[Four, Four]:
+        """The kernel's coefficients of 1, u², u⁴ and u⁶, and the damping of each βⱼ."""
+        k0, k2, k4, k6 = [*POLYNOMIAL_KERNELS[self.kernel][::2].tolist(), 0.0, 0.0, 0.0][:4]
+        b0, b1, b2, b3 = [*[0.0] * self.degree, float(self.damping), *[math.inf] * 3][:4]
+        return (k0, k2, k4, k6), (b0, b1, b2, b3)
 
 
 class NodeFit(NamedTuple):
@@ -56,15 +59,19 @@ def coarsen(values: Array, half_width: float, resolution: int = RESOLUTION) -> t
     spacing = max(1, int(min(half_width, WIDEST_RESOLVED * n) / resolution))
     width = symmetric_width(n, spacing - 1) if spacing > 1 else 1
     intervals = math.ceil((n - 1) / spacing)
-    return bin_means(values, width), np.arange(intervals + 1) * ((n - 1) / intervals)
+    return bin_means(values, width), np.arange(intervals + 1, dtype=np.float64) * ((n - 1) / intervals)
 
 
 def fit_nodes(bins: Bins, nodes: Array, half_width: float, estimator: Estimator) -> NodeFit:
     """The estimator at ascending `nodes`; NaN where a window cannot determine it."""
-    terms, kernel = estimator.degree + 1, estimator.even_coefficients
-    return NodeFit(
-        *_fit(*bins, nodes, half_width, kernel, terms, estimator.damping, estimator.derivative)
-    )
+    return NodeFit(*_fit(*bins, nodes, half_width, *estimator.coefficients, estimator.derivative))
+
+
+def distances(
+    bins: Bins, nodes: Array, half_widths: Array, estimator: Estimator, target: Array
+) -> Array:
+    """For each half-width, the estimator's mean squared distance from `target` at the nodes."""
+    return _distances(*bins, nodes, half_widths, *estimator.coefficients, target)
 
 
 def coarse_curve(values: Array, half_width: float, estimator: Estimator) -> Array:
@@ -99,85 +106,87 @@ def _fit(
     means: Array,
     nodes: Array,
     half_width: float,
-    kernel: Array,
-    terms: int,
-    damping: float,
+    kernel: Four,
+    ridge: Four,
     derivative: int,
 ) -> tuple[Array, Array]:
-    estimate, variance = np.full(nodes.size, np.nan), np.full(nodes.size, np.nan)
-    s, q, t, c, work = np.empty(7), np.empty(7), np.empty(4), np.empty(4), np.empty((4, 4))
+    """All in scalars, which stay in registers: small arrays here would triple the cost."""
+    estimate, variance = np.empty(nodes.size), np.empty(nodes.size)
     unit = half_width**-derivative
     lo = hi = 0
-    for j, node in enumerate(nodes):
+    for j in range(nodes.size):
+        node = nodes[j]
         while lo < times.size and times[lo] <= node - half_width:
             lo += 1
         while hi < times.size and times[hi] < node + half_width:
             hi += 1
-        _moments(counts[lo:hi], times[lo:hi], means[lo:hi], node, half_width, kernel, s, q, t)
-        used = _solve(s, terms, damping, derivative, work, c)
-        if used > derivative:
-            value = squares = 0.0
-            for a in range(used):
-                value += c[a] * t[a]
-                for b in range(used):
-                    squares += c[a] * c[b] * q[a + b]
-            estimate[j], variance[j] = value * unit, max(squares, 0.0) * unit * unit
+        # sₚ = Σ K uᵖ, qₚ = Σ K² uᵖ and tₚ = Σ K uᵖ y
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = t0 = t1 = t2 = t3 = 0.0
+        q0 = q1 = q2 = q3 = q4 = q5 = q6 = 0.0
+        for i in range(np.uint64(lo), np.uint64(hi)):  # unsigned, so that the loop vectorises
+            u = (times[i] - node) / half_width
+            u2 = u * u
+            u3 = u2 * u
+            k = kernel[0] + u2 * (kernel[1] + u2 * (kernel[2] + u2 * kernel[3]))
+            a = k * counts[i]
+            b, y, a3 = a * k, a * means[i], a * u3
+            b3 = a3 * k
+            s0, s1, s2, s3 = s0 + a, s1 + a * u, s2 + a * u2, s3 + a3
+            s4, s5, s6 = s4 + a3 * u, s5 + a3 * u2, s6 + a3 * u3
+            q0, q1, q2, q3 = q0 + b, q1 + b * u, q2 + b * u2, q3 + b3
+            q4, q5, q6 = q4 + b3 * u, q5 + b3 * u2, q6 + b3 * u3
+            t0, t1, t2, t3 = t0 + y, t1 + y * u, t2 + y * u2, t3 + y * u3
+        c0, c1, c2, c3 = _inverse_row((s0, s1, s2, s3, s4, s5, s6), ridge, derivative)
+        estimate[j] = (c0 * t0 + c1 * t1 + c2 * t2 + c3 * t3) * unit
+        squares = c0 * (c0 * q0 + 2 * (c1 * q1 + c2 * q2 + c3 * q3)) + c3 * c3 * q6
+        squares += c1 * (c1 * q2 + 2 * (c2 * q3 + c3 * q4)) + c2 * (c2 * q4 + 2 * c3 * q5)
+        variance[j] = abs(squares) * unit * unit
     return estimate, variance
 
 
 @jit
-def _moments(
-    counts: Array,
-    times: Array,
-    means: Array,
-    node: float,
-    half_width: float,
-    kernel: Array,
-    s: Array,
-    q: Array,
-    t: Array,
-) -> None:
-    """s[p] = Σ K uᵖ, q[p] = Σ K² uᵖ and t[p] = Σ K uᵖ y. The sums are scalars to vectorise."""
-    k0, k2, k4, k6 = kernel[0], kernel[1], kernel[2], kernel[3]
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = q0 = q1 = q2 = q3 = q4 = q5 = q6 = t0 = t1 = t2 = t3 = 0.0
-    for i in range(counts.size):
-        u = (times[i] - node) / half_width
-        u2 = u * u
-        u3 = u2 * u
-        k = k0 + u2 * (k2 + u2 * (k4 + u2 * k6))
-        a = k * counts[i]
-        b, y, a3 = a * k, a * means[i], a * u3
-        b3 = a3 * k
-        s0, s1, s2, s3 = s0 + a, s1 + a * u, s2 + a * u2, s3 + a3
-        s4, s5, s6 = s4 + a3 * u, s5 + a3 * u2, s6 + a3 * u3
-        q0, q1, q2, q3 = q0 + b, q1 + b * u, q2 + b * u2, q3 + b3
-        q4, q5, q6 = q4 + b3 * u, q5 + b3 * u2, q6 + b3 * u3
-        t0, t1, t2, t3 = t0 + y, t1 + y * u, t2 + y * u2, t3 + y * u3
-    s[0], s[1], s[2], s[3], s[4], s[5], s[6] = s0, s1, s2, s3, s4, s5, s6
-    q[0], q[1], q[2], q[3], q[4], q[5], q[6] = q0, q1, q2, q3, q4, q5, q6
-    t[0], t[1], t[2], t[3] = t0, t1, t2, t3
+def _inverse_row(s: tuple[float, ...], ridge: Four, row: int) -> Four:
+    """Row 0 or 1 of the inverse of the normal equations' matrix, by its LDLᵀ factors.
+
+    A term that is absent or undetermined gets 0 for the reciprocal of its pivot, and so drops out.
+    """
+    r0 = 1 / s[0]
+    l10, l20, l30 = s[1] * r0, s[2] * r0, s[3] * r0
+    d1 = s[2] + ridge[1] * s[0] - l10 * s[1]
+    r1 = 1 / d1 if d1 > PIVOT_FLOOR * s[2] else 0.0
+    m21, m31 = s[3] - l20 * s[1], s[4] - l30 * s[1]
+    l21, l31 = m21 * r1, m31 * r1
+    d2 = s[4] + ridge[2] * s[0] - l20 * s[2] - l21 * m21
+    r2 = 1 / d2 if r1 and d2 > PIVOT_FLOOR * s[4] else 0.0
+    m32 = s[5] - l30 * s[2] - l31 * m21
+    l32 = m32 * r2
+    d3 = s[6] + ridge[3] * s[0] - l30 * s[3] - l31 * m31 - l32 * m32
+    r3 = 1 / d3 if r2 and d3 > PIVOT_FLOOR * s[6] else 0.0
+    if not s[0] > 0 or (row and not r1):
+        return np.nan, np.nan, np.nan, np.nan
+    z0 = 1.0 - row
+    z1 = row - l10 * z0
+    z2 = -l20 * z0 - l21 * z1
+    c3 = (-l30 * z0 - l31 * z1 - l32 * z2) * r3
+    c2 = z2 * r2 - l32 * c3
+    c1 = z1 * r1 - l21 * c2 - l31 * c3
+    return z0 * r0 - l10 * c1 - l20 * c2 - l30 * c3, c1, c2, c3
 
 
 @jit
-def _solve(s: Array, terms: int, damping: float, row: int, work: Array, out: Array) -> int:
-    """Put one row of the normal equations' inverse in `out`; return how many terms it has."""
-    for i in range(terms):
-        out[i] = 1.0 if i == row else 0.0
-        for j in range(i, terms):
-            work[i, j] = s[i + j]
-    work[terms - 1, terms - 1] += damping * s[0]
-    for i in range(terms):
-        if not work[i, i] > PIVOT_FLOOR * s[2 * i]:
-            terms = i
-            break
-        work[i, i] = 1 / work[i, i]
-        for j in range(i + 1, terms):
-            factor = work[i, j] * work[i, i]
-            for k in range(j, terms):
-                work[j, k] -= factor * work[i, k]
-            out[j] -= factor * out[i]
-    for i in range(terms - 1, -1, -1):
-        for j in range(i + 1, terms):
-            out[i] -= work[i, j] * out[j]
-        out[i] *= work[i, i]
-    return terms
+def _distances(
+    counts: Array,
+    times: Array,
+    means: Array,
+    nodes: Array,
+    half_widths: Array,
+    kernel: Four,
+    ridge: Four,
+    target: Array,
+) -> Array:
+    out = np.zeros(half_widths.size)
+    for c, half_width in enumerate(half_widths):
+        estimate, _ = _fit(counts, times, means, nodes, half_width, kernel, ridge, 0)
+        for j in range(nodes.size):
+            out[c] += (estimate[j] - target[j]) ** 2 / nodes.size
+    return out

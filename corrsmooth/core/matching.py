@@ -3,7 +3,7 @@
 import numpy as np
 
 from corrsmooth.core.bins import bin_means, symmetric_width
-from corrsmooth.core.coarse import Estimator, fit_nodes
+from corrsmooth.core.coarse import Estimator, distances
 from corrsmooth.core.jit import Array
 
 # The half-width at which a fit of each degree spends about one parameter on the whole series.
@@ -12,10 +12,11 @@ SPAN_PER_PARAMETER = (0.7, 0.8, 1.6, 1.6)
 RATIO = 1.25
 MULTIPLES = RATIO ** np.arange(-4, 8)
 NARROWEST = 2.0
-WIDEST_SHARE = 3.0
+# Distances below this are rounding error, and count as equal.
+ROUNDING = 1e-20
 # All candidates share one set of blocks and nodes, so that their errors of discretisation cancel.
-BLOCKS_PER_NARROWEST = 5
-NODES_PER_GUESS = 6
+BLOCKS_PER_NARROWEST = 4
+NODES_PER_GUESS = 5
 FEWEST_NODES = 32
 
 
@@ -32,15 +33,14 @@ def nearest_fit(
     count = min(max(int(NODES_PER_GUESS * n / guess), FEWEST_NODES), n)
     nodes = (np.arange(count) + 0.5) * (n / count) - 0.5
     target = np.interp(nodes, np.arange(n), pilot)
-    fits = np.array([fit_nodes(bins, nodes, h, estimator).estimate for h in candidates]) - target
-    distances = np.einsum("ij,ij->i", fits, fits) / count + 1e-24
-    return _vertex(candidates, distances), candidates, distances
+    found = distances(bins, nodes, candidates, estimator, target) + ROUNDING
+    return _vertex(candidates, found), candidates, found
 
 
-def _vertex(candidates: Array, distances: Array) -> float:
+def _vertex(candidates: Array, found: Array) -> float:
     """The least of a parabola in log h through the best candidate and its neighbours."""
-    best = distances.size - 1 - int(distances[::-1].argmin())  # the widest, among equals
-    if not 0 < best < distances.size - 1:
+    best = found.size - 1 - int(found[::-1].argmin())  # the widest, among equals
+    if not 0 < best < found.size - 1:
         return float(candidates[best])
-    left, middle, right = distances[best - 1 : best + 2]
+    left, middle, right = found[best - 1 : best + 2]
     return float(candidates[best] * RATIO ** (0.5 * (left - right) / (left - 2 * middle + right)))

@@ -50,10 +50,15 @@ class Noise:
     fit_half_width: float  # of the fit that left those residuals
 
     @cached_property
+    def fit_level(self) -> float:
+        """The long-run variance for each valid sample, at the time scale of the fit."""
+        return self.level(max(self.fit_half_width, PASSBAND * self.width))
+
+    @cached_property
     def absorbed(self) -> float:
         """The variance of the noise that went into the fit, and is missing from its residuals."""
         half_width = max(self.fit_half_width, PASSBAND * self.width)
-        return self.level(half_width) * PASSBAND / (half_width * self.coverage)
+        return self.fit_level * PASSBAND / (half_width * self.coverage)
 
     @property
     def variance(self) -> float:
@@ -69,7 +74,7 @@ class Noise:
     def long_run_variance(self) -> float:
         """Of the complete series, at the time scale of the fit."""
         # Scattered gaps make the noise that remains look more nearly independent than it is.
-        level, adjacency = self.level(self.fit_half_width), max(self.adjacency, 0.25)
+        level, adjacency = self.fit_level, max(self.adjacency, 0.25)
         return max((level - (1 - adjacency) * self.variance) / adjacency, 0.25 * level)
 
     def variance_of(self, squares: Array, half_width: float, degree: int, derivative: int) -> Array:
@@ -81,9 +86,8 @@ class Noise:
         full, half = squared_gain(degree, derivative), squared_gain(degree, derivative, True)
         filled = min(half_width, full.widest_share * self.blocks * self.width)
         least = full.squares / (filled ** (2 * derivative + 1) * self.coverage)
-        one_sided = np.clip((1 - least / squares) / (1 - full.squares / half.squares), 0, 1)
         inner, outer = self.level(half_width, full), self.level(half_width, half)
-        return squares * (inner + one_sided * (outer - inner))
+        return _blend(squares, least, least * half.squares / full.squares, inner, outer)
 
     def level(self, half_width: float, gain: Gain | None = None) -> float:
         """The variance of a fit with this gain and half-width, over its sum of squared weights."""
@@ -103,6 +107,15 @@ class Noise:
             self.spectrum, ladder.frequency * (math.pi * share), ladder.band_size, gain.table
         )
         return mean * self.width * self.coverage
+
+
+@jit
+def _blend(squares: Array, least: float, most: float, inner: float, outer: float) -> Array:
+    out = np.empty(squares.size)
+    for j, total in enumerate(squares):
+        one_sided = min(max((1 - least / total) / (1 - least / most), 0.0), 1.0)
+        out[j] = total * (inner + one_sided * (outer - inner))
+    return out
 
 
 @jit

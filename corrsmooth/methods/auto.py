@@ -23,10 +23,14 @@ from corrsmooth.settings.smoothing import Settings
 # with it a quadratic's small bias. In the half window at an end, where a quadratic is erratic,
 # it keeps 60%, and in a window much wider than the record next to none.
 DAMPED_QUADRATIC = Estimator(degree=2, damping=0.002)
-# A trend that takes up more than this share of the block means' spectrum is too fast for the
-# blocks. They are then cut finer by FINER.
+# The blocks are too long to show where the trend ends and the noise begins if the pilot takes up
+# more than the share CROWDED of their spectrum, or if what it leaves still spans more than the
+# factor STEEP. They are then cut FINER.
 CROWDED = 0.125
+STEEP = 200
 FINER = 4
+# Past this many blocks they are not cut again: a random walk is steep at every length.
+FINEST = 3000
 
 
 def pilot(series: Series, settings: Settings, most_blocks: int = MOST_BLOCKS) -> State:
@@ -39,7 +43,9 @@ def autocorrelation(series: Series, state: State, settings: Settings) -> State:
     """The noise's spectrum and the pilot, each averaged over all models."""
     blocks = state["cosines"].size
     average = average_models(state["cosines"])
-    if average.parameters > CROWDED * blocks and state["block_width"] > 1:
+    noise = average.spectrum[1:]
+    unresolved = average.parameters > CROWDED * blocks or noise.max() > STEEP * noise.min()
+    if unresolved and state["block_width"] > 1 and blocks <= FINEST:
         finer = pilot(series, settings, FINER * blocks)
         if finer["block_width"] < state["block_width"]:
             return finer | autocorrelation(series, finer, settings)

@@ -28,7 +28,7 @@ def dense(values, half_width, estimator, times=None):
 def test_blocks_hold_every_sample_once_and_lie_symmetrically(n, width):
     values, width = gappy(n, 0.4), symmetric_width(n, width)
     counts, times, means = bin_means(values, width)
-    blocks = np.split(np.arange(n), np.cumsum(bin_means(np.ones(n), width).count[:-1]).astype(int))
+    blocks = np.split(np.arange(n), np.cumsum(bin_means(np.ones(n), width).weight[:-1]).astype(int))
     assert [len(block) for block in blocks] == [len(block) for block in reversed(blocks)]
     assert {len(block) for block in blocks[1:-1]} <= {width}
     for block, *found in zip(blocks, counts, times, means, strict=True):

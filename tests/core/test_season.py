@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -18,7 +20,7 @@ def dense_cycle(values, period):
     edges, _ = _stretches(values.size, period)
     cycle = waves(values.size, period, min(6, int(period / 2)))
     trend = np.zeros((values.size, edges.size - 1, 3))
-    for stretch, (start, stop) in enumerate(zip(edges, edges[1:], strict=False)):
+    for stretch, (start, stop) in enumerate(pairwise(edges)):
         trend[start:stop, stretch] = np.vander(np.linspace(-1, 1, stop - start), 3)
     design, valid = np.c_[cycle, trend.reshape(values.size, -1)], ~np.isnan(values)
     solution = np.linalg.lstsq(design[valid], values[valid], rcond=1e-9)[0]

@@ -68,6 +68,7 @@ def test_a_trend_too_fast_for_the_blocks_is_followed():
     t = np.linspace(0, 1, 15000)
     truth = np.sin(2 * np.pi * (t + 20 * t**3)) + 3 * np.sin(5 * t)
     result = smooth(truth + 0.001 * np.random.default_rng(0).standard_normal(t.size))
+    assert result.bandwidth < 100
     assert np.std(result.trend - truth) < 0.001
 
 

@@ -1,0 +1,28 @@
+# Each target sets up the virtual environment that it needs. PYTHON must be 3.11 or later.
+PYTHON ?= $(shell command -v python3.11 || echo python3)
+
+# The folder .venv-demo holds the demo's environment, and likewise for dev and bench.
+.venv-%/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@
+
+.PHONY: demo test test-slow lint bench
+.DEFAULT_GOAL := demo
+
+demo: .venv-demo/installed
+	$(<D)/bin/python examples/demo.py
+
+test: .venv-dev/installed
+	$(<D)/bin/python -m pytest -q -m "not slow"
+
+test-slow: .venv-dev/installed
+	$(<D)/bin/python -m pytest -q -m slow
+
+lint: .venv-dev/installed
+	$(<D)/bin/ruff check .
+	$(<D)/bin/ruff format --check .
+	$(<D)/bin/mypy
+
+bench: .venv-bench/installed
+	$(<D)/bin/python -m benchmarks.speed

@@ -1,0 +1,28 @@
+# R's side of speed.py:  Rscript peers.R TOOL INPUT OUTPUT ROWS LENGTH
+# Reads and writes rows of doubles, and prints the CPU seconds a row and the peak megabytes.
+arguments <- commandArgs(trailingOnly = TRUE)
+rows <- as.integer(arguments[4])
+n <- as.integer(arguments[5])
+series <- matrix(readBin(arguments[2], "double", rows * n), n, rows)
+time <- seq_len(n) / n
+
+tools <- list(
+  # bam takes the AR(1) coefficient as given, so a first fit supplies it.
+  bam = function(t, y) {
+    first <- mgcv::bam(y ~ s(t, k = 40, bs = "cr"))
+    rho <- acf(residuals(first), lag.max = 1, plot = FALSE)$acf[2]
+    predict(mgcv::bam(y ~ s(t, k = 40, bs = "cr"), rho = rho), data.frame(t = time))
+  },
+  dpill = function(t, y) {
+    fit <- KernSmooth::locpoly(t, y, bandwidth = KernSmooth::dpill(t, y))
+    approx(fit$x, fit$y, time, rule = 2)$y
+  }
+)
+smooth <- function(y) tools[[arguments[1]]](time[!is.na(y)], y[!is.na(y)])
+
+invisible(lapply(c("mgcv", "KernSmooth"), loadNamespace))
+before <- sum(gc(reset = TRUE)[, 2])
+spent <- system.time(curves <- apply(series, 2, smooth))
+after <- gc()
+writeBin(as.vector(curves), arguments[3])
+cat(sum(spent[1:2]) / rows, sum(after[, ncol(after)]) - before, "\n")
