@@ -25,6 +25,8 @@ from corrsmooth.result import Status
 from corrsmooth.settings.smoothing import Settings
 
 DEFAULTS = Settings.build()
+# The curve bridges a gap of up to one half-width, but never more than this share of the series.
+BRIDGED_SHARE = 0.25
 # The slope is that of the curve itself, by a line over this share of the half-width, which evens
 # out the small kinks that samples make as they enter the window.
 SLOPE_SPAN = 1 / 6
@@ -39,7 +41,8 @@ def write_curves(
     settings = plan.settings
     model, noise = _noise_model(series, state, fit, settings)
     reach = state["half_width"] * epanechnikov_equivalent(fit.kernel)
-    writer = _Writer(plan, state, long_gaps(series.values, state["half_width"]), out, row)
+    holes = long_gaps(series.values, min(state["half_width"], BRIDGED_SHARE * series.size))
+    writer = _Writer(plan, state, holes, out, row)
 
     def band(slope: bool) -> tuple[Array, Array]:
         return confidence_band(

@@ -13,6 +13,7 @@ class Bins(NamedTuple):
     weight: Array
     time: Array
     mean: Array
+    size: float  # of the series
 
 
 def symmetric_width(size: int, width: int) -> int:
@@ -25,7 +26,7 @@ def bin_means(values: Array, width: int) -> Bins:
     spare = values.size % width
     overhang = spare // 2 if spare % 2 == 0 else (spare + width) // 2
     start = overhang - width if overhang else 0
-    return Bins(*_bin(values, width, start, (values.size - 2 * start) // width))
+    return Bins(*_bin(values, width, start, (values.size - 2 * start) // width), float(values.size))
 
 
 @jit

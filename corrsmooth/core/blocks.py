@@ -34,7 +34,7 @@ def reduce_to_blocks(values: Array, n_valid: int, most: int = MOST_BLOCKS) -> Bl
     n = values.size
     width = max(-(-n // most), min(n // n_valid, n // (FEWEST_BLOCKS + 3)))
     width = symmetric_width(n, width)
-    counts, _, means = bin_means(values, width)
+    counts, _, means, _ = bin_means(values, width)
     inner = slice(1, -1) if n % width else slice(None)  # the short end blocks are not evenly spaced
     if n_valid < n:
         # At the edge of a gap, a mean of a few samples is mostly fast noise.

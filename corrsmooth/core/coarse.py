@@ -22,6 +22,9 @@ from corrsmooth.core.polynomial import PIVOT_FLOOR
 RESOLUTION = 24
 # A window wider than this share of the series is resolved as if it were no wider.
 WIDEST_RESOLVED = 0.25
+# Damping doubles at a half-width of this share of the series, and then grows as this power. A
+# damped term is thus all but gone where the half-width is the series' length, the widest useful.
+STIFF_SHARE, STIFF_POWER = 0.65, 8
 
 Four = tuple[float, float, float, float]
 
@@ -59,7 +62,9 @@ def coarsen(values: Array, half_width: float, resolution: int = RESOLUTION) -> t
     spacing = max(1, int(min(half_width, WIDEST_RESOLVED * n) / resolution))
     width = symmetric_width(n, spacing - 1) if spacing > 1 else 1
     intervals = math.ceil((n - 1) / spacing)
-    return bin_means(values, width), np.arange(intervals + 1, dtype=np.float64) * ((n - 1) / intervals)
+    return bin_means(values, width), np.arange(intervals + 1, dtype=np.float64) * (
+        (n - 1) / intervals
+    )
 
 
 def fit_nodes(bins: Bins, nodes: Array, half_width: float, estimator: Estimator) -> NodeFit:
@@ -104,6 +109,7 @@ def _fit(
     counts: Array,
     times: Array,
     means: Array,
+    size: float,
     nodes: Array,
     half_width: float,
     kernel: Four,
@@ -113,6 +119,8 @@ def _fit(
     """All in scalars, which stay in registers: small arrays here would triple the cost."""
     estimate, variance = np.empty(nodes.size), np.empty(nodes.size)
     unit = half_width**-derivative
+    stiff = 1 + min(half_width / (STIFF_SHARE * size), 100.0) ** STIFF_POWER
+    ridge = ridge[0], stiff * ridge[1], stiff * ridge[2], stiff * ridge[3]
     lo = hi = 0
     for j in range(nodes.size):
         node = nodes[j]
@@ -178,6 +186,7 @@ def _distances(
     counts: Array,
     times: Array,
     means: Array,
+    size: float,
     nodes: Array,
     half_widths: Array,
     kernel: Four,
@@ -186,7 +195,7 @@ def _distances(
 ) -> Array:
     out = np.zeros(half_widths.size)
     for c, half_width in enumerate(half_widths):
-        estimate, _ = _fit(counts, times, means, nodes, half_width, kernel, ridge, 0)
+        estimate, _ = _fit(counts, times, means, size, nodes, half_width, kernel, ridge, 0)
         for j in range(nodes.size):
             out[c] += (estimate[j] - target[j]) ** 2 / nodes.size
     return out

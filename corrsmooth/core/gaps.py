@@ -51,7 +51,8 @@ def fill_gaps(values: Array) -> Array:
     fit's values, and its neighbours' residuals are divided by the share of samples present, which
     restores the noise that the gap took away. Short gaps go first, in narrow windows.
     """
-    values, times = values.copy(), np.arange(float(values.size))
+    size = float(values.size)
+    values, times = values.copy(), np.arange(size)
     longest = 1
     while (missing := np.isnan(values)).any():
         due = missing.copy()
@@ -61,9 +62,9 @@ def fill_gaps(values: Array) -> Array:
             reach = FILL_REACH * longest + 1
             near = np.flatnonzero(_near(due, int(reach)) & (due | ~missing))
             present = 1.0 - missing
-            data = Bins(present, times, np.where(missing, 0, values))
+            data = Bins(present, times, np.where(missing, 0, values), size)
             level = fit_nodes(data, times[near], reach, FILL).estimate
-            share = fit_nodes(Bins(present + due, times, present), times[near], reach, SHARE)
+            share = fit_nodes(Bins(present + due, times, present, size), times[near], reach, SHARE)
             restored = level + (values[near] - level) / share.estimate
             values[near] = np.where(due[near], level, restored)
         longest *= 2

@@ -26,7 +26,8 @@ def nearest_fit(
     """The best half-width, the candidates, and each one's mean squared distance from `pilot`."""
     n = values.size
     guess = SPAN_PER_PARAMETER[estimator.degree] * n / parameters
-    candidates = max(guess, NARROWEST / MULTIPLES[0]) * MULTIPLES
+    candidates = min(max(guess, NARROWEST / MULTIPLES[0]), n / MULTIPLES[-1]) * MULTIPLES
+    candidates = candidates[candidates > NARROWEST - 1e-9]
     bins = bin_means(
         values, symmetric_width(n, max(int(candidates[0] / BLOCKS_PER_NARROWEST) - 1, 1))
     )

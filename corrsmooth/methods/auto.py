@@ -14,14 +14,14 @@ from scipy import fft
 from corrsmooth.core.averaging import average_models
 from corrsmooth.core.blocks import MOST_BLOCKS, reduce_to_blocks
 from corrsmooth.core.coarse import Estimator, coarse_curve
-from corrsmooth.core.matching import nearest_fit
+from corrsmooth.core.matching import NARROWEST, RATIO, nearest_fit
 from corrsmooth.core.polynomial import local_polynomial
 from corrsmooth.methods.base import Fit, Series, State
 from corrsmooth.settings.smoothing import Settings
 
 # In a full window u² has a variance of 0.046, so this damping keeps 96% of the curvature, and
 # with it a quadratic's small bias. In the half window at an end, where a quadratic is erratic,
-# it keeps 60%, and in a window much wider than the record next to none.
+# it keeps 60%, and as the half-width nears the record's length the curve becomes a straight line.
 DAMPED_QUADRATIC = Estimator(degree=2, damping=0.002)
 # The blocks are too long to show where the trend ends and the noise begins if the pilot takes up
 # more than the share CROWDED of their spectrum, or if what it leaves still spans more than the
@@ -61,7 +61,7 @@ def bandwidth(series: Series, state: State, settings: Settings) -> State:
     width = state["block_width"]
     return {
         "half_width": best * width,
-        "at_limit": bool(best <= candidates[0] <= 2),
+        "at_limit": bool(best <= candidates[0] < RATIO * NARROWEST),
         "candidates": candidates * width,
         "criterion": distances,
     }

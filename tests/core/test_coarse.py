@@ -5,7 +5,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from corrsmooth.core.bins import bin_means, symmetric_width
-from corrsmooth.core.coarse import Estimator, coarse_curve, coarsen, fit_nodes, interpolate
+from corrsmooth.core.coarse import (
+    STIFF_POWER,
+    STIFF_SHARE,
+    Estimator,
+    coarse_curve,
+    coarsen,
+    fit_nodes,
+    interpolate,
+)
 from corrsmooth.core.matching import nearest_fit
 from tests.core import references
 from tests.core.references import gappy
@@ -21,13 +29,14 @@ ESTIMATORS = [
 
 def dense(values, half_width, estimator, times=None):
     options = {name: getattr(estimator, name) for name in ("kernel", "damping", "derivative")}
+    options["damping"] *= 1 + (half_width / (STIFF_SHARE * values.size)) ** STIFF_POWER
     return references.smoother_matrix(values, half_width, estimator.degree, times, **options)
 
 
 @given(n=st.integers(30, 500), width=st.integers(1, 25))
 def test_blocks_hold_every_sample_once_and_lie_symmetrically(n, width):
     values, width = gappy(n, 0.4), symmetric_width(n, width)
-    counts, times, means = bin_means(values, width)
+    counts, times, means, _ = bin_means(values, width)
     blocks = np.split(np.arange(n), np.cumsum(bin_means(np.ones(n), width).weight[:-1]).astype(int))
     assert [len(block) for block in blocks] == [len(block) for block in reversed(blocks)]
     assert {len(block) for block in blocks[1:-1]} <= {width}
