@@ -3,13 +3,16 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from prefect import Flow, get_run_logger
 from prefect.client.schemas.objects import FlowRun, State
 from prefect.events import emit_event
+from prefect.runtime import deployment
 
+from corrsmooth.errors import notice
 from corrsmooth.pipeline import alert, progress
 from corrsmooth.pipeline.codec import digest
 from corrsmooth.pipeline.faults import Busy, GateBreached, RunFailed, explain
@@ -29,11 +32,15 @@ def monitored_run(job: Job) -> Iterator[Run]:
         with open_run(job) as run, _recorded(run):
             yield run
     except Exception as error:
+        if deployment.id:
+            _print(job, f"error: {explain(error)}")
         if not isinstance(error, Busy):
             body = alert.describe_failure(job, error)
             _emit(body["event"], job, body)
             alert.alert(job, error)
         raise
+    if deployment.id:
+        _print(job, f"{run.figures['outcome']}, up to {run.figures['source']['last_time']}")
     if run.figures["outcome"] == "published":
         _emit(PUBLISHED, job, run.figures["result"])
 
@@ -48,7 +55,15 @@ def alert_on_crash(flow: Flow[..., Any], flow_run: FlowRun, state: State) -> Non
 @contextlib.contextmanager
 def _recorded(run: Run) -> Iterator[None]:
     logger = get_run_logger()
-    run.on_notice = logger.warning
+
+    def on_notice(message: str) -> None:
+        logger.warning("%s", message)
+        if deployment.id:
+            _print(run.job, f"note: {message}")
+        else:
+            notice(message)
+
+    run.on_notice = on_notice
     try:
         with progress.listening(artifacts.ProgressBar(run.places).advance):
             yield
@@ -63,6 +78,11 @@ def _recorded(run: Run) -> Iterator[None]:
             run.places.write_beside(run.places.figures_name, content)
         with run.sparing("making Prefect's artifacts"):
             artifacts.leave(run)
+
+
+def _print(job: Job, text: str) -> None:
+    """A line in the terminal or journal of whatever serves the deployment."""
+    print(f"{datetime.now():%Y-%m-%d %H:%M:%S} {job.output}: {text}", flush=True)
 
 
 def _emit(event: str, job: Job, payload: dict[str, Any]) -> None:

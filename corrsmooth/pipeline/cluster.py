@@ -150,6 +150,9 @@ class Cluster:
     def _start(self) -> Client:
         launch.prepare_workers()
         self._open.enter_context(dask.config.set(LOCAL_CONFIG))
+        logger = logging.getLogger("distributed")  # whose chatter would reach Prefect's console
+        self._open.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.WARNING)
         cluster = LocalCluster(
             n_workers=self.workers,
             threads_per_worker=1,  # the stages hold the interpreter for part of their time

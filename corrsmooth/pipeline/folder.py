@@ -1,6 +1,7 @@
 """A folder on a disk or in a bucket, in which a file appears whole or not at all."""
 
 import contextlib
+import glob
 import json
 import os
 import shutil
@@ -139,7 +140,11 @@ class Folder:
 
     def delete(self, names: Iterable[str]) -> None:
         """Delete files; one that is gone already is no error."""
-        for path in map(self.path, names):
+        paths = [self.path(name) for name in names]
+        if paths and not self.local and not any(map(glob.has_magic, paths)):
+            self.fs.rm(paths)  # a thousand in a request, but it would expand patterns
+            return
+        for path in paths:
             with contextlib.suppress(FileNotFoundError):
                 self.fs.rm_file(path)
 

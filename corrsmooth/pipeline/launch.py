@@ -45,6 +45,10 @@ def prepare_prefect(verbose: bool) -> None:
     if not verbose:  # the logs still reach the server
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
+    for name in ("no_proxy", "NO_PROXY"):  # a site's proxy could not reach our own server
+        exempt = os.environ.get(name) or os.environ.get(name.swapcase(), "")
+        if exempt != "*" and "127.0.0.1" not in exempt:
+            os.environ[name] = f"{exempt},127.0.0.1".lstrip(",")
     if "PREFECT_HOME" not in os.environ:
         home = Path(os.path.expanduser("~/.prefect"))
         if not os.access(home if home.exists() else home.parent, os.W_OK):
@@ -58,7 +62,8 @@ def prepare_workers() -> None:
     from multiprocessing import forkserver
 
     multiprocessing.set_forkserver_preload(WORKER_IMPORTS)
-    with _environment(WORKER_ENVIRONMENT), _deaf_to_interrupts():
+    quiet = {"PYTHONWARNINGS": "ignore"}  # libraries' own; notices travel with the results
+    with _environment(WORKER_ENVIRONMENT | quiet), _deaf_to_interrupts():
         forkserver.ensure_running()
 
 

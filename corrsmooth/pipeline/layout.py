@@ -19,14 +19,13 @@ LEAST_DATA_BYTES = 32 * MIB  # for each worker, however little memory is allowed
 
 TILE_VALUES = 2**22  # a quarter of a second's work, beside which scheduling costs little
 MOST_TILE_CELLS = 1024  # short series cost by their number, not by their length
-LEAST_TILES = 16  # so that a small grid keeps several workers busy
+LEAST_PIECES = 16  # tiles or blocks, so that a small archive keeps several workers busy
 TILE_COPIES = 4  # beside the variables: the rows, the stages' states, padding and compression
 
 SLAB_COPIES = 4  # as read, as decoded, in order, and compressed
 SLAB_BYTES = 64 * MIB  # larger slabs are read no faster
 BLOCK_STEPS = 64  # shorter blocks make a tile a great many small reads
 LEAST_BLOCK_STEPS = 8
-MOST_BLOCK_STEPS = 4096  # an update rewrites the last block
 DEFAULT_VARIABLES = 5  # observed, trend, its band, seasonal
 
 
@@ -132,13 +131,14 @@ def lay_out(
     """
     cells = math.prod(shape)
     fitting = data_bytes // (steps * itemsize * (variables + TILE_COPIES))
-    wanted = tile_cells or min(TILE_VALUES // steps, MOST_TILE_CELLS, -(-cells // LEAST_TILES))
+    wanted = tile_cells or min(TILE_VALUES // steps, MOST_TILE_CELLS, -(-cells // LEAST_PIECES))
     tile_shape = _tile_shape(shape, max(1, min(wanted, fitting)))
     whole = Layout(shape, tile_shape, 1, 1)
 
     slab_values = data_bytes // (SLAB_COPIES * itemsize)
     padded_cells = whole.tiles * whole.tile_cells
-    preferred = min(max(BLOCK_STEPS, SLAB_BYTES // (itemsize * cells)), MOST_BLOCK_STEPS)
+    shared_out = max(4 * BLOCK_STEPS, steps // LEAST_PIECES)
+    preferred = max(BLOCK_STEPS, min(SLAB_BYTES // (itemsize * cells), shared_out))
     block_steps = max(LEAST_BLOCK_STEPS, min(preferred, slab_values // padded_cells))
     block_steps = max(block_steps // time_chunk, 1) * time_chunk
     band_tiles = max(1, min(whole.tiles, slab_values // (block_steps * whole.tile_cells)))

@@ -33,7 +33,7 @@ class Run:
         self.published = Published.at(places)
         self.up_to_date = False
         self.picture: bytes | None = None
-        self.on_notice: Callable[[str], None] = lambda message: None
+        self.on_notice: Callable[[str], None] = notice
         self._started = time.monotonic()
         self._notices: list[str] = []
         # Written beside the store as JSON, and shown in Prefect's artifacts.
@@ -52,7 +52,6 @@ class Run:
         if message not in self._notices and len(self._notices) < MOST_NOTICES:
             self._notices.append(message)
             self.on_notice(message)
-            notice(message)
 
     @contextlib.contextmanager
     def noting(self) -> Iterator[None]:

@@ -119,7 +119,7 @@ class Operation(Model):
                 "an address holds credentials, which would be logged; "
                 "give them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
             )
-        return value
+        return value.removeprefix("file://") if isinstance(value, str) else value
 
     @field_validator("patience", "settle", "max_input_age", mode="before")
     @classmethod

@@ -116,7 +116,7 @@ def test_a_tile_that_always_kills_its_worker(update, sabotage, out):
 
 
 def test_a_passing_read_error(run, archive, sabotage, out, sea):
-    sabotage.arm("read:.*2003", "error", times=2)
+    sabotage.arm("read:.*2004", "error", times=2)
     assert run(archive)["stages"]["ingest"]["attempts"] == 3
     assert_holds(out, sea)
 
@@ -136,8 +136,8 @@ def test_a_working_chunk_damaged_in_mid_run(update, sabotage, out, sea):
     sabotage.arm("/records/bandwidth", "hang")
     program = update()
     program.until(sabotage.strikes, "the bandwidth stage")
-    [slab] = Path(f"{out}.work").glob("staged/*/*.0")
-    slab.write_bytes(slab.read_bytes()[:-5000])
+    slab = next(Path(f"{out}.work").glob("staged/*/*.0"))
+    slab.write_bytes(slab.read_bytes()[:-1000])
     sabotage.disarm()
     assert program.finish() == 0, program.output
     assert "damaged, and is read again" in program.output

@@ -93,5 +93,6 @@ def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
     os.killpg(program.process.pid, signal.SIGINT)
     assert program.finish() in (0, 130)
     wait_for(lambda: not any(map(is_alive, family)), "its processes to end")
+    assert f"{out}: published, up to 2004-04-14" in program.output
     assert "Traceback" not in program.output
     assert not any(b"T0pS3cret" in path.read_bytes() for path in home.glob("prefect.db*"))
