@@ -23,6 +23,9 @@ class Prior(NamedTuple):
     fall: float
     straight: float  # the straight line's weight
     memory: tuple[float, ...]  # for each of MEMORIES
+    # The variance among models of the log noise level counts as doubt up to this. The averaging
+    # already allows for the rest.
+    disagreement: float = 0.2
 
 
 # Slow noise and a wavy trend look alike, and who gets the benefit of that doubt depends on the use.
@@ -33,12 +36,9 @@ FOR_FIGURES = Prior(peak=12, fall=0, straight=0, memory=(1, 0.1, 0.03, 0.01))
 # The bands give it to the noise. The memory parameter that is reported is theirs.
 FOR_BANDS = Prior(peak=7, fall=4, straight=0, memory=(1, 0.32, 0.14, 0.05))
 # The tests give it to their null hypothesis, and ask for evidence of long memory.
-FOR_TESTS = Prior(peak=7, fall=4, straight=2, memory=(1, 0.03, 0.005, 0.001))
+FOR_TESTS = Prior(peak=7, fall=4, straight=1.5, memory=(1, 0.05, 0.01, 0.002), disagreement=0.03)
 # Models with less than this share of the best one's weight are left out of a spectrum.
 NEGLIGIBLE = 5e-3
-# The variance among models of the log noise level counts as doubt up to this. The averaging
-# already allows for the rest.
-MOST_DISAGREEMENT = 0.3
 
 
 class Average(NamedTuple):
@@ -127,10 +127,12 @@ def _noise(
         ladder.memory_shape,
         ladder.memory,
     )
-    # The variance of the log of an AR(1)'s spectrum at zero, which grows with its redness.
+    # The variance of the log of an AR(1)'s spectrum at zero, which grows with its redness. The
+    # second-order term is for records only a few times as long as their noise's memory.
     redness = spectrum[2] * m / (spectrum @ ladder.band_size)
     within_model = (2 + 4 * max(redness, 1)) / m
-    return spectrum, 2 / (min(among_models, MOST_DISAGREEMENT) + within_model), memory
+    within_model *= 1 + 3 * within_model
+    return spectrum, 2 / (min(among_models, prior.disagreement) + within_model), memory
 
 
 @jit

@@ -9,7 +9,7 @@ from corrsmooth.core.ladder import ladder_for
 # Each test pools this many of the slowest cosines, in turn: a drift, a few swings, many swings.
 SCALES = np.array([1, 4, 16, 64])
 # The share of the test's size that is spent on each scale.
-SHARES = np.array([0.5, 0.3, 0.15, 0.05])
+SHARES = np.array([0.6, 0.25, 0.1, 0.05])
 
 
 def change_p_values(coefficients: Array, spectrum: Array, freedom: float) -> tuple[float, float]:
