@@ -43,7 +43,6 @@ PRINTED_4 = {
 MAIN_CORRELATIONS = (-0.5, 0.0, 0.3, 0.5, 0.7)
 AR5 = np.array([0.7, -0.5, 0.4, -0.3, 0.2])
 VARIANCE = 0.5
-NAIVE_REPLICATES = 20  # leave-one-out costs as much, and is there only for contrast
 WHEAT_SELECTORS = {
     "CC-CV, LS-SVM": {"method": "de-brabanter", "estimator": "ls-svm"},
     "CC-CV, SVR": {"method": "de-brabanter", "estimator": "svr"},
@@ -83,7 +82,7 @@ def table_4(replicates: int = 100, correlations: Iterable[float] = MAIN_CORRELAT
     ]
 
 
-def table_4_rest(replicates: int = 10) -> list[Row]:
+def table_4_rest(replicates: int = 20) -> list[Row]:
     """The other rows, from fewer series."""
     return table_4(replicates, [phi for phi in PRINTED_4 if phi not in MAIN_CORRELATIONS])
 
@@ -106,7 +105,6 @@ def _mean_errors(noise: np.ndarray, printed: tuple[float, float]) -> Row:
     truth = 300 * x**3 * (1 - x) ** 3
     row = {}
     for (name, options), figure in zip(SELECTORS.items(), printed, strict=True):
-        rows = truth + (noise[:NAIVE_REPLICATES] if options else noise)
-        result = smooth(rows, method="de-brabanter", estimator="ls-svm", **options)
+        result = smooth(truth + noise, method="de-brabanter", estimator="ls-svm", **options)
         row[name] = (errors(result, truth).mean(), figure)
     return row

@@ -27,14 +27,14 @@ WIDTH_RANGE = (0.4, 2.5)
 # the search, and the final fit tries more.
 SEARCH_WIDTHS_PER_OCTAVE, FINAL_WIDTHS_PER_OCTAVE = 1, 3
 RUNGS_PER_OCTAVE = 2  # of half-widths: fewer than elsewhere, as each costs so much more
-LEAST_GAMMA = 1e-9
+LEAST_GAMMA = 1e-9  # a machine this stiff fits a constant
 # The kernel matrix is factored only until what is left of its diagonal is below this.
 RANK_TOLERANCE = 1e-12
 # Floats in one batch of leave-out systems.
 BATCH_FLOATS = 2_000_000
 # The ε, in noise standard deviations, at which ε-insensitive loss best suits Gaussian noise.
 TUBE = 0.612
-FOLDS = 20
+FOLDS = 20  # refits for each pair of SVR parameters
 
 
 def gaussian_kernel(rows: Array, columns: Array, width: float) -> Array:

@@ -24,7 +24,7 @@ OVERSHOOT = 1.35
 SHORT_GAP = 4
 # A fit with more degrees of freedom than this share of the samples leaves no noise to judge.
 MOST_USED = 0.5
-LOWEST, RUNGS_PER_OCTAVE = 3.0, 2
+LOWEST, RUNGS_PER_OCTAVE = 3.0, 2  # a coarser search than a selection needs
 
 
 def rough_half_width(values: Array, degree: int = 1) -> float:

@@ -40,9 +40,9 @@ KERNEL_CONSTANT = 5 * TRIWEIGHT.variance / 2 * 35 / TRIWEIGHT.roughness
 # The rule for h₂ counts time in series' lengths, so it smooths away features that are short beside
 # the series. It is held within these multiples of h₁.
 H2_RANGE = (1.0, 2.5)
-H2_STEPS = 3
-FIRST_H1 = 0.4
-MOST_ITERATIONS = 10
+H2_STEPS = 3  # h₂ stands on both sides of its rule; a ninth root settles this fast
+FIRST_H1 = 0.4  # times n^(−1/5), as in the paper
+MOST_ITERATIONS = 10  # for a slow drift; most series settle in a few
 SETTLED = 0.02  # in log h: just under the search's own resolution
 # Each step looks for the next h₁ within this factor of the last.
 STEP_FACTOR = 1.6

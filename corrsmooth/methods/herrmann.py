@@ -25,7 +25,7 @@ from corrsmooth.methods.base import Fit, Series, State
 from corrsmooth.methods.common import in_samples, noise_summary, own_noise, polynomial
 from corrsmooth.settings.smoothing import Settings
 
-ITERATIONS = 11
+ITERATIONS = 11  # the paper's i*
 INFLATION_POWER = 1 / 10  # g″ is estimated at n^(1/10) times the current half-width
 START = 1.0  # b₀ = 1/n, which is also the narrowest result
 RULE_I_GROWTH, RULE_I_RANGE = 6 / 5, 1 / 3  # the paper's α₁ and α₂
