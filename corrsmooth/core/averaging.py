@@ -23,9 +23,6 @@ class Prior(NamedTuple):
     fall: float
     straight: float  # the straight line's weight
     memory: tuple[float, ...]  # for each of MEMORIES
-    # The variance among models of the log noise level counts as doubt up to this. The averaging
-    # already allows for the rest.
-    disagreement: float = 0.2
 
 
 # Slow noise and a wavy trend look alike, and who gets the benefit of that doubt depends on the use.
@@ -36,7 +33,13 @@ FOR_FIGURES = Prior(peak=12, fall=0, straight=0, memory=(1, 0.1, 0.03, 0.01))
 # The bands give it to the noise. The memory parameter that is reported is theirs.
 FOR_BANDS = Prior(peak=7, fall=4, straight=0, memory=(1, 0.32, 0.14, 0.05))
 # The tests give it to their null hypothesis, and ask for evidence of long memory.
-FOR_TESTS = Prior(peak=7, fall=4, straight=1.5, memory=(1, 0.05, 0.01, 0.002), disagreement=0.03)
+FOR_TESTS = Prior(peak=7, fall=4, straight=1.5, memory=(1, 0.05, 0.01, 0.002))
+PRIORS = (FOR_PILOT, FOR_FIGURES, FOR_BANDS, FOR_TESTS)
+# The variance among models of the log noise level counts as doubt up to these. The averaging
+# already allows for the rest.
+BAND_DISAGREEMENT, TEST_DISAGREEMENT = 0.2, 0.03
+# No prior brings back a model whose score is this far behind the best.
+HOPELESS = 150.0
 # Models with less than this share of the best one's weight are left out of a spectrum.
 NEGLIGIBLE = 5e-3
 
@@ -57,114 +60,100 @@ class Average(NamedTuple):
 def average_models(coefficients: Array) -> Average:
     """Weigh the ladder's models on the cosine transform of standardised block means."""
     ladder = ladder_for(coefficients.size)
-    models = fit_models(coefficients, ladder)
-    root = np.exp(np.minimum(models.score, 1000) * -0.25)  # the bound keeps clear of underflow
-    likelihood = root * root
-    # No rung is true of any real curve, so the likelihood is surer than it should be: the pilot
-    # uses its square root. And a model counts inversely to the error that it expects, so that the
-    # average has the least error relative to the best possible, whichever model is right.
-    weights = (root / models.level).sum(axis=0) * prior_table(FOR_PILOT, coefficients.size)
-    weights /= ladder.kept
-    weights /= weights.sum()
-    return Average(
-        coefficients - _residual_mean(models, weights, ladder),
-        weights @ ladder.parameters,
-        _noise(models, likelihood, ladder, FOR_FIGURES)[0],
-        *_noise(models, likelihood, ladder, FOR_BANDS),
-        *_noise(models, likelihood, ladder, FOR_TESTS)[:2],
-    )
+    priors = prior_tables(coefficients.size)
+    return Average(*_average(coefficients, fit_models(coefficients, ladder), ladder, priors))
 
 
-@lru_cache(maxsize=256)
-def prior_table(prior: Prior, m: int) -> Array:
-    """The prior weight of each rung."""
-    ladder = ladder_for(m)
-    x = ladder.cutoff / prior.peak
-    curved = ladder.kind_weight * np.where(x < 1, x**2, x**-prior.fall)
-    return np.where(ladder.curved, curved, prior.straight) * np.take(prior.memory, ladder.memory)
-
-
-def _residual_mean(models: Models, weights: Array, ladder: Ladder) -> Array:
-    """The weighted mean of the pilots' residuals, as cosine coefficients."""
-    mix = _mix(weights, models.shift, ladder.precision, ladder.memory_shape, ladder.memory)
-    return _unpool(mix, models.rest, ladder.polynomials, ladder.band)
+@lru_cache(maxsize=64)
+def prior_tables(m: int) -> Array:
+    """The weight of each rung under each of PRIORS."""
+    ladder, tables = ladder_for(m), []
+    for prior in PRIORS:
+        x = ladder.cutoff / prior.peak
+        curved = ladder.kind_weight * np.where(x < 1, x**2, x**-prior.fall)
+        trends = np.where(ladder.curved, curved, prior.straight)
+        tables.append(trends * np.take(prior.memory, ladder.memory))
+    return np.array(tables)
 
 
 @jit
-def _mix(weights: Array, shift: Array, precision: Array, shape: Array, memory: np.ndarray) -> Array:
-    """By band, the mean share that is left in the residuals: alone, and times each shift."""
-    mix = np.zeros((3, precision.shape[1]))
-    for r in range(weights.size):
-        weight, line, bend, d = weights[r], shift[0, r], shift[1, r], memory[r]
+def _average(coefficients: Array, models: Models, ladder: Ladder, priors: Array) -> tuple:
+    for_pilot, for_figures, for_bands, for_tests = priors[0], priors[1], priors[2], priors[3]
+    likelihood, weights = np.zeros(models.score.shape), np.zeros(for_pilot.size)
+    for p in range(len(likelihood)):
+        for r in range(weights.size):
+            if models.score[p, r] < HOPELESS:
+                # No rung is true of any real curve, so the likelihood is surer than it should be,
+                # and the pilot uses its square root. A model also counts inversely to the error
+                # that it expects: the average then has the least error relative to the best.
+                root = math.exp(-0.25 * models.score[p, r])
+                likelihood[p, r] = root * root
+                weights[r] += for_pilot[r] * root / (models.level[p, r] * ladder.kept[r])
+    weights /= weights.sum()
+    pilot = coefficients - _mean_residuals(weights, models, ladder)
+    spectrum, _, _ = _noise(likelihood, for_figures, 0.0, models, ladder)
+    bands = _noise(likelihood, for_bands, BAND_DISAGREEMENT, models, ladder)
+    tests = _noise(likelihood, for_tests, TEST_DISAGREEMENT, models, ladder)
+    return (pilot, (weights * ladder.parameters).sum(), spectrum, *bands, *tests[:2])
+
+
+@jit
+def _mean_residuals(weights: Array, models: Models, ladder: Ladder) -> Array:
+    """The weighted mean of the pilots' residuals, as cosine coefficients."""
+    precision, shape, polynomials = ladder.precision, ladder.memory_shape, ladder.polynomials
+    mix = np.zeros((3, precision.shape[1]))  # the share left over: alone, and times each shift
+    for r, weight in enumerate(weights):
+        line, bend, d = models.shift[0, r], models.shift[1, r], ladder.memory[r]
         if weight > 1e-13:
             for b in range(precision.shape[1]):
                 share = weight * precision[r, b] * shape[d, b]
                 mix[0, b] += share
                 mix[1, b] += share * line
                 mix[2, b] += share * bend
-    return mix
-
-
-@jit
-def _unpool(mix: Array, rest: Array, polynomials: Array, band: np.ndarray) -> Array:
-    out = np.empty(rest.size)
-    for k, b in enumerate(band):
-        out[k] = mix[0, b] * rest[k] - mix[1, b] * polynomials[0, k] - mix[2, b] * polynomials[1, k]
+    out = np.empty(models.rest.size)
+    for k, b in enumerate(ladder.band):
+        quadratic = mix[1, b] * polynomials[0, k] + mix[2, b] * polynomials[1, k]
+        out[k] = mix[0, b] * models.rest[k] - quadratic
     return out
 
 
-def _noise(
-    models: Models, likelihood: Array, ladder: Ladder, prior: Prior
-) -> tuple[Array, float, float]:
-    """The noise's spectrum, its degrees of freedom, and its memory."""
-    m = ladder.band.size
-    spectrum, among_models, memory = _noise_mean(
-        likelihood * prior_table(prior, m),
-        models.filter,
-        models.variance,
-        models.level,
-        ladder.cosines,
-        ladder.memory_shape,
-        ladder.memory,
-    )
-    # The variance of the log of an AR(1)'s spectrum at zero, which grows with its redness. The
-    # second-order term is for records only a few times as long as their noise's memory.
-    redness = spectrum[2] * m / (spectrum @ ladder.band_size)
-    within_model = (2 + 4 * max(redness, 1)) / m
-    within_model *= 1 + 3 * within_model
-    return spectrum, 2 / (min(among_models, prior.disagreement) + within_model), memory
-
-
 @jit
-def _noise_mean(
-    weights: Array,
-    filters: Array,
-    variance: Array,
-    level: Array,
-    cosines: Array,
-    shape: Array,
-    memory: np.ndarray,
+def _noise(
+    likelihood: Array, prior: Array, disagreement: float, models: Models, ladder: Ladder
 ) -> tuple[Array, float, float]:
-    """The weighted mean spectrum, the variance of its log at low frequency, and the mean memory.
+    """The noise's mean spectrum, the degrees of freedom of its low end, and its mean memory.
 
     Standard deviations are averaged, not variances, which a few unlikely models would swamp.
     """
-    floor = NEGLIGIBLE * weights.max()
-    spectrum, gain = np.zeros(cosines.shape[1]), np.empty(cosines.shape[1])
-    total = mean = square = mean_memory = 0.0
-    for p in range(weights.shape[0]):
-        for r in range(weights.shape[1]):
-            weight, d = weights[p, r] - floor, memory[r]  # nothing jumps as a model drops out
+    shape, floor = ladder.memory_shape, 0.0
+    for p in range(len(likelihood)):
+        for r in range(prior.size):
+            floor = max(floor, NEGLIGIBLE * likelihood[p, r] * prior[r])
+    spectrum, gain = np.zeros(shape.shape[1]), np.empty(shape.shape[1])
+    total = mean = square = memory = 0.0
+    for p in range(len(likelihood)):
+        for r in range(prior.size):
+            weight = likelihood[p, r] * prior[r] - floor  # nothing jumps as a model drops out
             if weight > 0:
-                _squared_gain(filters[p, : p + 1, r], cosines, gain)
-                scale = variance[p, r]
+                _squared_gain(models.filter[p, : p + 1, r], ladder.cosines, gain)
+                variance, d = models.variance[p, r], ladder.memory[r]
                 for b in range(spectrum.size):
-                    spectrum[b] += weight * math.sqrt(scale * shape[d, b] / gain[b])
-                low = math.log(level[p, r] * shape[d, 2])
-                total, mean_memory = total + weight, mean_memory + weight * MEMORIES[d]
+                    spectrum[b] += weight * math.sqrt(variance * shape[d, b] / gain[b])
+                low = math.log(models.level[p, r] * shape[d, 2])
+                total, memory = total + weight, memory + weight * MEMORIES[d]
                 mean, square = mean + weight * low, square + weight * low * low
-    among_models = max(square / total - (mean / total) ** 2, 0.0)
-    return (spectrum / total) ** 2, among_models, mean_memory / total
+    spectrum = (spectrum / total) ** 2
+    among_models = min(max(square / total - (mean / total) ** 2, 0.0), disagreement)
+    return spectrum, 2 / (among_models + _sampling_variance(spectrum, ladder)), memory / total
+
+
+@jit
+def _sampling_variance(spectrum: Array, ladder: Ladder) -> float:
+    """Of the log of an AR(1)'s spectrum at zero, for an AR(1) as red as `spectrum`."""
+    m = ladder.band.size
+    redness = spectrum[2] * m / (spectrum * ladder.band_size).sum()
+    first_order = (2 + 4 * max(redness, 1.0)) / m
+    return first_order * (1 + 3 * first_order)  # more, on records only a few memories long
 
 
 @jit

@@ -1,5 +1,6 @@
 """The likelihood of every rung of the ladder with every autoregressive order."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,58 +25,44 @@ class Models(NamedTuple):
     score: Array  # (orders, rungs) −2 log likelihood plus the order's cost, less the least of them
 
 
+@jit
 def fit_models(coefficients: Array, ladder: Ladder) -> Models:
     """Fit all the ladder's models to the cosine transform of standardised block means."""
-    rest, power, overlap = _pool(coefficients, ladder.polynomials, ladder.band, ladder.band_size)
-    shift, covariances = _covariances(
-        power,
-        overlap,
-        ladder.polynomial_power,
-        ladder.precision,
-        ladder.polynomial_precision,
-        ladder.curved,
-        ladder.cosines,
-    )
-    freedom = rest.size - 2
-    filters, variance, level = _levinson(covariances / freedom)
-    score = freedom * np.log(variance) + ladder.log_determinant
-    score += ORDER_COST * np.arange(len(score))[:, None]
-    return Models(rest, shift, filters, variance, level, score - score.min())
+    rest, power, overlap = _pool(coefficients, ladder)
+    shift, covariances = _covariances(power, overlap, ladder)
+    filters, variance, level = _levinson(covariances)
+    score, least = np.empty(variance.shape), np.inf
+    for p in range(len(score)):
+        for r, determinant in enumerate(ladder.log_determinant):
+            score[p, r] = (rest.size - 2) * math.log(variance[p, r]) + determinant + ORDER_COST * p
+            least = min(least, score[p, r])
+    return Models(rest, shift, filters, variance, level, score - least)
 
 
 @jit
-def _pool(
-    coefficients: Array, polynomials: Array, band: np.ndarray, band_size: Array
-) -> tuple[Array, Array, Array]:
+def _pool(coefficients: Array, ladder: Ladder) -> tuple[Array, Array, Array]:
     """The coefficients less their line; and by band, their power and their overlaps with the line
     and the parabola. Each rung refits the line, but cancels fewer digits for its being out."""
-    line = 0.0
+    polynomials, line = ladder.polynomials, 0.0
     for k in range(coefficients.size):
         line += coefficients[k] * polynomials[0, k]
     rest = np.zeros(coefficients.size)
-    power, overlap = POWER_FLOOR * band_size, np.zeros((2, band_size.size))
+    power, overlap = POWER_FLOOR * ladder.band_size, np.zeros((2, ladder.band_size.size))
     for k in range(1, rest.size):
-        rest[k] = coefficients[k] - line * polynomials[0, k]
-        power[band[k]] += rest[k] * rest[k]
-        overlap[0, band[k]] += rest[k] * polynomials[0, k]
-        overlap[1, band[k]] += rest[k] * polynomials[1, k]
+        rest[k], b = coefficients[k] - line * polynomials[0, k], ladder.band[k]
+        power[b] += rest[k] * rest[k]
+        overlap[0, b] += rest[k] * polynomials[0, k]
+        overlap[1, b] += rest[k] * polynomials[1, k]
     return rest, power, overlap
 
 
 @jit
-def _covariances(
-    power: Array,
-    overlap: Array,
-    polynomial_power: Array,
-    precision: Array,
-    polynomial_precision: Array,
-    curved: np.ndarray,
-    cosines: Array,
-) -> tuple[Array, Array]:
+def _covariances(power: Array, overlap: Array, ladder: Ladder) -> tuple[Array, Array]:
     """Each rung's quadratic, and the autocovariances of what is left once the rung is divided out.
 
     The line has only odd cosines and the parabola only even ones, so each is fitted alone.
     """
+    precision, cosines, squares = ladder.precision, ladder.cosines, ladder.polynomial_power
     rungs, bands = precision.shape
     shift, covariances = np.empty((2, rungs)), np.empty((len(cosines), rungs))
     periodogram = np.empty(bands)
@@ -84,17 +71,17 @@ def _covariances(
         for b in range(bands):
             line += precision[r, b] * overlap[0, b]
             bend += precision[r, b] * overlap[1, b]
-        shift[0, r] = line = line / polynomial_precision[r, 0]
-        shift[1, r] = bend = bend / polynomial_precision[r, 1] * curved[r]
+        shift[0, r] = line = line / ladder.polynomial_precision[r, 0]
+        shift[1, r] = bend = bend / ladder.polynomial_precision[r, 1] * ladder.curved[r]
         for b in range(bands):
-            taken = line * (2 * overlap[0, b] - line * polynomial_power[0, b])
-            taken += bend * (2 * overlap[1, b] - bend * polynomial_power[1, b])
+            taken = line * (2 * overlap[0, b] - line * squares[0, b])
+            taken += bend * (2 * overlap[1, b] - bend * squares[1, b])
             periodogram[b] = precision[r, b] * max(power[b] - taken, 1e-13 * power[b])
         for lag in range(len(cosines)):
             total = 0.0
             for b in range(bands):
                 total += periodogram[b] * cosines[lag, b]
-            covariances[lag, r] = total
+            covariances[lag, r] = total / (ladder.band.size - 2)
     return shift, covariances
 
 

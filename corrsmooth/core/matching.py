@@ -4,7 +4,7 @@ import numpy as np
 
 from corrsmooth.core.bins import bin_means, symmetric_width
 from corrsmooth.core.coarse import Estimator, distances
-from corrsmooth.core.jit import Array
+from corrsmooth.core.jit import Array, jit
 
 # The half-width at which a fit of each degree spends about one parameter on the whole series.
 SPAN_PER_PARAMETER = (0.7, 0.8, 1.6, 1.6)
@@ -26,18 +26,27 @@ def nearest_fit(
     """The best half-width, the candidates, and each one's mean squared distance from `pilot`."""
     n = values.size
     guess = SPAN_PER_PARAMETER[estimator.degree] * n / parameters
-    candidates = min(max(guess, NARROWEST / MULTIPLES[0]), n / MULTIPLES[-1]) * MULTIPLES
-    candidates = candidates[candidates > NARROWEST - 1e-9]
-    bins = bin_means(
-        values, symmetric_width(n, max(int(candidates[0] / BLOCKS_PER_NARROWEST) - 1, 1))
-    )
-    count = min(max(int(NODES_PER_GUESS * n / guess), FEWEST_NODES), n)
-    nodes = (np.arange(count) + 0.5) * (n / count) - 0.5
-    target = np.interp(nodes, np.arange(n), pilot)
-    found = distances(bins, nodes, candidates, estimator, target) + ROUNDING
+    candidates, nodes, target = _set_out(pilot, guess)
+    width = symmetric_width(n, max(int(candidates[0] / BLOCKS_PER_NARROWEST) - 1, 1))
+    found = distances(bin_means(values, width), nodes, candidates, estimator, target) + ROUNDING
     return _vertex(candidates, found), candidates, found
 
 
+@jit
+def _set_out(pilot: Array, guess: float) -> tuple[Array, Array, Array]:
+    """The candidates, none longer than the series; the nodes; and the pilot at the nodes."""
+    n = pilot.size
+    candidates = min(max(guess, NARROWEST / MULTIPLES[0]), n / MULTIPLES[-1]) * MULTIPLES
+    count = min(max(int(NODES_PER_GUESS * n / guess), FEWEST_NODES), n)
+    nodes, target = np.empty(count), np.empty(count)
+    for j in range(count):
+        nodes[j] = (j + 0.5) * n / count - 0.5
+        before = min(int(nodes[j]), n - 2)
+        target[j] = pilot[before] + (nodes[j] - before) * (pilot[before + 1] - pilot[before])
+    return candidates[candidates > NARROWEST - 1e-9], nodes, target
+
+
+@jit
 def _vertex(candidates: Array, found: Array) -> float:
     """The least of a parabola in log h through the best candidate and its neighbours."""
     best = found.size - 1 - int(found[::-1].argmin())  # the widest, among equals

@@ -104,7 +104,7 @@ class Noise:
         # A window is cut short by the record, whose own length then sets the frequencies passed.
         share = min(half_width / (self.width * self.blocks), gain.widest_share)
         mean = _weighted_mean(
-            self.spectrum, ladder.frequency * (math.pi * share), ladder.band_size, gain.table
+            self.spectrum, ladder.frequency, ladder.band_size, gain.table, math.pi * share
         )
         return mean * self.width * self.coverage
 
@@ -119,10 +119,12 @@ def _blend(squares: Array, least: float, most: float, inner: float, outer: float
 
 
 @jit
-def _weighted_mean(spectrum: Array, radians: Array, band_size: Array, table: Array) -> float:
+def _weighted_mean(
+    spectrum: Array, frequency: Array, band_size: Array, table: Array, radians: float
+) -> float:
     total = weights = 0.0
     for b in range(spectrum.size):
-        place = radians[b] / GAIN_STEP
+        place = radians * frequency[b] / GAIN_STEP
         if place < table.size - 1:
             below = int(place)
             gain = table[below] + (place - below) * (table[below + 1] - table[below])

@@ -19,28 +19,29 @@ def change_p_values(coefficients: Array, spectrum: Array, freedom: float) -> tup
     known spectrum. Their mean square is an F statistic; Bonferroni's rule joins the scales.
     """
     ladder = ladder_for(coefficients.size)
-    scales = np.minimum(SCALES, coefficients.size // 3)
-    ratios = _mean_squares(coefficients, spectrum, ladder.band, ladder.polynomials[0], scales)
-    change, nonlinear = (special.fdtrc(scales, freedom, ratios) / SHARES).min(axis=1)
-    return min(change, 1.0), min(nonlinear, 1.0)
+    scales, ratios = _mean_squares(coefficients, spectrum, ladder.band, ladder.polynomials)
+    change, nonlinear = (special.fdtrc(scales, freedom, ratios) / SHARES).tolist()
+    return min(1.0, *change), min(1.0, *nonlinear)
 
 
 @jit
 def _mean_squares(
-    coefficients: Array, spectrum: Array, band: np.ndarray, line: Array, scales: np.ndarray
-) -> Array:
-    out = np.empty((2, scales.size))
-    for j, scale in enumerate(scales):
-        power = overlap = norm = 0.0
+    coefficients: Array, spectrum: Array, band: np.ndarray, polynomials: Array
+) -> tuple[Array, Array]:
+    """The scales, cut to a third of the spectrum; and at each, the two tests' statistics."""
+    scales, out = np.empty(SCALES.size), np.empty((2, SCALES.size))
+    line = polynomials[0]
+    for j in range(SCALES.size):
+        scales[j] = scale = min(SCALES[j], coefficients.size // 3)
+        power = overlap = norm = rest = 0.0
         for k in range(1, scale + 2):
             overlap += coefficients[k] * line[k] / spectrum[band[k]]
             norm += line[k] ** 2 / spectrum[band[k]]
             power += coefficients[k] ** 2 / spectrum[band[k]] if k <= scale else 0.0
-        rest = 0.0
         for k in range(1, scale + 2):
             rest += (coefficients[k] - overlap / norm * line[k]) ** 2 / spectrum[band[k]]
         out[0, j], out[1, j] = power / scale, rest / scale
-    return out
+    return scales, out
 
 
 def discoveries(p_values: np.ndarray, rate: float) -> np.ndarray:

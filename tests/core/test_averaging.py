@@ -40,12 +40,13 @@ def test_equals_the_average_of_models_fitted_one_by_one(m, phi):
         np.array, zip(*every_model(coefficients), strict=True)
     )
     likelihood = np.exp((score.min() - score) / 2)
+    for_pilot, _, for_bands, _ = averaging.prior_tables(m)[:, rung]
     found = averaging.average_models(coefficients)
 
-    weights = averaging.prior_table(averaging.FOR_PILOT, m)[rung] * np.sqrt(likelihood)
+    weights = for_pilot * np.sqrt(likelihood)
     assert_allclose(found.pilot, np.average(pilot, 0, weights / level / ladder.kept[rung]), 0, 1e-9)
 
-    weights = averaging.prior_table(averaging.FOR_BANDS, m)[rung] * likelihood
+    weights = for_bands * likelihood
     weights = np.maximum(weights - averaging.NEGLIGIBLE * weights.max(), 0)
     assert_allclose(found.band_spectrum, np.average(np.sqrt(spectrum), 0, weights) ** 2, 1e-9)
     assert found.memory == pytest.approx(np.average(MEMORIES[ladder.memory[rung]], 0, weights))
