@@ -1,10 +1,11 @@
 """`corrsmooth run` at scale, from the command's start to its exit, report included.
 
-    python -m benchmarks.flow [yearly] [workers] [bare] [daily] [--scale 0.1] [--folder DIR]
+    python -m benchmarks.flow [yearly] [workers] [bare] [memory] [daily] [--scale 0.1] [--folder DIR]
 
 yearly   3 GB of yearly files beside 0.3 GB, on two workers: time and peak memory
 workers  the 3 GB again on one worker
 bare     reading, computing and writing the same, on two processes, with no pipeline
+memory   the 3 GB again, within --memory 1GiB
 daily    5,000 daily files, then one more, then none
 
 The archives are simulated and have no land. All parts together need two idle cores and 30 GB of
@@ -37,7 +38,7 @@ from corrsmooth.io.timeaxis import TimeAxis
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.stages import Plan, smooth_rows
 
-PARTS = ("yearly", "workers", "bare", "daily")
+PARTS = ("yearly", "workers", "bare", "memory", "daily")
 DAYS = pd.date_range("1982-01-01", "2022-12-31")  # 14,975
 ROWS, COLUMNS = 200, 250  # 3.0 GB as float32
 DAILY_FILES, DAILY_ROWS = 5000, 40
@@ -81,7 +82,7 @@ def by_year(days: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
     return [days[days.year == year] for year in days.year.unique()]
 
 
-def run(title: str, archive: Path, output: Path, workers: int = 2) -> Measured:
+def run(title: str, archive: Path, output: Path, flag: str = "--workers=2") -> Measured:
     """Time the command, and print a line about it."""
     command = [sys.executable, "-m", "corrsmooth", "run", archive, "-o", output]
     env = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
@@ -89,7 +90,7 @@ def run(title: str, archive: Path, output: Path, workers: int = 2) -> Measured:
     os.sync()
     start, peaks = time.perf_counter(), np.zeros(2, int)
     with tempfile.TemporaryFile("w+") as log:
-        process = psutil.Popen([*command, f"--workers={workers}"], env=env, stdout=log, stderr=log)
+        process = psutil.Popen([*command, flag], env=env, stdout=log, stderr=log)
         while process.poll() is None:
             peaks = np.maximum(peaks, memory_of(process))
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
@@ -159,6 +160,8 @@ def bare(archive: Path, result: Path, rows: int) -> float:
         pool.map(bare_read, sorted(archive.iterdir()))
         read = time.perf_counter() - start
         tiles = pool.starmap(bare_tile, [(result, copy, row) for row in range(rows)], 1)
+        pool.close()
+        pool.join()
     start = time.perf_counter()
     os.sync()  # as the pipeline does before it publishes
     compute, write = np.sum(tiles, axis=0) / 2 + (0, time.perf_counter() - start)
@@ -181,8 +184,11 @@ def yearly(folder: Path, parts: list[str], rows: int) -> None:
         print(f"  flow / bare: {two.seconds / bare(large, output, rows):.2f} (at most 2)")
     remove(output)
     if "workers" in parts:
-        one = run(f"{size:.2g} GB, one worker", large, output, workers=1)
+        one = run(f"{size:.2g} GB, one worker", large, output, "--workers=1")
         print(f"  one worker / two: {one.seconds / two.seconds:.2f} (at least 1.6)")
+        remove(output)
+    if "memory" in parts:
+        run(f"{size:.2g} GB within 1 GiB", large, output, "--memory=1GiB")
         remove(output)
     if "yearly" in parts:
         small = simulate(folder / "small", max(rows // 10, 1), by_year(DAYS))

@@ -1,18 +1,19 @@
 """A Prefect server on loopback that lives no longer than the process that started it.
 
-Run by `corrsmooth.pipeline.launch` as a program. It prints its API's address once it answers,
-and stops when its standard input closes, which also happens when the parent is killed.
+Run by `corrsmooth.pipeline.launch` as a program. It makes its imports at once, but serves only
+after a byte on its standard input, and then prints its API's address. It stops when that input
+closes, which also happens when the parent is killed.
 """
 
-import gc
 import os
 import socket
 import sys
 import threading
 import time
-from contextlib import ExitStack
 
-# Takes the database's first creation, which two servers must not attempt at once.
+from corrsmooth.pipeline.launch import importing
+
+# Held while the database is created or migrated, which two servers must not do at once.
 START_LOCK = "corrsmooth-start.lock"
 GRACE_SECONDS = 3.0
 SETTINGS = {
@@ -29,8 +30,8 @@ EMBEDDED_SETTINGS = {
 
 def main(port: int, embedded: bool) -> None:
     """Serve on `port`, or any if 0. An `embedded` server records runs, with no UI or schedules."""
-    orphaned, serving = threading.Event(), threading.Event()
-    threading.Thread(target=_follow_parent, args=(orphaned, serving), daemon=True).start()
+    wanted, orphaned = threading.Event(), threading.Event()
+    threading.Thread(target=_follow_parent, args=(wanted, orphaned), daemon=True).start()
     listener = socket.create_server(("127.0.0.1", port))
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     for name, value in (SETTINGS | (EMBEDDED_SETTINGS if embedded else {})).items():
@@ -38,25 +39,22 @@ def main(port: int, embedded: bool) -> None:
     os.environ["PREFECT_SERVER_UI_API_URL"] = url
     os.environ["PREFECT_SERVER_API_PORT"] = str(listener.getsockname()[1])
 
-    gc.disable()  # the imports make only long-lived objects, and collecting them wastes seconds
-    from prefect.settings import get_current_settings
+    with importing():
+        from prefect.settings import get_current_settings
 
-    if get_current_settings().api.url:  # named in a profile, which the parent is about to see
-        return
-    import locket
-    import uvicorn
-    from prefect.server.api.server import create_app
+        if get_current_settings().api.url:  # named in a profile, which the parent is about to see
+            return
+        import locket
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=embedded, final=True)
-    gc.freeze()
-    gc.enable()
+        app = create_app(ephemeral=embedded, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-    with ExitStack() as stack:
-        home = get_current_settings().home
-        home.mkdir(parents=True, exist_ok=True)
-        stack.enter_context(locket.lock_file(str(home / START_LOCK)))
-        serving.set()
+    wanted.wait()
+    home = get_current_settings().home
+    home.mkdir(parents=True, exist_ok=True)
+    with locket.lock_file(str(home / START_LOCK)):
         thread.start()
         while thread.is_alive() and not server.started:
             time.sleep(0.02)
@@ -67,10 +65,11 @@ def main(port: int, embedded: bool) -> None:
         thread.join()
 
 
-def _follow_parent(orphaned: threading.Event, serving: threading.Event) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _follow_parent(wanted: threading.Event, orphaned: threading.Event) -> None:
+    while os.read(sys.stdin.fileno(), 1):
+        wanted.set()
     orphaned.set()
-    if serving.is_set():
+    if wanted.is_set():
         time.sleep(GRACE_SECONDS)
     os._exit(0)
 

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeElapsedColumn
+from rich.progress import BarColumn, Progress, TaskID, TimeElapsedColumn
 
 from corrsmooth.pipeline.progress import listening
 
@@ -23,20 +23,20 @@ def progress_bars() -> Iterator[None]:
     columns = (
         f"{{task.description:<{LABEL_WIDTH}}}",
         BarColumn(),
-        MofNCompleteColumn(),
+        "{task.fields[count]:>11}",
         TimeElapsedColumn(),
     )
     # Notes are printed above the bars, and wrapped by the terminal like any other line.
     console.soft_wrap = True
     with Progress(*columns, console=console, refresh_per_second=4, redirect_stdout=False) as bars:
-        starting = bars.add_task("starting", total=None)
+        starting = bars.add_task("starting", total=None, count="")
         tasks: dict[str, TaskID] = {}
 
         def advance(stage: str, done: int, total: int) -> None:
             if stage not in tasks:
                 bars.update(starting, visible=False)
-                tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done, total=total)
+                tasks[stage] = bars.add_task(stage, total=total, count="")
+            bars.update(tasks[stage], completed=done, total=total, count=f"{done:,}/{total:,}")
 
         try:
             with listening(advance):

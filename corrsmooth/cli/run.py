@@ -1,12 +1,14 @@
 """`corrsmooth run`: the Prefect flow on Dask, with nothing to set up."""
 
 import argparse
+import contextlib
 import sys
 from pathlib import Path
 from typing import Any
 
 from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.pipeline.faults import GateBreached, explain
 from corrsmooth.settings.job import Job, Operation, read_config, split_schedule
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
@@ -18,20 +20,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
     unset = argparse.SUPPRESS
     parser.add_argument("inputs", nargs="*", default=unset, metavar="INPUT", help=_help("inputs"))
     parser.add_argument("-o", "--output", default=unset, metavar="OUT.zarr", help=_help("output"))
-    parser.add_argument("--config", metavar="FILE.toml", help="settings, which flags override")
+    parser.add_argument(
+        "--config",
+        metavar="FILE.toml",
+        help="settings, which flags override; --no-NAME turns a switch off",
+    )
     parser.add_argument("--job", metavar="NAME", help="which job, where the file has several")
     parser.add_argument("--verbose", action="store_true", help="show Prefect's log and tracebacks")
     add_flags(parser, Reading, "reading")
     add_flags(parser, Settings, "smoothing")
     add_flags(parser, Operation, "running", skip=("inputs", "output"))
+    for name, field in Job.model_fields.items():
+        if field.default is False:  # so that a flag can undo what the file turns on
+            flag = f"--no-{name.replace('_', '-')}"
+            parser.add_argument(flag, dest=name, action="store_false", default=unset, help=unset)
 
 
 def execute(arguments: argparse.Namespace) -> int:
     job = _job(arguments)
-
-    from corrsmooth.pipeline.faults import GateBreached, explain
-    from corrsmooth.pipeline.summary import lines
-
     try:
         figures = _run(job, arguments.verbose)
     except Exception as error:
@@ -39,35 +45,36 @@ def execute(arguments: argparse.Namespace) -> int:
             raise
         print(f"error: {explain(error)}", file=sys.stderr)
         return EXIT_GATE if isinstance(error, GateBreached) else EXIT_FAILED
+
+    from corrsmooth.pipeline.summary import lines
+
     for label, text in lines(figures):
         print(f"{label:<12} {text}")
     return 0
 
 
 def _run(job: Job, verbose: bool) -> dict[str, Any]:
+    """The server and the workers make their imports while this process makes its own."""
     from corrsmooth.cli.bars import progress_bars
     from corrsmooth.pipeline import alert, launch
-    from corrsmooth.pipeline.survey import preflight
 
     job = alert.without_secret(job)
     alert.address(job)
     launch.prepare_prefect(verbose)
-    in_flow = False
-    try:
-        has_work = preflight(job)
-        with progress_bars(), launch.own_server() as server:
-            if has_work and not job.scheduler:
+    with launch.own_server() as server, progress_bars(), contextlib.ExitStack() as stack:
+        try:
+            with launch.importing():
+                from corrsmooth.pipeline.survey import preflight
+            if preflight(job) and not job.scheduler:
                 launch.prepare_workers()
-            from corrsmooth.flows.connect import connected
-            from corrsmooth.flows.smooth import smooth_archive
-
-            with connected(server):
-                in_flow = True
-                return smooth_archive(job)
-    except Exception as error:
-        if not in_flow:  # the flow sends its own alerts
+            with launch.importing():
+                from corrsmooth.flows.connect import connected
+                from corrsmooth.flows.smooth import smooth_archive
+            stack.enter_context(connected(server))
+        except Exception as error:  # from here on, the flow sends its own alerts
             alert.alert(job, error)
-        raise
+            raise
+        return smooth_archive(job)
 
 
 def _job(arguments: argparse.Namespace) -> Job:

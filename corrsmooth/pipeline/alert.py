@@ -4,10 +4,10 @@ import json
 import os
 import time
 import urllib.request
+import zlib
 from typing import Any
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.pipeline.codec import digest
 from corrsmooth.pipeline.faults import Busy, GateBreached, explain
 from corrsmooth.settings.job import FROM_ENVIRONMENT, Job
 
@@ -23,7 +23,7 @@ def without_secret(job: Job) -> Job:
     """
     if job.webhook is None or job.webhook.startswith(FROM_ENVIRONMENT):
         return job
-    name = f"CORRSMOOTH_WEBHOOK_{digest(job.output)[:8].upper()}"
+    name = f"CORRSMOOTH_WEBHOOK_{zlib.crc32(os.fsencode(job.output)):08X}"
     os.environ[name] = job.webhook
     return job.model_copy(update={"webhook": FROM_ENVIRONMENT + name})
 

@@ -108,6 +108,12 @@ class Folder:
                 os.unlink(self.path(name))
                 raise OSError(error.errno, error.strerror, self.path(name)) from None
 
+    def start_flush(self, name: str) -> None:
+        """Have the disk start on a file now, so that `flush` does not wait for all at once."""
+        if self.local and hasattr(os, "posix_fadvise"):
+            with open(self.path(name), "rb") as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
     def flush(self, names: Iterable[str]) -> None:
         """Wait until these files, and their names, would outlast a power cut."""
         if self.local:

@@ -5,6 +5,7 @@ waits for them, or imports them itself.
 """
 
 import contextlib
+import gc
 import multiprocessing
 import os
 import signal
@@ -29,7 +30,7 @@ WORKER_ENVIRONMENT = {
 }
 # Workers are forked from one process that has made the imports, and share its memory.
 START_METHOD = "forkserver" if sys.platform == "linux" else "spawn"
-WORKER_IMPORTS = ["distributed", "corrsmooth.pipeline.publish", "netCDF4"]
+WORKER_IMPORTS = ["distributed", "corrsmooth.pipeline.publish", "corrsmooth.report.page", "netCDF4"]
 STOP_SECONDS = 10
 
 
@@ -67,6 +68,17 @@ def prepare_workers() -> None:
         forkserver.ensure_running()
 
 
+@contextlib.contextmanager
+def importing() -> Iterator[None]:
+    """Spare the garbage collector the block's objects, which last as long as the process."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class Server:
     """A Prefect server of our own, on its way up. See `corrsmooth.flows.server`."""
 
@@ -82,8 +94,10 @@ class Server:
         )
 
     def wait(self) -> str:
-        """The address of the API, once it answers."""
-        assert self._process.stdout is not None
+        """Have it serve. Returns the address of the API, once that answers."""
+        assert self._process.stdin is not None and self._process.stdout is not None
+        with contextlib.suppress(BrokenPipeError):
+            os.write(self._process.stdin.fileno(), b"!")
         for line in self._process.stdout:
             if line.startswith(b"http://"):
                 return line.decode().strip()

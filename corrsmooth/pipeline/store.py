@@ -141,6 +141,7 @@ class Draft:
         """Write one whole chunk, laid out series by series. Returns its size as stored."""
         pieces = codec.seal(codec.compress(values))
         self.folder.write(name, *pieces)
+        self.folder.start_flush(name)
         return sum(map(len, pieces))
 
     def is_intact(self, name: str, size: int) -> bool:

@@ -15,7 +15,7 @@ from corrsmooth.settings.lengths import DURATION, duration_in_days
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
 
-__all__ = ["Job", "read_config"]
+__all__ = ["Job"]
 
 Stored = Literal[
     "observed",

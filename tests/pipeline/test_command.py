@@ -40,11 +40,11 @@ def test_with_nothing_set_up(command, real_data, out, tmp_path):
 
 @pytest.fixture
 def refusal(monkeypatch, capsys, tmp_path):
-    """Run a command that has to fail before it starts any process. Returns what it says."""
+    """What a command says that has to fail before it starts a server or a worker."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ.copy())
-    for name in ("own_server", "prepare_workers"):
-        monkeypatch.setattr(launch, name, lambda *_, **__: pytest.fail("a process was started"))
+    monkeypatch.setattr(launch.Server, "wait", lambda _: pytest.fail("a server was started"))
+    monkeypatch.setattr(launch, "prepare_workers", lambda: pytest.fail("workers were started"))
 
     def refusal(*arguments):
         assert main(list(map(str, arguments))) == 2
@@ -97,11 +97,18 @@ def test_serve_checks_its_jobs_first(refusal, tmp_path, config, words):
 def test_flags_override_the_config(command, prefect_url, scheduler, archive, out, sea, tmp_path):
     config = tmp_path / "job.toml"
     config.write_text(
-        'inputs = "archive"\noutput = "out.zarr"\nlevel = 0.5\nslope = true\nseason = "none"\n'
+        'inputs = "archive"\noutput = "out.zarr"\nlevel = 0.5\nslope = true\nrobust = true\n'
+        'season = "none"\n'
         f'scheduler = "{scheduler}"\ncron = "0 6 * * *"\nreport = false'
     )
     program = command(
-        "run", "--config", config, "--level", 0.8, env={"PREFECT_API_URL": prefect_url}
+        "run",
+        "--config",
+        config,
+        "--level",
+        0.8,
+        "--no-robust",
+        env={"PREFECT_API_URL": prefect_url},
     )
     assert program.finish() == 0, program.output
     assert program.output.count("note: the data have an annual cycle") == 1
