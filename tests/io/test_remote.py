@@ -1,6 +1,5 @@
 """Input from object storage, against a mock of S3 on loopback."""
 
-import fsspec
 import pytest
 import xarray as xr
 
@@ -8,24 +7,6 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.archive import UnreadableFile, list_inputs
 from corrsmooth.io.grids import opening
 from tests.io.helpers import PACKED, grid, read, save
-
-
-@pytest.fixture(scope="module")
-def s3():
-    s3fs = pytest.importorskip("s3fs")
-    server = pytest.importorskip("moto.server").ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.get_host_and_port()[1]}")
-        patch.setenv("AWS_ACCESS_KEY_ID", "dummy")
-        patch.setenv("AWS_SECRET_ACCESS_KEY", "dummy")
-        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-        s3fs.S3FileSystem.clear_instance_cache()
-        fs = fsspec.filesystem("s3", skip_instance_cache=True)
-        fs.mkdir("inputs")
-        yield fs
-        s3fs.S3FileSystem.clear_instance_cache()
-    server.stop()
 
 
 @pytest.mark.parametrize("fetch_whole", [0, 1 << 24])
