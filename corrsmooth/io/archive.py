@@ -16,6 +16,7 @@ import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.assembly import Archive, Piece, assemble, canonical_units
+from corrsmooth.io.codes import point_out_codes
 from corrsmooth.io.inputs import Stamp, UnreadableFile, list_inputs
 from corrsmooth.io.parts import Part, describe, read_part, scan
 from corrsmooth.io.times import show_time
@@ -50,7 +51,10 @@ def open_input(inputs: Sequence[str], reading: Reading) -> xr.DataArray:
     archive = assemble([scan(stamp, reading) for stamp in list_inputs(inputs)])
     _check_memory(archive)
     empty = describe(archive.parts[0], reading)[archive.name]
-    values = read_block(archive, reading).reshape(archive.steps, *archive.shape)
+    values = read_block(archive, reading)
+    if not archive.parts[0].table:
+        point_out_codes(values)
+    values = values.reshape(archive.steps, *archive.shape)
     values = np.moveaxis(values, 0, archive.dims.index(archive.time_dim))
     data = xr.DataArray(values, empty.coords, archive.dims, archive.name, empty.attrs)
     for coordinate in data.coords.values():

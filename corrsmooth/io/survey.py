@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrsmooth.io.archive import Archive, read_block
+from corrsmooth.io.codes import point_out_codes
 from corrsmooth.settings.reading import Reading
 
 __all__ = ["Survey", "survey"]
@@ -35,6 +36,8 @@ def survey(archive: Archive, reading: Reading) -> Survey:
     values, valid, low, high, counts = 0, 0, np.inf, -np.inf, None
     for steps, cells in [(slice(None), slice(None))] if whole else _probes(archive):
         block = read_block(archive, reading, steps, cells)
+        if whole and not archive.parts[0].table:
+            point_out_codes(block)
         finite = np.isfinite(block)
         counts = finite.sum(axis=0)
         values, valid = values + block.size, valid + int(counts.sum())

@@ -1,6 +1,7 @@
 """One file at a time: formats, packing, layouts and calendars."""
 
 import gzip
+import warnings
 
 import netCDF4
 import numpy as np
@@ -144,6 +145,10 @@ def test_calendars_and_distant_dates(tmp_path, calendar, start):
     [
         ("days since 1-1-1 00:00:0.0", [730486 + 1 / 24, 730487], ["2000-12-31T01", "2001-01-01"]),
         ("hours since 2001-01-01T00:00:00+02:00", [2, 3], ["2001-01-01T00", "2001-01-01T01"]),
+        ("hours since 2001-1-1 0:0:0 -6:00", [2, 3], ["2001-01-01T08", "2001-01-01T09"]),
+        ("hours since 2001-01-01 00:00 +1", [2, 3], ["2001-01-01T01", "2001-01-01T02"]),
+        ("days since 2001/01/31", [0, 1], ["2001-01-31", "2001-02-01"]),
+        ("days since 20010131", [0, 1], ["2001-01-31", "2001-02-01"]),
         ("months since 1960-01", [0, 13], ["1960-01-01", "1961-02-01"]),
         ("years since 1850-07-01", [0, 1], ["1850-07-01", "1851-07-01"]),
         ("day as %Y%m%d.%f", [20010131.5, 20010201.5], ["2001-01-31T12", "2001-02-01T12"]),
@@ -172,10 +177,23 @@ def test_geological_years_stay_numbers(tmp_path):
     assert (found.time.values.tolist(), found.time.units) == ([-8e5, 0], "years after 1950-01-01")
 
 
-def test_senseless_time_units_are_named(tmp_path):
-    path = raw_file(tmp_path / "a.nc", np.zeros(3), time_attrs={"units": "days since launch"})
-    with pytest.raises(CorrsmoothError, match=r"a\.nc.*days since launch"):
+@pytest.mark.parametrize("origin", ["launch", "01-01-2000", "31.12.1999"])
+def test_senseless_time_units_are_named(tmp_path, origin):
+    path = raw_file(tmp_path / "a.nc", np.zeros(3), time_attrs={"units": f"days since {origin}"})
+    with pytest.raises(CorrsmoothError, match=rf"a\.nc.*days since {origin}.*year-month-day"):
         read(path)
+
+
+@pytest.mark.parametrize(("code", "shown"), [(-999.9, "-999.9"), (1e20, "1e+20")])
+def test_an_undeclared_code_is_pointed_out_with_the_flag_that_drops_it(tmp_path, code, shown):
+    data = grid().astype("f4")
+    data[3, 2, 2] = code
+    path = save(data, tmp_path / "a.nc")
+    with pytest.warns(CorrsmoothWarning) as caught:
+        assert read(path)[3, 2, 2] == np.float32(code)
+    assert f"--missing={shown} drops it" in str(caught.pop(CorrsmoothWarning).message)
+    with warnings.catch_warnings(action="error", category=CorrsmoothWarning):
+        assert np.isnan(read(path, missing=(shown,))[3, 2, 2])
 
 
 @pytest.mark.parametrize("limits", [np.array([0, 500], "i2"), np.array([0, 50], "f4")])

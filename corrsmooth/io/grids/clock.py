@@ -119,10 +119,20 @@ def _since(values: np.ndarray, unit: str, origin: str, calendar: str) -> np.ndar
 @lru_cache(maxsize=64)
 def _origin(text: str, calendar: str) -> tuple[cftime.datetime, int]:
     """The date that a file counts from, and its tick."""
-    text = re.sub(r"^(-?\d+)(-\d+)?$", lambda match: f"{match[1]}{match[2] or '-1'}-1", text)
+    text = _for_cftime(text)
     year_zero = True if re.match(r"0+-", text) else None
     start = cftime.num2date(0, f"days since {text}", calendar, has_year_zero=year_zero)
     return start, _tick(start)
+
+
+def _for_cftime(origin: str) -> str:
+    """cftime reads as much of a date as it understands, and silently drops the rest."""
+    origin = re.sub(r"^(\d{4})[/.](\d\d?)[/.]", r"\1-\2-", origin)
+    origin = re.sub(r"^(\d{4})(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", origin)
+    origin = re.sub(r"^(-?\d+)(-\d+)?$", lambda match: f"{match[1]}{match[2] or '-1'}-1", origin)
+    if not re.match(r"[+-]?\d+-\d\d?-\d\d?(?!\d)", origin):
+        raise ValueError("the date that they count from is not written as year-month-day")
+    return re.sub(r"(:[\d.]+ ?[+-])(\d(:?\d\d)?)$", r"\g<1>0\2", origin)  # the zone -6:00
 
 
 def _tick(date: cftime.datetime) -> int:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.codes import find_codes
 from corrsmooth.io.tables import names, shapes, stations, wide
-from corrsmooth.io.tables.codes import find_codes
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers, read_numbers
 from corrsmooth.io.tables.stamps import Times
 from corrsmooth.io.tables.table import Column, Table, listing, shorten

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+from corrsmooth.errors import notice
+
 # -99.99, 999.9, 99, -888.8, a logger's -6999 and the ends of 16-bit integers.
 CODE = re.compile(
     r"-?9{2,}(\.9+)?|-9(\.9+)?|9\.99+|-?([78])\3{2,}(\.\3+)?|-[67]999|-?3276[678]|65535"
@@ -42,6 +44,19 @@ def find_codes(values: np.ndarray) -> tuple[list[float], list[float]]:
         else:
             doubtful.append(code)
     return codes, doubtful
+
+
+def point_out_codes(block: np.ndarray) -> None:
+    """Announce codes in (steps, cells), from the two series that hold the extreme values."""
+    lowest = np.fmin.reduce(block, axis=0, initial=np.inf).argmin()
+    highest = np.fmax.reduce(block, axis=0, initial=-np.inf).argmax()
+    for cell in dict.fromkeys([lowest, highest]):
+        series = block[:, cell].astype(np.float64)
+        for code in find_codes(series[np.isfinite(series)])[0]:
+            notice(
+                f"{code:.7g} looks like a code for a missing value, but the file does not declare "
+                f"it, so it counts as data; --missing={code:.7g} drops it"
+            )
 
 
 def _looks_like_code(distinct: np.ndarray) -> np.ndarray:
