@@ -1,17 +1,18 @@
-"""`smooth()`: the stages, behind an adapter for arrays, pandas, xarray and dask."""
+"""`smooth()`: the stages, applied to each series of a DataArray, in memory or through dask."""
 
 from collections.abc import Hashable
 from datetime import timedelta
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from corrsmooth import result
-from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.errors import notice
+from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.timeaxis import TimeAxis, find_time_dim
 from corrsmooth.plan import Plan
+from corrsmooth.record import FEWEST_VALUES
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.stages import smooth_rows
 
@@ -85,12 +86,16 @@ def smooth(
         kernel=kernel,
         **options,
     )
-    array = _as_data_array(data)
+    array = as_data_array(data)
     dim = find_time_dim(array, dim)
     plan = Plan.of(TimeAxis.of(array, dim), settings)
     variables = result.variables(plan, array.attrs.get("units"))
-    if taken := {*variables, "significant_change"} & {*array.coords, *array.dims}:
-        raise CorrsmoothError(f"the result needs the name {taken.pop()}; rename that coordinate")
+    result.check_names(variables, [*array.coords, *array.dims])
+    if array.sizes[dim] < FEWEST_VALUES <= max(array.shape):
+        notice(
+            f"the dimension {dim} is taken for time, but its length of {array.sizes[dim]} is too "
+            "short to smooth; if time is another one, transpose the array or name it with dim="
+        )
     arrays = xr.apply_ufunc(
         _smooth_block,
         _in_whole_series(array.variable, dim),
@@ -107,46 +112,6 @@ def smooth(
     }
     found["significant_change"] = _significant_change(found["p_change"], settings.level)
     return xr.Dataset(found, array.coords, result.global_attributes(plan))
-
-
-def _as_data_array(data: Any) -> xr.DataArray:
-    if isinstance(data, xr.Dataset | pd.DataFrame):
-        names = ", ".join(map(str, list(data.keys())[:8]))
-        raise CorrsmoothError(f"choose one variable of the {type(data).__name__}, of: {names}")
-    if isinstance(data, pd.Series):
-        data = _from_series(data)
-    elif not isinstance(data, xr.DataArray):
-        values = data if hasattr(data, "dask") else _from_array(data)
-        if values.ndim == 0:
-            raise CorrsmoothError(
-                f"smooth needs a series of values, not a single {type(data).__name__}"
-            )
-        data = xr.DataArray(values, dims=[*(f"dim_{i}" for i in range(values.ndim - 1)), "time"])
-    if data.dtype.kind in "fiub":
-        return data
-    if data.dtype.kind == "O" and data.chunks is None:
-        try:
-            return data.copy(data=np.where(pd.isna(data.values), np.nan, data.values).astype(float))
-        except (TypeError, ValueError):
-            pass
-    raise CorrsmoothError(f"the values must be real numbers, and these are of type {data.dtype}")
-
-
-def _from_series(series: pd.Series) -> xr.DataArray:
-    if series.index.nlevels > 1:
-        raise CorrsmoothError("the Series has several index levels; use its to_xarray() instead")
-    numeric = series.dtype.kind in "fiub"
-    values = series.to_numpy(float, na_value=np.nan) if numeric else series.to_numpy(object)
-    dim = series.index.name or "time"
-    return xr.DataArray(values, {dim: series.index}, [dim], attrs=series.attrs)
-
-
-def _from_array(data: Any) -> np.ndarray:
-    try:
-        values = np.asanyarray(data)
-    except ValueError as error:
-        raise CorrsmoothError("the rows differ in length; pad the short ones with NaN") from error
-    return np.asarray(values) if not np.ma.isMaskedArray(values) else xr.DataArray(values).values
 
 
 def _in_whole_series(values: xr.Variable, dim: Hashable) -> xr.Variable:
@@ -166,8 +131,7 @@ def _smooth_block(block: np.ndarray, plan: Plan) -> tuple[np.ndarray, ...]:
     if np.ma.isMaskedArray(block):
         block = np.ma.filled(block.astype(float), np.nan)
     rows = block.reshape(-1, block.shape[-1])
-    if plan.axis.repeats_differ(rows):
-        notice("some times stand more than once with different values, which are averaged")
+    plan.axis.announce_repeats(rows)
     out = smooth_rows(rows, plan)
     return tuple(values.reshape(block.shape[:-1] + values.shape[1:]) for values in out.values())
 

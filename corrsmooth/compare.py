@@ -43,8 +43,7 @@ def compare(series: xr.DataArray, options: Mapping[str, Any]) -> list[Trial]:
     for name, value in options.items():
         _check(name, value)
     axis, row = TimeAxis.of(series, series.dims[0]), series.values
-    if axis.repeats_differ(row[None]):
-        notice("some times stand more than once with different values, which are averaged")
+    axis.announce_repeats(row[None])
     trials = []
     for method in METHODS:
         own = {name: value for name, value in options.items() if _takes(method, name, value)}

@@ -56,9 +56,8 @@ class Plan:
         """The unit of time of a slope, and the samples in it."""
         if self.axis.dated:
             return "year", self.axis.days_in_year / self.axis.step
-        return self.axis.units.removesuffix(
-            "s"
-        ) if self.axis.units == "samples" else self.axis.units, 1 / self.axis.step
+        unit = "sample" if self.axis.units == "samples" else self.axis.units
+        return unit, 1 / self.axis.step
 
 
 def _in_axis_units(name: str, length: float | str, axis: TimeAxis) -> float:
@@ -80,6 +79,7 @@ def _half_width(bandwidth: float | str | None, axis: TimeAxis) -> float | None:
         raise CorrsmoothError(
             f"a bandwidth of {length:g} {axis.units} reaches no neighbour, as the time step is "
             f"{axis.step:g} {axis.units}; give a larger one"
+            + (", as a number of days or a duration such as 10Y" if axis.dated else "")
         )
     return length / axis.step
 

@@ -18,6 +18,8 @@ from corrsmooth.result import Status
 FEWEST_VALUES = 10
 # Values that differ by less than this share of their size differ by rounding alone.
 ROUNDING = 1e-15
+# Beyond these, float64 underflows or overflows, as it does with the fill value -1.8e308.
+LEAST_SPREAD, LARGEST_SUM = 1e-305, 1e306
 # Spikes bend the cycle, and the cycle hides spikes, so each is found again without the other.
 ROBUST_ROUNDS = 3
 # An annual cycle that is left in is pointed out from this share of the variance on.
@@ -41,6 +43,8 @@ class Record:
             return state | {"status": int(Status.TOO_SHORT if n_valid else Status.NO_DATA)}
         if spread <= ROUNDING * abs(values[0]):
             return state | {"status": int(Status.CONSTANT)}
+        if spread < LEAST_SPREAD or (abs(float(values[0])) + spread) * n_valid > LARGEST_SUM:
+            return state | {"status": int(Status.FAILED)}
         state |= self._season_and_spikes(values)
         self._values, offset, scale = self._standardised(state)
         if self.plan.year and not self.plan.period:

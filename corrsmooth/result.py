@@ -1,7 +1,7 @@
 """The result's variables and attributes, which are the same in memory and in a store."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Hashable, Iterable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from corrsmooth import __version__
 from corrsmooth.core.significance import discoveries
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.plan import Plan
 
 
@@ -20,7 +21,7 @@ class Status(IntEnum):
     TOO_SHORT = 2
     CONSTANT = 3
     BANDWIDTH_AT_LIMIT = 4  # smoothed, but the criterion was still falling at the last candidate
-    FAILED = 5  # the method's arithmetic broke down
+    FAILED = 5  # the arithmetic broke down
 
 
 SMOOTHED = (Status.OK, Status.BANDWIDTH_AT_LIMIT)
@@ -95,6 +96,12 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
     meanings = [status.name.lower() for status in Status]
     flags = _flags("what became of the series", meanings)
     return found | {"status": Variable(False, np.int8, int(Status.NO_DATA), flags)}
+
+
+def check_names(names: Iterable[str], coordinates: Iterable[Hashable]) -> None:
+    """Refuse a coordinate or dimension that has the name of one of the result's variables."""
+    if taken := {*names, "significant_change"}.intersection(coordinates):
+        raise CorrsmoothError(f"the result needs the name {min(taken)}; rename that coordinate")
 
 
 def allocate(plan: Plan, rows: int, names: Collection[str] | None = None) -> dict[str, np.ndarray]:

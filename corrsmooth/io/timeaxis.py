@@ -11,6 +11,7 @@ from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.spacing import Placement, place
 from corrsmooth.io.times import (
     GREGORIAN_YEAR,
+    SINCE,
     date_digits,
     find_time_dim,
     plain_values,
@@ -57,6 +58,11 @@ class TimeAxis:
         if coordinate is None:
             return cls(length)
         times = read_times(coordinate, dim)
+        if not times.dated and SINCE.match(str(coordinate.attrs.get("units"))):
+            notice(
+                f"{dim} counts {times.units} since a date, but is not decoded to dates, "
+                "so no annual cycle is fitted unless season gives its period"
+            )
         order = _order(times.numbers, dim)
         repeated = np.concatenate([[False], np.diff(times.numbers[order]) == 0])
         distinct = order[~repeated]
@@ -136,6 +142,11 @@ class TimeAxis:
         starts = np.flatnonzero(~self.repeated[shared])
         highest = np.fmax.reduceat(values, starts, axis=-1)
         return bool((highest > np.fmin.reduceat(values, starts, axis=-1)).any())
+
+    def announce_repeats(self, rows: np.ndarray) -> None:
+        """Say so, if different values of one time will be averaged."""
+        if self.repeats_differ(rows):
+            notice("some times stand more than once with different values, which are averaged")
 
 
 def check_length(length: int, dim: Hashable) -> None:

@@ -127,7 +127,8 @@ def show_time(value: Any) -> str:
 
 
 def date_digits(numbers: np.ndarray) -> str | None:
-    """ "yyyymmdd" or "yyyymm", if every number could be a date written so."""
+    """The form, yyyymmdd or yyyymm, in which every number could be a date."""
+    numbers = numbers.astype(np.float64)  # a narrow type would overflow below
     for form, day_digits in (("yyyymmdd", 100), ("yyyymm", 1)):
         years = numbers // (100 * day_digits)
         if ((years >= 1500) & (years <= 2500) & (numbers % 1 == 0)).all():

@@ -23,7 +23,7 @@ def parse_length(value: Any, name: str, also: str = "") -> float | str:
     if isinstance(value, timedelta):
         value = f"{value / timedelta(days=1)!r}D"
     elif getattr(getattr(value, "dtype", None), "kind", "") == "m":
-        value = f"{float(value / value.__class__(1, 'D'))!r}D"
+        value = _numpy_duration(value)
     if isinstance(value, str) and DURATION.fullmatch(value) and duration_in_days(value, 1) > 0:
         return value.strip()
     try:
@@ -35,3 +35,11 @@ def parse_length(value: Any, name: str, also: str = "") -> float | str:
         f"{name} cannot be {value!r}: give {also}a positive number, "
         "or a duration such as 90D, 10Y or 6h"
     )
+
+
+def _numpy_duration(value: Any) -> str:
+    """A `numpy.timedelta64` as text. Its months and years have no length in days."""
+    unit = str(value.dtype).removeprefix("timedelta64[").removesuffix("]")
+    if unit in ("M", "Y"):
+        return f"{value.astype(int)}{unit}"
+    return f"{float(value / value.__class__(1, 'D'))!r}D"
