@@ -12,7 +12,7 @@ from corrsmooth.cli import COMMANDS
 ROOT = Path(__file__).parents[1]
 # A module may import its own package, and those of lower layers.
 LAYERS = [
-    {"errors", "__init__"},
+    {"errors", "text", "__init__"},
     {"settings", "core"},
     {"io", "methods"},
     {"plan"},

@@ -13,6 +13,7 @@ from typing import Any
 
 from corrsmooth import __version__
 from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
+from corrsmooth.text import printable
 
 COMMANDS = {
     "smooth": "smooth a file in this process: the quick look",
@@ -52,14 +53,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             return arguments.execute(arguments) or 0
         except CorrsmoothError as error:
-            print(f"error: {error}", file=sys.stderr)
+            _say("error", error)
             return 2
         except OSError as error:
-            print(f"error: {error}", file=sys.stderr)
+            _say("error", error)
             return 1
         except KeyboardInterrupt:
             print("interrupted", file=sys.stderr)
             return 130
+
+
+def _say(kind: str, message: object) -> None:
+    """A message may quote names from a file, which must not steer the terminal."""
+    lines = f"{kind}: {message}".split("\n")
+    print(*map(printable, lines), sep="\n", file=sys.stderr)
 
 
 def _print_notices_plainly() -> None:
@@ -71,7 +78,7 @@ def _print_notices_plainly() -> None:
             show_other(message, category, *where, **more)
         elif str(message) not in said:
             said.add(str(message))
-            print(f"note: {message}", file=sys.stderr)
+            _say("note", message)
 
     warnings.simplefilter("always", CorrsmoothWarning)
     warnings.showwarning = show

@@ -10,6 +10,7 @@ from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.text import printable
 
 if TYPE_CHECKING:
     from corrsmooth.compare import Trial
@@ -57,7 +58,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if not any(trial.smoothed for trial in trials):
         raise CorrsmoothError(f"this series cannot be smoothed: {status_words(trials[0].status)}")
     for line in _table(trials, Timeline(series, dim).units):
-        print("".join(letter if letter.isprintable() else " " for letter in line).rstrip())
+        print(printable(line).rstrip())
     if not arguments.plot:
         print("Add --plot OUT.png to draw the curves and each method's criterion")
         return

@@ -42,14 +42,16 @@ def execute(arguments: argparse.Namespace) -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", CorrsmoothWarning)
         for label, text in _lines(job, caught):
-            printable = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
-            print(f"{label:<10}{printable}", flush=True)
+            # Spelt out, not blanked: a stray character in a name is what one may be looking for.
+            escaped = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            print(f"{label:<10}{escaped}", flush=True)
 
 
 def _lines(job: Job, caught: list[warnings.WarningMessage]) -> Iterator[Line]:
-    from corrsmooth.io.archive import assemble, list_inputs, scan
+    from corrsmooth.io.archive import assemble, describe, list_inputs, scan
     from corrsmooth.io.survey import survey
     from corrsmooth.plan import Plan
+    from corrsmooth.result import check_names, variables
 
     reading = Reading.of(job)
     parts = [scan(stamp, reading) for stamp in list_inputs(job.inputs)]
@@ -62,6 +64,8 @@ def _lines(job: Job, caught: list[warnings.WarningMessage]) -> Iterator[Line]:
     try:
         archive.require_series()
         plan = Plan.of(axis, Settings.of(job))
+        grid = describe(archive.parts[0], reading)
+        check_names(["observed", *variables(plan)], [*grid.coords, *grid.dims])
         verdict = _verdict(found)
     except CorrsmoothError as error:
         verdict = f"cannot be smoothed: {error}"
@@ -120,16 +124,18 @@ def _values(found: Survey) -> Iterator[Line]:
 
 def _verdict(found: Survey) -> str:
     from corrsmooth.record import FEWEST_VALUES
+    from corrsmooth.report.words import why_no_curve
+    from corrsmooth.result import Status
 
     if found.counts is None:
         return "can be smoothed" if found.valid else "doubtful: every sampled value is missing"
-    if not found.valid:
-        raise CorrsmoothError("every value is missing, as over land in a sea-surface product")
+    longest = int(found.counts.max())
+    if longest < FEWEST_VALUES:
+        status = Status.TOO_SHORT if longest else Status.NO_DATA
+        raise CorrsmoothError(why_no_curve(status, longest))
+    if found.low == found.high:
+        raise CorrsmoothError(why_no_curve(Status.CONSTANT, longest))
     enough = int((found.counts >= FEWEST_VALUES).sum())
-    if not enough:
-        raise CorrsmoothError(
-            f"a series needs {FEWEST_VALUES} values, and the longest has {found.counts.max()}"
-        )
     return "can be smoothed" + (f": {enough:,} series" if found.counts.size > 1 else "")
 
 

@@ -30,4 +30,4 @@ def execute(arguments: argparse.Namespace) -> None:
     with open_result(arguments.result) as result:
         check_output(output, SUFFIXES, [arguments.result])
         write_report(result, output, source.name)
-    print(f"wrote {output}")
+    print("Wrote", output)

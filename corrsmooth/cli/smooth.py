@@ -13,6 +13,7 @@ from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.text import printable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,7 +64,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
     from corrsmooth.api import smooth
     from corrsmooth.io.timeaxis import find_time_dim
+    from corrsmooth.result import check_names
 
+    check_names(["observed"], [*observed.coords, *observed.dims])
     dim = find_time_dim(observed, reading.time if reading.time in observed.dims else None)
     result = smooth(observed, dim=dim, **settings.model_dump(exclude_unset=True))
     _require_a_curve(result)
@@ -74,31 +77,26 @@ def execute(arguments: argparse.Namespace) -> None:
         with written_whole(arguments.plot) as draft:
             save_series_plot(result, observed, draft)
     for line in _summary(result, observed, dim):
-        print("".join(letter if letter.isprintable() else " " for letter in line))
+        print(printable(line))
     print("Wrote", " and ".join(filter(None, [arguments.output, arguments.plot])))
 
 
 def _require_a_curve(result: xr.Dataset) -> None:
     """One bad series never fails a batch, but a result with no curve at all is no result."""
-    from corrsmooth.record import FEWEST_VALUES
+    from corrsmooth.report.words import why_no_curve
     from corrsmooth.result import SMOOTHED, Status
 
-    if result.status.isin(SMOOTHED).any():
-        return
-    most = int(result.n_valid.max())
-    reasons = {
-        Status.NO_DATA: "every value is missing, as over land in a sea-surface product",
-        Status.TOO_SHORT: f"a series needs {FEWEST_VALUES} values, and there are only {most}",
-        Status.CONSTANT: "the values never change; check the choice of --var",
-        Status.FAILED: "the method broke down on these values; try another --method",
-    }
-    raise CorrsmoothError(f"nothing can be smoothed: {reasons[Status(int(result.status.max()))]}")
+    if not result.status.isin(SMOOTHED).any():
+        reason = why_no_curve(Status(int(result.status.max())), int(result.n_valid.max()))
+        raise CorrsmoothError(f"nothing can be smoothed: {reason}")
 
 
 def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Iterator[str]:
     import numpy as np
 
     from corrsmooth.io.times import show_time
+    from corrsmooth.report.timeline import Timeline
+    from corrsmooth.report.words import duration, time_unit
     from corrsmooth.result import SMOOTHED, Status
 
     status = result.status.values.ravel()
@@ -114,13 +112,13 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
         return float(np.median(result[name].values.ravel()[done]))
 
     width, units = typical("bandwidth"), result.bandwidth.attrs.get("units", "")
-    years = f" ({width / 365.25:.1f} years)" if units == "days" and width > 365 else ""
+    timeline = Timeline(observed, dim)
+    plainly = f" ({duration(width, timeline)})" if time_unit(width, timeline)[1] != units else ""
     yield (
-        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {width:,.5g} {units}{years}, "
+        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {width:,.5g} {units}{plainly}, "
         f"noise sd {typical('noise_sd'):.3g}, "
         f"lag-1 autocorrelation {typical('lag1_autocorrelation'):.2f}"
-        + ", seasonal cycle fitted"
-        * ("seasonal" in result)
+        + (", seasonal cycle fitted" if "seasonal" in result else "")
     )
     if at_limit := int((status == Status.BANDWIDTH_AT_LIMIT).sum()):
         some = f" for {at_limit:,} series" if status.size > 1 else ""

@@ -6,6 +6,8 @@ import warnings
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
+from corrsmooth.text import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
@@ -42,11 +44,11 @@ def new_figure(
 def label(axes: "Axes", *, title: str = "", x: str = "", y: str = "") -> None:
     """Label the axes with text that is shown as it stands."""
     if title:
-        axes.set_title(printable(title), loc="left", color=INK, size=FONT_SIZE + 1, **PLAIN)
+        axes.set_title(short_label(title), loc="left", color=INK, size=FONT_SIZE + 1, **PLAIN)
     if x:
-        axes.set_xlabel(printable(x), color=MUTED, size=FONT_SIZE, **PLAIN)
+        axes.set_xlabel(short_label(x), color=MUTED, size=FONT_SIZE, **PLAIN)
     if y:
-        axes.set_ylabel(printable(y, LONGEST_LABEL // 2), color=MUTED, size=FONT_SIZE, **PLAIN)
+        axes.set_ylabel(short_label(y, LONGEST_LABEL // 2), color=MUTED, size=FONT_SIZE, **PLAIN)
 
 
 def legend(axes: "Axes", columns: int = 3, **options: Any) -> None:
@@ -76,9 +78,9 @@ def log_ticks(axis: "Axis", low: float, high: float) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def printable(text: str, longest: int = LONGEST_LABEL) -> str:
+def short_label(text: str, longest: int = LONGEST_LABEL) -> str:
     """One line without control characters, short enough to leave room for the plot."""
-    line = "".join(char if char.isprintable() else " " for char in text)
+    line = printable(text)
     return textwrap.wrap(line, longest - 1)[0] + "…" if len(line.strip()) > longest else line
 
 

@@ -43,7 +43,7 @@ def save_comparison(trials: Sequence["Trial"], series: xr.DataArray, path: str |
     _share_range([axes for t, axes in zip(shown, panels[::2], strict=True) if t.method != "cv"])
     canvas.label(panels[1], title="selection criterion")
     subject = str(series.attrs.get("long_name") or series.name or "")
-    figure.suptitle(canvas.printable(subject), color=canvas.INK, **canvas.PLAIN)
+    figure.suptitle(canvas.short_label(subject), color=canvas.INK, **canvas.PLAIN)
     handles = [handle for axes in panels[:2] for handle in axes.get_legend_handles_labels()[0]]
     handles[0].set_label("data less any season, averaged where dense")
     canvas.legend(panels[0], columns=len(handles), handles=handles)

@@ -259,7 +259,7 @@ def _scale(
     bar = axes.figure.colorbar(painted, location="bottom", aspect=40, shrink=0.85, extend=ends)
     bar.outline.set_visible(False)
     bar.ax.tick_params(color=FAINT, labelcolor=MUTED, labelsize=FONT_SIZE)
-    bar.set_label(canvas.printable(units), color=MUTED, size=FONT_SIZE, **PLAIN)
+    bar.set_label(canvas.short_label(units), color=MUTED, size=FONT_SIZE, **PLAIN)
     if norm == "log":
         canvas.log_ticks(bar.ax.xaxis, low, high)
     else:

@@ -81,7 +81,7 @@ class Outline:
     def subject(self) -> str:
         """What was measured, if the result says."""
         attrs = self.result["observed"].attrs if "observed" in self.result else {}
-        name = str(attrs.get("long_name") or attrs.get("standard_name") or "")
+        name = str(attrs.get("long_name", "")) or str(attrs.get("standard_name", ""))
         return "" if name == "observed" else name
 
     def field(self, name: str) -> xr.DataArray:

@@ -35,7 +35,7 @@ def overview_png(result: xr.Dataset) -> bytes:
     figure.set_dpi(OVERVIEW_DPI)
     sample = outline.sample(*next(iter(outline.picks.items())))
     curves.draw_trend(panels[-1], sample)
-    canvas.label(panels[-1], title=canvas.printable(sample.title or outline.subject, 40))
+    canvas.label(panels[-1], title=canvas.short_label(sample.title or outline.subject, 40))
     if mapped:
         ground = maps.Ground.of(outline)
         maps.draw_change(panels[0], ground, outline, lettered=False)
@@ -65,7 +65,7 @@ def _several_series(outline: Outline) -> "Figure":
     for axes, sample in zip(panels, samples, strict=True):
         curves.draw_trend(axes, sample)
         canvas.label(axes, title=f"{sample.title}, {_width(sample)}".strip(", "))
-    heading = f"{canvas.printable(outline.subject)}: {len(samples)} of {outline.size:,} series"
+    heading = f"{canvas.short_label(outline.subject)}: {len(samples)} of {outline.size:,} series"
     figure.suptitle(heading.removeprefix(": "), color=canvas.INK, **canvas.PLAIN)
     canvas.legend(panels[0])
     return figure

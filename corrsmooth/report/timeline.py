@@ -41,7 +41,20 @@ class Timeline:
         # Integers are read as counts from the least, which is not how the user knows them.
         integers = coordinate is not None and coordinate.dtype.kind in "iu"
         origin = float(coordinate.min()) if coordinate is not None and integers else 0.0
-        self.x = self._positions(origin + times.numbers[self.rows])
+        self._numbers = origin + times.numbers[self.rows]
+
+    @cached_property
+    def x(self) -> np.ndarray:
+        """The positions in a plot."""
+        if self.dates is None:
+            return self._numbers
+        if self.in_years:
+            return self._year(0) + self.years_since_new_year()
+        if self.dates.dtype.kind == "M":
+            from matplotlib.dates import date2num
+
+            return date2num(self.dates[0]) + self.elapsed
+        return self.elapsed
 
     @property
     def span(self) -> float:
@@ -108,17 +121,6 @@ class Timeline:
         else:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
             axes.xaxis.set_major_formatter(self._date_at)
-
-    def _positions(self, numbers: np.ndarray) -> np.ndarray:
-        if self.dates is None:
-            return numbers
-        if self.in_years:
-            return self._year(0) + self.years_since_new_year()
-        if self.dates.dtype.kind == "M":
-            from matplotlib.dates import date2num
-
-            return date2num(self.dates[0]) + self.elapsed
-        return self.elapsed
 
     def _year(self, index: int) -> int:
         assert self.dates is not None

@@ -2,6 +2,7 @@
 
 import math
 
+from corrsmooth.record import FEWEST_VALUES
 from corrsmooth.report.timeline import Timeline
 from corrsmooth.result import Status
 
@@ -19,6 +20,17 @@ NO_BREAK = "\N{NO-BREAK SPACE}"
 
 def status_words(status: int) -> str:
     return STATUS_WORDS.get(status, f"status {status}")  # type: ignore[call-overload]
+
+
+def why_no_curve(status: Status, longest: int) -> str:
+    """Why no series has a curve, where the `longest` has so many valid values."""
+    return {
+        Status.NO_DATA: "every value is missing, as over land in a sea-surface product",
+        Status.TOO_SHORT: f"a series needs {FEWEST_VALUES} values, and the longest has {longest}",
+        Status.CONSTANT: "the values never change; check the choice of --var",
+        Status.FAILED: "the arithmetic broke down on these values; "
+        "name any fill value with --missing, or try another --method",
+    }[status]
 
 
 def number(value: float, digits: int = 2, signed: bool = False) -> str:

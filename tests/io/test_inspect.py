@@ -51,12 +51,18 @@ def test_a_large_archive_is_sampled(inspect, tmp_path, monkeypatch):
         (grid(1), [], "only one time step"),
         (grid() * np.nan, [], "every value is missing"),
         (grid(5), [], "the longest has 5"),
+        (grid() * 0, [], "never change"),
+        (grid().rename(lat="status"), [], "needs the name status"),
         (grid(), ["--bandwidth", "6h"], "reaches no neighbour"),
     ],
 )
 def test_what_cannot_be_smoothed_says_why(inspect, tmp_path, data, flags, words):
     verdict = inspect(save(data, tmp_path / "a.nc"), *flags)["verdict"]
     assert verdict.startswith("cannot be smoothed") and words in verdict
+
+
+def test_an_undeclared_code_is_pointed_out(inspect, tmp_path):
+    assert "--missing=-999" in inspect(save(grid().fillna(-999), tmp_path / "a.nc"))["assumed"]
 
 
 def test_a_table(inspect, tmp_path):

@@ -2,7 +2,6 @@ import pytest
 
 from corrsmooth.cli import main
 from corrsmooth.report.opening import open_result
-from tests.io.test_remote import s3  # noqa: F401
 from tests.report.helpers import Page, monthly, smoothed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -14,14 +13,22 @@ def test_the_file_that_smooth_writes_gets_a_page_named_after_it(tmp_path, monkey
     assert main(["smooth", "in.nc", "-o", "out.nc"]) == 0
     capsys.readouterr()
     assert main(["report", "out.nc"]) == 0
-    assert capsys.readouterr() == ("wrote out.report.html\n", "")
+    assert capsys.readouterr() == ("Wrote out.report.html\n", "")
     html = (tmp_path / "out.report.html").read_text(encoding="utf-8")
     assert "corrsmooth" in html[:200]  # by which a run knows the page for its own
     assert "Choice of bandwidth" in Page(html).pictures
     assert "Water temperature" in Page(html).text
 
 
-def test_a_store_is_read_from_a_bucket(s3, tmp_path):  # noqa: F811
+def test_attributes_need_not_be_text(tmp_path):
+    result = smoothed(monthly())
+    result["observed"].attrs["long_name"] = [11, 12]
+    result.to_netcdf(tmp_path / "out.nc")
+    assert main(["report", str(tmp_path / "out.nc"), "-o", str(tmp_path / "page.html")]) == 0
+    assert "11 12" in Page((tmp_path / "page.html").read_text(encoding="utf-8")).text
+
+
+def test_a_store_is_read_from_a_bucket(s3, tmp_path):
     result = smoothed(monthly())[["trend", "bandwidth", "status"]]
     result.to_zarr(tmp_path / "out.zarr")
     s3.put(str(tmp_path / "out.zarr"), "inputs/out.zarr", recursive=True)

@@ -90,13 +90,31 @@ def test_the_output_is_checked_before_the_input_is_read(tmp_path, capsys, flags,
 
 
 @pytest.mark.parametrize(
-    ("values", "reason"), [(VALUES[:3], "there are only 3"), (np.ones(50), "never change")]
+    ("values", "reason"), [(VALUES[:3], "the longest has 3"), (np.ones(50), "never change")]
 )
 def test_a_series_that_cannot_be_smoothed_says_why(tmp_path, capsys, values, reason):
     pd.Series(values, MONTHS[: len(values)], name="temp").to_csv("in.csv", index_label="date")
     assert main(["smooth", "in.csv", "-o", "out.csv"]) == 2
     assert reason in capsys.readouterr().err
     assert not (tmp_path / "out.csv").exists()
+
+
+def test_a_coordinate_may_not_be_called_observed(capsys):
+    xr.DataArray([VALUES], {"observed": [1], "time": MONTHS}, name="sst").to_netcdf("grid.nc")
+    assert main(["smooth", "grid.nc", "-o", "out.csv"]) == 2
+    assert "needs the name observed" in capsys.readouterr().err
+
+
+def test_a_name_in_an_error_cannot_steer_the_terminal(capsys):
+    xr.Dataset({"a\x9b2J": ("time", VALUES), "b": ("time", VALUES)}).to_netcdf("grid.nc")
+    assert main(["smooth", "grid.nc", "-o", "out.csv"]) == 2
+    assert "(a 2J, b)" in capsys.readouterr().err
+
+
+def test_the_bandwidth_is_also_said_in_the_calendars_own_years(capsys):
+    packed_grid()
+    assert main(["smooth", "grid.nc", "-o", "out.csv", "--bandwidth", "9Y"]) == 0
+    assert "3,240 days (9 years)" in capsys.readouterr().out
 
 
 def test_the_plot(tmp_path):

@@ -9,6 +9,7 @@ import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import names, shapes
+from corrsmooth.text import printable
 
 LONGEST_LISTING = 20
 LONGEST_QUOTE = 60
@@ -110,7 +111,7 @@ def listing(items: Sequence[str]) -> str:
 
 def shorten(text: str) -> str:
     """The user's text on one short line, without characters that a terminal would obey."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text[: LONGEST_QUOTE + 1])
+    text = printable(text[: LONGEST_QUOTE + 1])
     return text if len(text) <= LONGEST_QUOTE else text[: LONGEST_QUOTE - 3] + "..."
 
 
