@@ -13,6 +13,7 @@ from corrsmooth.pipeline import launch
 from tests.pipeline.helpers import assert_holds, is_alive, wait_for
 
 
+@pytest.mark.slow
 def test_with_nothing_set_up(command, real_data, out, tmp_path):
     source = real_data / "grids" / "oisst_tasmania_1982_2016.nc"
     program = command("run", source, "-o", out, env={"PREFECT_HOME": str(tmp_path / "prefect")})
