@@ -14,11 +14,11 @@ disk, which is given back at the end.
 
 import argparse
 import contextlib
+import itertools
 import json
 import multiprocessing
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
@@ -43,6 +43,9 @@ DAYS = pd.date_range("1982-01-01", "2022-12-31")  # 14,975
 ROWS, COLUMNS = 200, 250  # 3.0 GB as float32
 DAILY_FILES, DAILY_ROWS = 5000, 40
 GIB = 2**30
+SAMPLE_SECONDS = 0.25
+# Proportional sizes walk every page table, which takes a core from the run that is being timed.
+FULL_SAMPLE_EVERY = 20
 
 
 class Measured(NamedTuple):
@@ -88,13 +91,13 @@ def run(title: str, archive: Path, output: Path, flag: str = "--workers=2") -> M
     env = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
     env["PREFECT_HOME"] = str(output.parent / "prefect")
     os.sync()
+    samples = itertools.count()
     start, peaks = time.perf_counter(), np.zeros(2, int)
     with tempfile.TemporaryFile("w+") as log:
         process = psutil.Popen([*command, flag], env=env, stdout=log, stderr=log)
         while process.poll() is None:
-            peaks = np.maximum(peaks, memory_of(process))
-            with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-                process.wait(0.5)
+            peaks = np.maximum(peaks, memory_of(process, next(samples) % FULL_SAMPLE_EVERY == 0))
+            time.sleep(SAMPLE_SECONDS)
         seconds = time.perf_counter() - start
         log.seek(0)
         if process.returncode:
@@ -107,12 +110,12 @@ def run(title: str, archive: Path, output: Path, flag: str = "--workers=2") -> M
     return Measured(seconds, *peaks, figures)
 
 
-def memory_of(process: psutil.Process) -> np.ndarray:
+def memory_of(process: psutil.Process, full: bool) -> np.ndarray:
     total = np.zeros(2, int)
     with contextlib.suppress(psutil.Error):
         for each in (process, *process.children(recursive=True)):
-            memory = each.memory_full_info()
-            total += memory.rss, getattr(memory, "pss", memory.rss)
+            memory = each.memory_full_info() if full else each.memory_info()
+            total += memory.rss, getattr(memory, "pss", 0)
     return total
 
 
