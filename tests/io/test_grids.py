@@ -253,3 +253,10 @@ def test_a_part_knows_its_chunks_and_survives_json(tmp_path):
     again = Part.from_json(part.to_json())
     assert (again.chunks, again.chunk_steps, again.chunk_cells) == ((5, 2, 2), 5, 8)
     assert again.stamp == part.stamp and again.to_json() == part.to_json()
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_station_name_in_a_legacy_encoding_is_no_damage(tmp_path, form):
+    data = grid(station=2).assign_coords(station=np.array([b"C\xe1diz", b"Kiel"]))
+    found = read(save(data, tmp_path / "a.nc", form))
+    assert found.station.values.tolist() == ["C\N{REPLACEMENT CHARACTER}diz", "Kiel"]

@@ -272,7 +272,7 @@ def _coordinate_values(variable: Stored, raw: np.ndarray | None = None) -> np.nd
     if raw.dtype == "S1" and raw.ndim:
         raw = np.ascontiguousarray(raw).view(f"S{raw.shape[-1]}")[..., 0]
     if raw.dtype.kind == "S":
-        return np.asarray(np.char.strip(np.char.decode(raw, errors="replace")))
+        return np.asarray(np.char.strip(np.char.decode(raw, "utf-8", "replace")))
     if raw.dtype.kind in "OT":
         labels = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in raw.flat]
         return np.array(labels, str).reshape(raw.shape)
