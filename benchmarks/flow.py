@@ -1,6 +1,6 @@
 """`corrsmooth run` at scale, from the command's start to its exit, report included.
 
-    python -m benchmarks.flow [yearly] [workers] [bare] [memory] [daily] [--scale 0.1] [--folder DIR]
+    python -m benchmarks.flow [PART...] [--scale 0.1] [--folder DIR]
 
 yearly   3 GB of yearly files beside 0.3 GB, on two workers: time and peak memory
 workers  the 3 GB again on one worker
