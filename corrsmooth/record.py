@@ -59,7 +59,7 @@ class Record:
                 self._values = self._standardised(state)[0]
             return self._values
 
-        return Series(state["stop"] - state["start"], load, self.plan.axis.step)
+        return Series(state["stop"] - state["start"], state["n_valid"], load, self.plan.axis.step)
 
     def season(self, state: State) -> Array:
         """The fitted cycle over the series' span."""

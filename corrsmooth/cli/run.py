@@ -12,6 +12,7 @@ from corrsmooth.pipeline.faults import GateBreached, explain
 from corrsmooth.settings.job import Job, Operation, read_config, split_schedule
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.text import printable
 
 EXIT_FAILED, EXIT_GATE = 1, 3
 
@@ -43,7 +44,7 @@ def execute(arguments: argparse.Namespace) -> int:
     except Exception as error:
         if arguments.verbose or isinstance(error, CorrsmoothError):
             raise
-        print(f"error: {explain(error)}", file=sys.stderr)
+        print(f"error: {printable(explain(error))}", file=sys.stderr)
         return EXIT_GATE if isinstance(error, GateBreached) else EXIT_FAILED
 
     from corrsmooth.pipeline.summary import lines

@@ -7,6 +7,7 @@ import sys
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.job import Job, Schedule, read_config, split_schedule
+from corrsmooth.text import printable
 
 DEFAULT_PORT = 4200
 JOB_NAME = re.compile(r"[^/%&<>]+")  # what Prefect takes as a deployment's name
@@ -42,7 +43,7 @@ def execute(arguments: argparse.Namespace) -> int:
                 print("Stop with Ctrl-C.", flush=True)
                 serve_jobs(jobs)
     except RunFailed as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(str(error))}", file=sys.stderr)
         return 1
     return 0
 

@@ -13,7 +13,7 @@ from scipy import special
 
 from corrsmooth.core.coarse import Estimator, coarsen, fit_nodes, interpolate
 from corrsmooth.core.jit import Array
-from corrsmooth.core.noise import Noise
+from corrsmooth.core.noise import Spectrum
 
 CENTRE = Estimator(degree=2, damping=2e-4)
 SLOPE_CENTRE = Estimator(degree=3, damping=2e-5, derivative=1)
@@ -29,7 +29,7 @@ TURNING = (2.2, 4.6)
 def confidence_band(
     values: Array,
     half_width: float,
-    noise: Noise,
+    noise: Spectrum,
     freedom: float,
     *,
     level: float,

@@ -69,7 +69,9 @@ def coarsen(values: Array, half_width: float, resolution: int = RESOLUTION) -> t
 
 def fit_nodes(bins: Bins, nodes: Array, half_width: float, estimator: Estimator) -> NodeFit:
     """The estimator at ascending `nodes`; NaN where a window cannot determine it."""
-    return NodeFit(*_fit(*bins, nodes, half_width, *estimator.coefficients, estimator.derivative))
+    return NodeFit(
+        *_fit(*bins, nodes, half_width, *estimator.coefficients, estimator.derivative, True)
+    )
 
 
 def distances(
@@ -82,7 +84,8 @@ def distances(
 def coarse_curve(values: Array, half_width: float, estimator: Estimator) -> Array:
     """The estimator at every sample."""
     bins, nodes = coarsen(values, half_width)
-    return interpolate(fit_nodes(bins, nodes, half_width, estimator).estimate, values.size)
+    options = (*estimator.coefficients, estimator.derivative, estimator.degree == 3)
+    return interpolate(_fit(*bins, nodes, half_width, *options)[0], values.size)
 
 
 @jit
@@ -115,8 +118,12 @@ def _fit(
     kernel: Four,
     ridge: Four,
     derivative: int,
+    in_full: bool,
 ) -> tuple[Array, Array]:
-    """All in scalars, which stay in registers: small arrays here would triple the cost."""
+    """All in scalars, which stay in registers: small arrays here would triple the cost.
+
+    Unless `in_full`, the variance and the cubic term are left out, and with them half the sums.
+    """
     estimate, variance = np.empty(nodes.size), np.empty(nodes.size)
     unit = half_width**-derivative
     stiff = 1 + min(half_width / (STIFF_SHARE * size), 100.0) ** STIFF_POWER
@@ -131,25 +138,34 @@ def _fit(
         # sₚ = Σ K uᵖ, qₚ = Σ K² uᵖ and tₚ = Σ K uᵖ y
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = t0 = t1 = t2 = t3 = 0.0
         q0 = q1 = q2 = q3 = q4 = q5 = q6 = 0.0
-        for i in range(np.uint64(lo), np.uint64(hi)):  # unsigned, so that the loop vectorises
+        window = range(np.uint64(lo), np.uint64(hi))  # unsigned, so that the loops vectorise
+        for i in window:
             u = (times[i] - node) / half_width
             u2 = u * u
-            u3 = u2 * u
-            k = kernel[0] + u2 * (kernel[1] + u2 * (kernel[2] + u2 * kernel[3]))
-            a = k * counts[i]
-            b, y, a3 = a * k, a * means[i], a * u3
-            b3 = a3 * k
-            s0, s1, s2, s3 = s0 + a, s1 + a * u, s2 + a * u2, s3 + a3
-            s4, s5, s6 = s4 + a3 * u, s5 + a3 * u2, s6 + a3 * u3
-            q0, q1, q2, q3 = q0 + b, q1 + b * u, q2 + b * u2, q3 + b3
-            q4, q5, q6 = q4 + b3 * u, q5 + b3 * u2, q6 + b3 * u3
-            t0, t1, t2, t3 = t0 + y, t1 + y * u, t2 + y * u2, t3 + y * u3
+            a = _weight(kernel, u2) * counts[i]
+            y, a2 = a * means[i], a * u2
+            s0, s1, s2, s3, s4 = s0 + a, s1 + a * u, s2 + a2, s3 + a2 * u, s4 + a2 * u2
+            t0, t1, t2 = t0 + y, t1 + y * u, t2 + y * u2
+        if in_full:
+            for i in window:
+                u = (times[i] - node) / half_width
+                u2, u3, k = u * u, u * u * u, _weight(kernel, u * u)
+                a3, b = k * counts[i] * u3, k * k * counts[i]
+                b3 = b * u3
+                s5, s6, t3 = s5 + a3 * u2, s6 + a3 * u3, t3 + a3 * means[i]
+                q0, q1, q2, q3 = q0 + b, q1 + b * u, q2 + b * u2, q3 + b3
+                q4, q5, q6 = q4 + b3 * u, q5 + b3 * u2, q6 + b3 * u3
         c0, c1, c2, c3 = _inverse_row((s0, s1, s2, s3, s4, s5, s6), ridge, derivative)
         estimate[j] = (c0 * t0 + c1 * t1 + c2 * t2 + c3 * t3) * unit
         squares = c0 * (c0 * q0 + 2 * (c1 * q1 + c2 * q2 + c3 * q3)) + c3 * c3 * q6
         squares += c1 * (c1 * q2 + 2 * (c2 * q3 + c3 * q4)) + c2 * (c2 * q4 + 2 * c3 * q5)
         variance[j] = abs(squares) * unit * unit
     return estimate, variance
+
+
+@jit
+def _weight(kernel: Four, u2: float) -> float:
+    return kernel[0] + u2 * (kernel[1] + u2 * (kernel[2] + u2 * kernel[3]))
 
 
 @jit
@@ -195,7 +211,9 @@ def _distances(
 ) -> Array:
     out = np.zeros(half_widths.size)
     for c, half_width in enumerate(half_widths):
-        estimate, _ = _fit(counts, times, means, size, nodes, half_width, kernel, ridge, 0)
+        estimate, _ = _fit(
+            counts, times, means, size, nodes, half_width, kernel, ridge, 0, ridge[3] < np.inf
+        )
         for j in range(nodes.size):
             out[c] += (estimate[j] - target[j]) ** 2 / nodes.size
     return out

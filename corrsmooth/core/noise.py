@@ -1,14 +1,13 @@
 """The noise as bands and tests need it: how much of it a smoother of any width lets through."""
 
 import math
-from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.ladder import ladder_for
+from corrsmooth.core.ladder import Ladder
 
 # The share of all frequencies that a local quadratic passes, times its half-width.
 PASSBAND = 1.25
@@ -36,46 +35,14 @@ def squared_gain(degree: int, derivative: int = 0, at_end: bool = False) -> Gain
     return Gain(np.abs(waves @ (kernel * du)) ** 2, kernel**2 @ du, 1.0 if at_end else 0.5)
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The spectrum of the block means' noise, and the first two moments of the samples'."""
+class Spectrum(NamedTuple):
+    """The noise of the block means, and the variance of one sample where that is known."""
 
-    blocks: int
+    ladder: Ladder
+    values: Array  # variance of the cosine coefficients in each band
     width: int  # samples to a block
     coverage: float  # share of samples that are valid
-    spectrum: Array  # variance of the cosine coefficients in each band of `ladder_for(blocks)`
-    residual_variance: float
-    residual_covariance: float  # at lag one
-    adjacency: float  # share of valid samples whose successor is valid
-    fit_half_width: float  # of the fit that left those residuals
-
-    @cached_property
-    def fit_level(self) -> float:
-        """The long-run variance for each valid sample, at the time scale of the fit."""
-        return self.level(max(self.fit_half_width, PASSBAND * self.width))
-
-    @cached_property
-    def absorbed(self) -> float:
-        """The variance of the noise that went into the fit, and is missing from its residuals."""
-        half_width = max(self.fit_half_width, PASSBAND * self.width)
-        return self.fit_level * PASSBAND / (half_width * self.coverage)
-
-    @property
-    def variance(self) -> float:
-        """Of one sample."""
-        return self.residual_variance + self.absorbed
-
-    @property
-    def lag1(self) -> float:
-        """The correlation of neighbouring samples."""
-        return min(max((self.residual_covariance + self.absorbed) / self.variance, -1.0), 1.0)
-
-    @property
-    def long_run_variance(self) -> float:
-        """Of the complete series, at the time scale of the fit."""
-        # Scattered gaps make the noise that remains look more nearly independent than it is.
-        level, adjacency = self.fit_level, max(self.adjacency, 0.25)
-        return max((level - (1 - adjacency) * self.variance) / adjacency, 0.25 * level)
+    variance: float = math.nan
 
     def variance_of(self, squares: Array, half_width: float, degree: int, derivative: int) -> Array:
         """The variance of a local polynomial at places where its squared weights sum to `squares`.
@@ -84,15 +51,15 @@ class Noise:
         there is usually less. So the level moves from the full window's to the half window's.
         """
         full, half = squared_gain(degree, derivative), squared_gain(degree, derivative, True)
-        filled = min(half_width, full.widest_share * self.blocks * self.width)
+        filled = min(half_width, full.widest_share * self.ladder.band.size * self.width)
         least = full.squares / (filled ** (2 * derivative + 1) * self.coverage)
         inner, outer = self.level(half_width, full), self.level(half_width, half)
         return _blend(squares, least, least * half.squares / full.squares, inner, outer)
 
-    def level(self, half_width: float, gain: Gain | None = None) -> float:
+    def level(self, half_width: float, gain: Gain) -> float:
         """The variance of a fit with this gain and half-width, over its sum of squared weights."""
         narrowest = PASSBAND * self.width
-        at_block = self._block_level(max(half_width, narrowest), gain or squared_gain(2))
+        at_block = self._block_level(max(half_width, narrowest), gain)
         if half_width >= narrowest or self.width == 1:
             return at_block
         # Inside a block only the ends are known: the block's level, and one sample's variance.
@@ -100,13 +67,36 @@ class Noise:
         return at_block * (self.variance / at_block) ** towards_sample
 
     def _block_level(self, half_width: float, gain: Gain) -> float:
-        ladder = ladder_for(self.blocks)
+        ladder = self.ladder
         # A window is cut short by the record, whose own length then sets the frequencies passed.
-        share = min(half_width / (self.width * self.blocks), gain.widest_share)
+        share = min(half_width / (self.width * ladder.band.size), gain.widest_share)
         mean = _weighted_mean(
-            self.spectrum, ladder.frequency, ladder.band_size, gain.table, math.pi * share
+            self.values, ladder.frequency, ladder.band_size, gain.table, math.pi * share
         )
         return mean * self.width * self.coverage
+
+
+class Figures(NamedTuple):
+    """What is reported of the noise."""
+
+    variance: float  # of one sample
+    lag1: float
+    long_run_variance: float  # of the complete series, at the time scale of the fit
+    per_value: float  # the same for each valid sample, which gaps make worth more
+
+
+def noise_figures(spectrum: Spectrum, values: Array, trend: Array, half_width: float) -> Figures:
+    """From the residuals about a default fit of `half_width`, and the noise that it absorbed."""
+    squares, products, adjacency = residual_moments(values, trend)
+    half_width = max(half_width, PASSBAND * spectrum.width)
+    level = spectrum.level(half_width, squared_gain(2))
+    absorbed = level * PASSBAND / (half_width * spectrum.coverage)
+    variance = squares + absorbed
+    # Scattered gaps make the noise that remains look more nearly independent than it is.
+    adjacency = max(adjacency, 0.25)
+    long_run = max((level - (1 - adjacency) * variance) / adjacency, 0.25 * level)
+    lag1 = min(max((products + absorbed) / variance, -1.0), 1.0)
+    return Figures(variance, lag1, long_run, level)
 
 
 @jit

@@ -5,10 +5,7 @@ A method works on one series at a time, on an even grid, with every length count
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Protocol
-
-import numpy as np
+from typing import Any, NamedTuple, Protocol
 
 from corrsmooth.core.jit import Array
 from corrsmooth.settings.smoothing import Settings
@@ -18,23 +15,18 @@ from corrsmooth.settings.smoothing import Settings
 State = dict[str, Any]
 
 
-class Series:
+class Series(NamedTuple):
     """One series, read only if a stage asks for its values."""
 
-    def __init__(self, size: int, load: Callable[[], Array], step: float = 1.0) -> None:
-        self.size = size
-        self.step = step  # of one sample, in the user's unit of time
-        self._load = load
+    size: int
+    n_valid: int
+    load: Callable[[], Array]  # keeps what it has loaded
+    step: float = 1.0  # of one sample, in the user's unit of time
 
-    @cached_property
-    def n_valid(self) -> int:
-        """How many of the values are not NaN."""
-        return int(np.count_nonzero(self.values == self.values))
-
-    @cached_property
+    @property
     def values(self) -> Array:
         """Less the season, standardised, with NaN in gaps but never first or last. Read-only."""
-        return self._load()
+        return self.load()
 
 
 @dataclass(frozen=True)

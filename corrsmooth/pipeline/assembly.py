@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth import result
-from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.archive import Part, describe
 from corrsmooth.pipeline import codec, store
 from corrsmooth.pipeline.folder import Folder
@@ -45,10 +44,7 @@ class Grid:
 
     def check(self, names: set[str]) -> None:
         """Refuse coordinates that have the name of one of the result's variables."""
-        if taken := names & {*self.read().coords, *self.part.dims}:
-            raise CorrsmoothError(
-                f"the result needs the name {taken.pop()}; rename that coordinate"
-            )
+        result.check_names(names, {*self.read().coords, *self.part.dims})
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from scipy import linalg, stats
 
 from corrsmooth.core.bands import simultaneous_quantile
 from corrsmooth.core.ladder import ladder_for
-from corrsmooth.core.noise import Noise
+from corrsmooth.core.noise import Spectrum
 from corrsmooth.core.significance import SCALES, SHARES, change_p_values, discoveries
 from tests.core.references import smoother_matrix
 
@@ -16,7 +16,7 @@ def test_a_fits_variance_is_near_the_dense_quadratic_form(phi, degree, derivativ
     n, half_width = 400, 70.0
     omega = np.pi * ladder_for(n).frequency / n
     spectrum = (1 - phi**2) / (1 + phi**2 - 2 * phi * np.cos(omega))
-    noise = Noise(n, 1, 1.0, spectrum, 1.0, phi, 1.0, half_width)
+    noise = Spectrum(ladder_for(n), spectrum, width=1, coverage=1.0)
     weights = smoother_matrix(np.zeros(n), half_width, degree, derivative=derivative)
     exact = np.sum(weights @ linalg.toeplitz(phi ** np.arange(n)) * weights, axis=1)
     found = noise.variance_of((weights**2).sum(axis=1), half_width, degree, derivative)

@@ -23,7 +23,10 @@ def series(n=120, phi=0.5, missing=0.0):
 
 def run_stages(values, count=4, **options):
     """The state after a method's first `count` stages, and its fit if that is among them."""
-    settings, given = Settings.build(**options), Series(values.size, lambda: values)
+    settings, given = (
+        Settings.build(**options),
+        Series(values.size, int(np.isfinite(values).sum()), lambda: values),
+    )
     method = method_named(settings.method)
     state = method.pilot(given, settings) if count else {}
     for stage in (method.autocorrelation, method.bandwidth)[: max(count - 1, 0)]:
