@@ -6,12 +6,17 @@ n <- as.integer(arguments[5])
 series <- matrix(readBin(arguments[2], "double", rows * n), n, rows)
 time <- seq_len(n) / n
 
+gam_ar1 <- function(t, y, rho) mgcv::bam(y ~ s(t, k = 40, bs = "cr"), rho = rho)
 tools <- list(
-  # bam takes the AR(1) coefficient as given, so a first fit supplies it.
+  # bam takes the AR(1) coefficient as given. This finds the one with the best fREML score.
   bam = function(t, y) {
-    first <- mgcv::bam(y ~ s(t, k = 40, bs = "cr"))
-    rho <- acf(residuals(first), lag.max = 1, plot = FALSE)$acf[2]
-    predict(mgcv::bam(y ~ s(t, k = 40, bs = "cr"), rho = rho), data.frame(t = time))
+    best <- optimize(function(rho) gam_ar1(t, y, rho)$gcv.ubre, c(-0.95, 0.99), tol = 0.02)
+    predict(gam_ar1(t, y, best$minimum), data.frame(t = time))
+  },
+  # The cheapest way to allow for correlation: a first fit's residuals supply the coefficient.
+  "bam, two fits" = function(t, y) {
+    rho <- acf(residuals(gam_ar1(t, y, 0)), lag.max = 1, plot = FALSE)$acf[2]
+    predict(gam_ar1(t, y, rho), data.frame(t = time))
   },
   dpill = function(t, y) {
     fit <- KernSmooth::locpoly(t, y, bandwidth = KernSmooth::dpill(t, y))

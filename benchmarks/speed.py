@@ -1,12 +1,13 @@
 """corrsmooth beside other smoothers, on the same series in one run: `python -m benchmarks.speed`.
 
-Times are CPU seconds for one series. Peak memory is what one call on one series adds to the heap
-(Python's allocators and numba's; for R, its collector's high-water mark). Error is the mean
-squared error over that of the best local linear fit in hindsight.
+Times are CPU seconds for one series. Peak memory is what one call on one series adds: to the traced
+heap for corrsmooth, to the process for its Python peers, and to the collector's high-water mark for
+R. Error is the mean squared error over that of the best local linear fit in hindsight.
 """
 
 import argparse
 import importlib.util
+import multiprocessing
 import shutil
 import subprocess
 import sys
@@ -34,8 +35,11 @@ BATCH = 256
 REPEATS = 7
 # The slower tools run on this many of the batch's series, and errors are compared on those.
 FEW = 4
+# A Python peer starts no further series after this many seconds.
+PATIENCE = 5.0
 # Tools whose cost grows faster than the length are left out past it.
 LONGEST = {"lowess": 15_000, "smoothing spline": 15_000}
+R_PEERS = ("bam", "bam, two fits", "dpill")
 R_SCRIPT = Path(__file__).with_name("peers.R")
 
 
@@ -55,14 +59,23 @@ def make_case(n: int, missing: float, rows: int = BATCH) -> Case:
     return Case(truth, anomalies, xr.DataArray(anomalies + cycle, {"time": days}, ["cell", "time"]))
 
 
-def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    """The median over `repeats` calls."""
-    found = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        found.append(time.process_time() - start)
-    return float(np.median(found))
+def cpu_seconds(work: Callable[[], object]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def time_batches(cases: list[Case]) -> np.ndarray:
+    """For each case, the median seconds a series of the default and of the yardstick.
+
+    They take turns, so that a machine whose speed drifts does not skew their ratios.
+    """
+    work = [
+        (partial(corrsmooth.smooth, case.data), partial(fft.rfft, np.nan_to_num(case.data.values)))
+        for case in cases
+    ]
+    rounds = [[list(map(cpu_seconds, pair)) for pair in work] for _ in range(REPEATS + 1)]
+    return np.median(rounds[1:], axis=0) / BATCH
 
 
 def peak_megabytes(work: Callable[[], object]) -> float:
@@ -114,16 +127,27 @@ def run_r(tool: str, rows: np.ndarray) -> tuple[np.ndarray, float, float]:
 def measure_ours(case: Case, method: str) -> tuple[np.ndarray, float, float]:
     run = partial(corrsmooth.smooth, method=method)
     curves = run(case.data[:FEW]).trend.values  # also compiles, and fills the tables
-    batch, repeats = (case.data, REPEATS) if method == "auto" else (case.data[:FEW], 1)
-    seconds = cpu_seconds(partial(run, batch), repeats) / len(batch)
+    seconds = cpu_seconds(partial(run, case.data[:FEW])) / FEW
     return curves, seconds, peak_megabytes(partial(run, case.data[0]))
 
 
 def measure_peer(case: Case, run: Callable) -> tuple[np.ndarray, float, float]:
-    run(case.anomalies[0, :200])
-    curves = []
-    seconds = cpu_seconds(lambda: curves.extend(map(run, case.anomalies[:FEW]))) / FEW
-    return np.array(curves), seconds, peak_megabytes(partial(run, case.anomalies[0]))
+    """In a fresh process, whose resident size shows what compiled code allocates too."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_run_peer, (run, case.anomalies[:FEW]))
+
+
+def _run_peer(run: Callable, rows: np.ndarray) -> tuple[np.ndarray, float, float]:
+    threadpool_limits(1)
+    run(rows[0, :200])
+    curves, before, start = [], _high_water(), time.process_time()
+    while len(curves) < len(rows) and time.process_time() - start < PATIENCE:
+        curves.append(run(rows[len(curves)]))
+    return np.array(curves), (time.process_time() - start) / len(curves), _high_water() - before
+
+
+def _high_water() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def tools(case: Case, everything: bool) -> dict[str, Callable]:
@@ -133,23 +157,24 @@ def tools(case: Case, everything: bool) -> dict[str, Callable]:
         if importlib.util.find_spec(module) and case.truth.size <= LONGEST.get(name, np.inf):
             found[name] = partial(measure_peer, case, run)
     if everything and shutil.which("Rscript"):
-        found |= {name: partial(run_r, name, case.anomalies[:FEW]) for name in ("bam", "dpill")}
+        found |= {name: partial(run_r, name, case.anomalies[:FEW]) for name in R_PEERS}
     return found
 
 
-def compare(n: int, missing: float, everything: bool) -> dict[str, float]:
+def compare(case: Case, auto: float, rfft: float, everything: bool) -> dict[str, float]:
     """Print one case's table, and return each tool's seconds."""
-    case = make_case(n, missing)
-    filled = np.nan_to_num(case.data.values)
-    seconds = {"rfft": cpu_seconds(partial(fft.rfft, filled), 3 * REPEATS) / BATCH}
-    complete = make_case(n, 0.0).anomalies[:FEW]
+    n, missing = case.truth.size, np.isnan(case.anomalies).mean()
+    seconds = {"rfft": rfft}
+    complete = make_case(n, 0.0, FEW).anomalies
     widths = np.geomspace(5, n, 30)
-    oracle = min(np.mean((local_linear(complete, w) - case.truth) ** 2) for w in widths)
+    by_width = np.array([np.mean((local_linear(complete, w) - case.truth) ** 2, 1) for w in widths])
+    oracle = by_width[by_width.mean(axis=1).argmin()]
     print(f"\n{n:,} values, {missing:.0%} missing; rfft takes {1e3 * seconds['rfft']:.3f} ms\n")
     print("| tool | ms | over rfft | peak MB | error |\n" + "| --- " * 5 + "|")
     for name, measure in tools(case, everything).items():
-        curves, seconds[name], megabytes = measure()
-        error = np.nanmean((curves - case.truth) ** 2) / oracle
+        curves, spent, megabytes = measure()
+        seconds[name] = auto if name == "auto" else spent
+        error = np.nanmean((curves - case.truth) ** 2) / oracle[: len(curves)].mean()
         ratio = seconds[name] / seconds["rfft"]
         cost = f"{1e3 * seconds[name]:,.2f} | {ratio:,.1f} | {megabytes:.1f}"
         print(f"| {name} | {cost} | {error:.2f} |")
@@ -177,11 +202,15 @@ def main() -> None:
     parser.add_argument("--table", help="also time `corrsmooth smooth` on this file")
     arguments = parser.parse_args()
     with threadpool_limits(1):
-        found = {case: compare(*case, everything=not arguments.quick) for case in CASES}
+        cases = [make_case(*case) for case in CASES]
+        found = {
+            key: compare(case, *seconds, everything=not arguments.quick)
+            for key, case, seconds in zip(CASES, cases, time_batches(cases), strict=True)
+        }
     base = found[CASES[0]]
     print(f"\nauto over rfft: {base['auto'] / base['rfft']:.1f}")
-    if "bam" in base:
-        print(f"mgcv::bam over auto: {base['bam'] / base['auto']:,.0f}")
+    for name in filter(base.get, R_PEERS):
+        print(f"{name} over auto: {base[name] / base['auto']:,.0f}")
     for n, missing in CASES[1:]:
         ratio = found[n, missing]["auto"] / base["auto"]
         print(f"auto on {n:,} values, {missing:.0%} missing, over the first case: {ratio:.2f}")
