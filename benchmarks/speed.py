@@ -150,18 +150,18 @@ def _high_water() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
-def tools(case: Case, everything: bool) -> dict[str, Callable]:
-    methods = get_args(MethodName) if everything else ["auto"]
-    found = {name: partial(measure_ours, case, name) for name in methods}
-    for name, (module, run) in PYTHON_PEERS.items() if everything else ():
+def tools(case: Case, only: list[str] | None) -> dict[str, Callable]:
+    """Those that are installed and suit the case's length."""
+    found = {name: partial(measure_ours, case, name) for name in get_args(MethodName)}
+    for name, (module, run) in PYTHON_PEERS.items():
         if importlib.util.find_spec(module) and case.truth.size <= LONGEST.get(name, np.inf):
             found[name] = partial(measure_peer, case, run)
-    if everything and shutil.which("Rscript"):
+    if shutil.which("Rscript"):
         found |= {name: partial(run_r, name, case.anomalies[:FEW]) for name in R_PEERS}
-    return found
+    return {name: found[name] for name in found if only is None or name in ("auto", *only)}
 
 
-def compare(case: Case, auto: float, rfft: float, everything: bool) -> dict[str, float]:
+def compare(case: Case, auto: float, rfft: float, only: list[str] | None) -> dict[str, float]:
     """Print one case's table, and return each tool's seconds."""
     n, missing = case.truth.size, np.isnan(case.anomalies).mean()
     seconds = {"rfft": rfft}
@@ -171,7 +171,7 @@ def compare(case: Case, auto: float, rfft: float, everything: bool) -> dict[str,
     oracle = by_width[by_width.mean(axis=1).argmin()]
     print(f"\n{n:,} values, {missing:.0%} missing; rfft takes {1e3 * seconds['rfft']:.3f} ms\n")
     print("| tool | ms | over rfft | peak MB | error |\n" + "| --- " * 5 + "|")
-    for name, measure in tools(case, everything).items():
+    for name, measure in tools(case, only).items():
         curves, spent, megabytes = measure()
         seconds[name] = auto if name == "auto" else spent
         error = np.nanmean((curves - case.truth) ** 2) / oracle[: len(curves)].mean()
@@ -198,13 +198,13 @@ def start_up(table: str) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="only the default and the yardstick")
+    parser.add_argument("--only", nargs="*", metavar="TOOL", help="to run beside the default")
     parser.add_argument("--table", help="also time `corrsmooth smooth` on this file")
     arguments = parser.parse_args()
     with threadpool_limits(1):
         cases = [make_case(*case) for case in CASES]
         found = {
-            key: compare(case, *seconds, everything=not arguments.quick)
+            key: compare(case, *seconds, arguments.only)
             for key, case, seconds in zip(CASES, cases, time_batches(cases), strict=True)
         }
     base = found[CASES[0]]
