@@ -24,6 +24,8 @@ from tests.pipeline.helpers import (
     write_years,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def growing(tmp_path, sea):
