@@ -89,10 +89,11 @@ def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
     assert "it shrank" in webhook.posts[0]["text"]
     assert_holds(out, sea)
 
+    # Checked before Ctrl-C, which can catch a run's process inside Prefect's own start or exit.
+    assert "Traceback" not in program.output
     family = program.family()
     os.killpg(program.process.pid, signal.SIGINT)
     assert program.finish() in (0, 130)
     wait_for(lambda: not any(map(is_alive, family)), "its processes to end")
     assert f"{out}: published, up to 2004-04-14" in program.output
-    assert "Traceback" not in program.output
     assert not any(b"T0pS3cret" in path.read_bytes() for path in home.glob("prefect.db*"))
