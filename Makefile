@@ -14,14 +14,18 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 		--editable ".[icechunk]" hypothesis pytest pytest-timeout
 	touch $@
 
-# The site is built from the source's text, so corrsmooth itself need not be installed.
+.venv-newest/installed: pyproject.toml constraints.txt .ci/newest
+	.ci/newest $(@D) ".[icechunk]" hypothesis pytest pytest-timeout
+	touch $@
+
+# The site needs only the source's text and the parser, so corrsmooth itself is not installed.
 .venv-docs/installed: constraints.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --constraint constraints.txt \
-		mkdocs mkdocs-material mkdocstrings-python
+		mkdocs mkdocs-material mkdocstrings-python latex2mathml pydantic rich
 	touch $@
 
-.PHONY: demo test test-slow test-minimums lint docs bench
+.PHONY: demo test test-slow test-exhaustive test-minimums test-newest lint docs bench
 .DEFAULT_GOAL := demo
 
 demo: .venv-demo/installed
@@ -31,10 +35,19 @@ test: .venv-dev/installed
 	$(<D)/bin/python -m pytest -q -m "not slow" -n 2 --dist worksteal
 
 test-slow: .venv-dev/installed
-	$(<D)/bin/python -m pytest -q -m slow
+	$(<D)/bin/python -m pytest -q -m "slow and not exhaustive" -n 2 --dist worksteal
+
+test-exhaustive: .venv-dev/installed
+	$(<D)/bin/python -m pytest -q -m exhaustive
 
 test-minimums: .venv-minimums/installed
 	$(<D)/bin/python -m pytest -q tests/pipeline/test_outputs.py::test_a_run_and_an_update
+
+test-newest: .venv-newest/installed
+	$(<D)/bin/python -c "import icechunk; assert icechunk.__version__ >= '2'"
+	$(<D)/bin/python -m pytest -q "tests/pipeline/test_outputs.py::test_a_run_and_an_update[out.icechunk]" \
+		tests/pipeline/test_mending.py::test_a_released_repository_is_updated_or_told_apart \
+		tests/pipeline/test_sources.py::test_a_repository_is_input
 
 lint: .venv-dev/installed
 	$(<D)/bin/ruff check .

@@ -1,24 +1,33 @@
 """`smooth()`: the stages, applied to each series of a DataArray, in memory or through dask."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.engine import result
+from corrsmooth.core.groups import objects
+from corrsmooth.engine import census, extras, pooling, result
+from corrsmooth.engine.census import Census
+from corrsmooth.engine.extras import LAYER
 from corrsmooth.engine.plan import Plan
 from corrsmooth.engine.preparation import FEWEST_VALUES
 from corrsmooth.engine.stages import smooth_rows
-from corrsmooth.errors import notice
+from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.arrays import as_data_array
-from corrsmooth.io.intervals import COUNT, EDGE
-from corrsmooth.io.timeaxis import find_time_dim
+from corrsmooth.io.extras import beside, name_of, named_covariates
+from corrsmooth.io.geography import area_weights
+from corrsmooth.io.meanings import DIRECTION_NOTICE, is_direction
+from corrsmooth.model.pooling.aligned import Sample
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.intervals import COUNT, EDGE
+from corrsmooth.timeaxis.times import find_time_dim
 
 # Values in a dask chunk of whole series. Each of its four to seven results is then 32 MB.
 CHUNK_VALUES = 4_000_000
+PLAN = "corrsmooth plan"  # the dimension of an array of one plan, which pooling may make lazily
+MERGED_AT_ONCE = 8  # of the chunks' samples, in pooling
 
 
 def smooth(
@@ -36,7 +45,14 @@ def smooth(
     evolving_season: bool = False,
     anomaly: bool = False,
     robust: bool = False,
+    pool: bool = False,
     every: float | str | timedelta | None = None,
+    months: int | str | Sequence[int] | None = None,
+    shifts: Any = None,
+    covariates: Any = None,
+    lags: float | str | timedelta | None = None,
+    uncertainty: Any = None,
+    transform: Literal["log"] | None = None,
     degree: int | None = None,
     kernel: str | None = None,
     **options: Any,
@@ -75,9 +91,29 @@ def smooth(
         Also give the data less trend and season, and the noise's `anomaly_sd` by time of year.
     robust
         Ignore spikes and bad readings.
+    pool
+        Let the series inform each other: each is fitted under what all of them show of the noise
+        and the trends. Also give `mean_trend` and `mean_linear_rate`, of their area-weighted mean.
     every
         Give means over intervals such as "1M", "1Y" or "10D", with time bounds, in place of a
         value at each time. Selection and fit still use all the data.
+    months
+        Smooth one season's yearly means, such as 9 or (12, 1, 2). The result has one time a year,
+        and a winter has its January's. A year that lacks part of the season is a gap.
+    shifts
+        Times at which the level shifts, such as ["1998-01"], or "auto" to find them. Gives
+        `shift_time` and `shift_size`. The trend is then without them, at the latest level.
+    covariates
+        Causes whose `effect` is fitted and taken out: a DataFrame, Series, Dataset, DataArray or
+        dict. They are matched to the data by time, and may have the cells' dimensions.
+    lags
+        Let each covariate act after the best delay up to this, such as "12M". Gives its `lag`.
+    uncertainty
+        For the method auto: each value's standard error, as independent error on top of the noise.
+        A number, or an array, Series or DataArray that broadcasts against the data.
+    transform
+        "log" smooths the logarithm of positive data. The trend and its band come back in the data's
+        units; rates, changes and all else are in natural logarithms.
     degree
         The degree of the local polynomial, 0 to 3, in place of the method's own.
     kernel
@@ -89,9 +125,10 @@ def smooth(
     -------
     xarray.Dataset
         On the input's coordinates. Along time: `trend`, `trend_lower`, `trend_upper`, and
-        `seasonal`, `slope`, `change` and `anomaly` where they apply. For each series: `bandwidth`,
-        `linear_rate` and `trend_change` with their intervals, the noise's statistics, p-values,
-        and a `status`, which says why if the series could not be smoothed.
+        `seasonal`, `slope`, `change`, `anomaly` and `explained` where they apply. For each series:
+        `bandwidth`, `linear_rate` and `trend_change` with their intervals, the noise's statistics,
+        p-values, and a `status`, which says why if the series could not be smoothed. `trend`
+        keeps the data's `standard_name`, and the attribute `history` adds this call to the data's.
 
     Raises
     ------
@@ -102,7 +139,30 @@ def smooth(
     -----
     CorrsmoothWarning
         For each assumption that was made about the data.
+
+    Examples
+    --------
+    Fifty years of months that warm by 0.2 a decade, in autocorrelated noise:
+
+    >>> import numpy as np, pandas as pd, corrsmooth
+    >>> from scipy.signal import lfilter
+    >>> months = pd.date_range("1971", periods=600, freq="MS")
+    >>> noise = lfilter([0.1], [1, -0.5], np.random.default_rng(0).standard_normal(600))
+    >>> data = pd.Series(0.2 * np.arange(600) / 120 + noise, months)
+    >>> result = corrsmooth.smooth(data)
+    >>> print(f"{10 * result.linear_rate:.1f} a decade")  # rates are stored per year
+    0.2 a decade
+    >>> bool(result.linear_rate_lower < 0.02 < result.linear_rate_upper)
+    True
+
+    A new sensor reads 1 higher from 2001 on:
+
+    >>> data["2001":] += 1
+    >>> result = corrsmooth.smooth(data, shifts=["2001-01"])
+    >>> print(f"{10 * result.linear_rate:.1f} a decade, shift {result.shift_size.item():.0f}")
+    0.2 a decade, shift 1
     """
+    covariates = named_covariates(covariates)
     settings = Settings.build(
         method=method,
         bandwidth=bandwidth,
@@ -115,74 +175,206 @@ def smooth(
         evolving_season=evolving_season,
         anomaly=anomaly,
         robust=robust,
+        pool=pool,
         every=every,
+        months=months,
+        shifts=shifts,
+        covariates=tuple(covariates),
+        lags=lags,
+        uncertainty=None if uncertainty is None else name_of(uncertainty, "") or "uncertainty",
+        transform=transform,
         degree=degree,
         kernel=kernel,
         **options,
     )
     array = as_data_array(data)
     dim = find_time_dim(array, dim)
+    if is_direction(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
+        notice(DIRECTION_NOTICE.format(array.name or "the data"))
     plan = Plan.for_data(array, dim, settings)
-    variables = result.variables(plan, array.attrs.get("units"))
+    plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
+    variables = result.variables(plan, array.attrs)
     coords: Mapping[Any, Any] = array.coords
-    if plan.intervals:
+    if intervals := plan.result_intervals:
         coords = {name: each for name, each in coords.items() if dim not in each.dims}
         result.check_names([COUNT, EDGE], [*coords, *array.dims])
-        coords |= plan.intervals.coordinates()
-    result.check_names(variables, [*coords, *array.dims])
+        coords |= intervals.coordinates()
+    regional = result.regional_variables(plan, array.attrs)
+    result.check_names([*variables, *regional, *result.sizes(plan)], [*coords, *array.dims])
     if array.sizes[dim] < FEWEST_VALUES <= max(array.shape):
         notice(
             f"the dimension {dim} is taken for time, but its length of {array.sizes[dim]} is too "
             "short to smooth; if time is another one, transpose the array or name it with dim="
         )
+    values = _in_whole_series(values, dim)
+    series_dims = [LAYER, dim] if LAYER in values.dims else [dim]
+    if values.chunks is None and census.is_needed(plan):
+        Census.of(_rows(values.transpose(..., *series_dims).values, plan), plan).check(plan)
+    elif census.is_needed(plan):
+        values = _checked_lazily(values.transpose(..., *series_dims), plan)
+    informed, of_mean = (
+        _pooled(array, values, series_dims, plan) if settings.pool else (objects([plan]), {})
+    )
+    plans = xr.Variable(PLAN, informed)
+    if values.chunks and not plans.chunks:
+        # dask cannot size objects itself. A pooled plan is lazy already, and this would compute it.
+        plans = plans.chunk(-1)
     arrays = xr.apply_ufunc(
         _smooth_chunk,
-        _in_whole_series(array.variable, dim),
-        kwargs={"plan": plan},
-        input_core_dims=[[dim]],
-        output_core_dims=[[dim] if variable.along_time else [] for variable in variables.values()],
+        values,
+        plans,
+        input_core_dims=[series_dims, [PLAN]],
+        output_core_dims=[variable.dims(dim) for variable in variables.values()],
         output_dtypes=[variable.dtype for variable in variables.values()],
-        exclude_dims={dim} if plan.intervals else frozenset(),
+        exclude_dims={dim} if intervals else frozenset(),
         dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {dim: plan.result_steps}} if plan.intervals else None,
+        dask_gufunc_kwargs={"output_sizes": {dim: plan.result_steps, **result.sizes(plan)}},
         keep_attrs=False,
     )
     found = {
-        name: _labelled(values, variable, array.dims)
-        for (name, variable), values in zip(variables.items(), arrays, strict=True)
+        name: _labelled(each, variable, array.dims)
+        for (name, variable), each in zip(variables.items(), arrays, strict=True)
     }
+    if plan.shift_count:
+        found[result.SHIFT_TIME] = _as_times(found[result.SHIFT_TIME], plan)
     for name, (p_name, _) in result.MASKS.items():
         found[name] = _mask(name, found[p_name], settings.level)
-    return xr.Dataset(found, coords, result.global_attributes(plan))
+    for name, variable in regional.items():
+        found[name] = xr.Variable([dim] * variable.along_time, of_mean[name], variable.attrs)
+    attrs = result.global_attributes(plan)
+    attrs["history"] = result.history(plan, array.name, array.attrs)
+    return xr.Dataset(found, {**coords, **result.coordinates(plan)}, attrs)
+
+
+def _with_extras(
+    plan: Plan, array: xr.DataArray, dim: Hashable, covariates: dict[str, Any], uncertainty: Any
+) -> tuple[Plan, xr.Variable]:
+    """The plan with its covariates; and the values, with a layer for all that differs by cell."""
+    if not covariates and uncertainty is None:
+        return plan, array.variable
+    shared: dict[str, xr.DataArray | None] = {}
+    by_cell = {}
+    if uncertainty is not None:
+        by_cell["uncertainty"] = beside("uncertainty", uncertainty, array, dim)
+    for name, given in covariates.items():
+        subject = f"the covariate {name}"
+        covariate = beside(subject, given, array, dim)
+        if dim not in covariate.dims:
+            raise CorrsmoothError(f"{subject} does not vary along {dim}; give a series")
+        shared[name] = covariate if covariate.ndim == 1 else None
+        if covariate.ndim > 1:
+            by_cell[subject] = covariate
+    record, layers = extras.input_labels(array, dim, plan), []
+    plan = extras.with_covariates(plan, record, shared)
+    for subject, extra in by_cell.items():
+        layer, plan = extras.at_input_times(subject, extra, record, plan)
+        layers.append(layer)
+    return plan, extras.stacked(array.variable, layers) if layers else array.variable
 
 
 def _in_whole_series(values: xr.Variable, dim: Hashable) -> xr.Variable:
     """Rechunk lazy input so that each chunk holds whole series, and not too many of them."""
     if values.chunks is None:
         return values
-    chunks: dict[Hashable, int] = {dim: -1}
-    room = max(CHUNK_VALUES // values.sizes[dim], 1)
+    chunks: dict[Hashable, int] = {each: -1 for each in (LAYER, dim) if each in values.dims}
+    room = max(CHUNK_VALUES // (values.sizes[dim] * values.sizes.get(LAYER, 1)), 1)
     for other in reversed(values.dims):
-        if other != dim:
+        if other not in (LAYER, dim):
             chunks[other] = max(min(max(values.chunksizes[other]), room), 1)
             room //= chunks[other]
     return values.chunk(chunks)
 
 
-def _smooth_chunk(chunk: np.ndarray, plan: Plan) -> tuple[np.ndarray, ...]:
+def _checked_lazily(values: xr.Variable, plan: Plan) -> xr.Variable:
+    """The same values, each chunk of which takes its own census when it is computed."""
+
+    def checked(chunk: np.ndarray) -> np.ndarray:
+        Census.of(_rows(chunk, plan), plan).check(plan, is_whole=False)
+        return chunk
+
+    return values.copy(data=values.data.map_blocks(checked, meta=values.data._meta))
+
+
+def _pooled(
+    array: xr.DataArray, values: xr.Variable, series_dims: list[Hashable], plan: Plan
+) -> tuple[Any, dict[str, Any]]:
+    """The plan that all series inform, in an array of one; and the variables of their mean."""
+    areas = area_weights(array.isel({series_dims[-1]: 0}))
+    data, ones = values.transpose(..., *series_dims).data, (1,) * len(series_dims)
+    cells = np.arange(areas.size).reshape(*data.shape[: -len(ones)], *ones)
+    if values.chunks is None:
+        return _pool(plan, [(cells, data)], areas, lambda function: function)
+    import dask.array  # slow to import, and loaded by now if the input is lazy
+
+    arrays = dask.array.from_array(cells, (*data.chunks[: -len(ones)], *ones)), _cloned(data)
+    chunks = zip(*(each.to_delayed().ravel() for each in arrays), strict=True)
+    shared = (dask.delayed(each, traverse=False) for each in (plan, areas))
+    informed, of_mean = _pool(next(shared), list(chunks), next(shared), dask.delayed)
+    return dask.array.from_delayed(informed, (1,), object), {
+        name: dask.array.from_delayed(of_mean[name], (plan.result_steps,) * each.along_time, float)
+        for name, each in result.regional_variables(plan).items()
+    }
+
+
+def _cloned(data: Any) -> Any:
+    """A dask array whose chunks are read again for the fit, and not all held until then.
+
+    Dask clones only blockwise steps soundly. An array with others, such as a rechunking, is shared.
+    """
+    from dask.blockwise import Blockwise
+    from dask.graph_manipulation import clone
+
+    steps = (layer for name, layer in data.dask.layers.items() if data.dask.dependencies[name])
+    return clone(data) if all(isinstance(step, Blockwise) for step in steps) else data
+
+
+def _pool(
+    plan: Any, chunks: list[tuple[Any, Any]], areas: Any, call: Callable[[Any], Any]
+) -> tuple[Any, Any]:
+    """The stage `pool`, with each step run at once or delayed, as `call` makes it."""
+    parts = [call(_parts)(plan, cells, chunk) for cells, chunk in chunks]
+    samples = [call(pooling.sample)(each) for each in parts]
+    while len(samples) > MERGED_AT_ONCE:
+        samples = [*samples[MERGED_AT_ONCE:], call(Sample.merged)(samples[:MERGED_AT_ONCE])]
+    pool = call(pooling.learn)(plan, samples)
+    sums = [call(pooling.totals)(pool, each, areas) for each in parts]
+    informed = call(objects)([call(pooling.Pool.informing)(pool, plan)])
+    return informed, call(pooling.regional)(plan, pool, sums)
+
+
+def _parts(plan: Plan, cells: np.ndarray, chunk: np.ndarray) -> list[pooling.Part]:
+    return pooling.parts_of(plan, cells.ravel(), _rows(chunk, plan))
+
+
+def _smooth_chunk(chunk: np.ndarray, plans: np.ndarray) -> tuple[np.ndarray, ...]:
+    plan = plans.item()
+    rows = _rows(chunk, plan)
+    plan.axis.announce_repeats(extras.values_of(rows))
+    out, cells = smooth_rows(rows, plan), chunk.shape[: 1 - rows.ndim]
+    return tuple(values.reshape(cells + values.shape[1:]) for values in out.values())
+
+
+def _rows(chunk: np.ndarray, plan: Plan) -> np.ndarray:
+    """(series, times), or (series, layers, times)."""
     if np.ma.isMaskedArray(chunk):
         chunk = np.ma.filled(chunk.astype(float), np.nan)
-    rows = chunk.reshape(-1, chunk.shape[-1])
-    plan.axis.announce_repeats(rows)
-    out = smooth_rows(rows, plan)
-    return tuple(values.reshape(chunk.shape[:-1] + values.shape[1:]) for values in out.values())
+    return chunk.reshape(-1, *chunk.shape[-2 if plan.layers > 1 else -1 :])
 
 
 def _labelled(
     values: xr.Variable, variable: result.Variable, order: tuple[Hashable, ...]
 ) -> xr.Variable:
-    dims = [dim for dim in order if dim in values.dims]
+    dims = [dim for dim in (*order, variable.across) if dim in values.dims]
     return xr.Variable(dims, values.data.transpose(values.get_axis_num(dims)), variable.attrs)
+
+
+def _as_times(points: xr.Variable, plan: Plan) -> xr.Variable:
+    """Grid points as the input's kind of time."""
+    assert plan.labels is not None
+    at = plan.labels.at
+    if points.chunks is None:
+        return points.copy(data=at(points.values))
+    return points.copy(data=points.data.map_blocks(at, meta=at(np.empty((0,) * points.ndim))))
 
 
 def _mask(name: str, p_values: xr.Variable, level: float) -> xr.Variable:

@@ -1,7 +1,6 @@
 """Every method on one series: what each chose, and how long it took."""
 
 import time
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, get_args
@@ -11,11 +10,14 @@ import xarray as xr
 
 from corrsmooth.core.search import Selection
 from corrsmooth.engine import stages
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.preparation import Records
 from corrsmooth.engine.result import SMOOTHED, Status, allocate
-from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning, notice
-from corrsmooth.io.timeaxis import TimeAxis
+from corrsmooth.engine.writer import Writer
+from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
 from corrsmooth.settings.methods import MethodName, MethodSettings, takes
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.axis import TimeAxis
 
 METHODS: tuple[str, ...] = get_args(MethodName)
 # Each method first runs on this much of the series, so that loading its code is not timed.
@@ -49,7 +51,7 @@ def compare(series: xr.DataArray, options: Mapping[str, Any]) -> list[Trial]:
     for method in METHODS:
         own = {name: value for name, value in options.items() if _takes(method, name, value)}
         try:
-            trials.append(_try(row, stages.Plan.of(axis, Settings.build(method=method, **own))))
+            trials.append(_try(row, Plan.of(axis, Settings.build(method=method, **own))))
         except CorrsmoothError as error:
             trials.append(Trial(method, refusal=str(error)))
     if all(trial.refusal for trial in trials):
@@ -110,21 +112,21 @@ def _takes(method: str, name: str, value: Any) -> bool:
     return name not in MethodSettings.model_fields or takes(method, name, value)
 
 
-def _warm_up(row: np.ndarray, plan: stages.Plan) -> None:
+def _warm_up(row: np.ndarray, plan: Plan) -> None:
     first = np.flatnonzero(np.isfinite(row))[:WARM_UP_STEPS]
     stub = np.full(row.size, np.nan)
     stub[first] = row[first]
-    with warnings.catch_warnings(action="ignore", category=CorrsmoothWarning):
+    with collecting_notices():
         stages.smooth_rows(stub[None], plan)
 
 
-def _try(row: np.ndarray, plan: stages.Plan) -> Trial:
+def _try(row: np.ndarray, plan: Plan) -> Trial:
     _warm_up(row, plan)
     start = time.perf_counter()
-    raw, out = stages.RawSeries(plan, row.view), allocate(plan, 1)
-    state = stages.bandwidth(raw, stages.autocorrelation(raw, stages.pilot(raw)))
-    stages.fit(raw, state, out, 0)
-    selection = state.selection or Selection(np.nan)
+    records, out = Records(plan, row[None].view), allocate(plan, 1)
+    state = stages.select(records)
+    stages.fit(records, state, Writer(plan, out, np.arange(1)))
+    [selection] = state.selection.each() if state.selection else [Selection(np.nan)]
     return Trial(
         plan.settings.method,
         Status(out["status"][0]),

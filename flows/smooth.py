@@ -5,8 +5,9 @@ from typing import Any
 from prefect import flow
 
 from corrsmooth.settings.job import Job
+from corrsmooth.settings.stages import STAGES
 from corrsmooth.tasks.monitor import alert_on_crash, monitored_run, run_name
-from corrsmooth.tasks.stages import autocorrelation, bandwidth, fit, ingest, pilot, publish
+from corrsmooth.tasks.stages import SMOOTHING, ingest, publish
 
 __all__ = ["smooth_archive"]
 
@@ -27,13 +28,23 @@ def smooth_archive(job: Job) -> dict[str, Any]:
     -------
     dict
         The run's statistics, as in the `.run.json` file beside the result.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> from corrsmooth.settings.job import Job
+    >>> values = np.random.default_rng(0).standard_normal((100, 6))
+    >>> coords = {"time": xr.date_range("1921", periods=100, freq="YS"), "station": range(6)}
+    >>> xr.DataArray(values, coords, name="level").to_netcdf("in.nc")
+    >>> job = Job(inputs=["in.nc"], output="out.zarr", workers=1, report=False)
+    >>> smooth_archive(job)["result"]["smoothed"]
+    6
     """
     with monitored_run(job) as run:
         ingest(run)
         if not run.up_to_date:
-            pilot(run)
-            autocorrelation(run)
-            bandwidth(run)
-            fit(run)
+            for stage, task in zip(STAGES, SMOOTHING, strict=True):
+                if run.job.pool or not stage.reduces:
+                    task(run)
         publish(run)
     return dict(run.statistics)

@@ -19,17 +19,10 @@ from corrsmooth.pipeline.monitoring.statistics import RunStatistics
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.paths import OutputPaths
+from corrsmooth.settings.stages import STAGES
 
-# Roughly the share of a run, in per cent, that lies behind it at each stage's start and end.
-SHARES = {
-    "scan": (0, 5),
-    "ingest": (5, 20),
-    "pilot": (20, 35),
-    "autocorrelation": (35, 50),
-    "bandwidth": (50, 60),
-    "fit": (60, 95),
-    "publish": (95, 100),
-}
+# Roughly each part's share of a run, in order.
+SHARES = {"scan": 5, "ingest": 15} | {stage.name: stage.share for stage in STAGES} | {"publish": 5}
 UPDATE_SECONDS = 3.0
 
 
@@ -42,8 +35,8 @@ class ProgressBar:
         self._updated = -UPDATE_SECONDS
 
     def advance(self, stage: str, done: int, total: int) -> None:
-        start, end = SHARES[stage]
-        percent = start + (end - start) * done / max(total, 1)
+        behind = sum(list(SHARES.values())[: list(SHARES).index(stage)])
+        percent = 100 * (behind + SHARES[stage] * done / max(total, 1)) / sum(SHARES.values())
         if percent < 100 and time.monotonic() - self._updated < UPDATE_SECONDS:
             return
         self._updated = time.monotonic()

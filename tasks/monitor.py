@@ -34,7 +34,7 @@ def monitored_run(job: Job) -> Iterator[Run]:
     given, job, run = job, job.anchored(Path.cwd()), None
     try:
         _refuse_relative_output(given)
-        alert.address(job)
+        alert.check_addresses(job)
         with open_run(job) as run, _recorded(run):
             yield run
     except BaseException as error:
@@ -51,6 +51,7 @@ def monitored_run(job: Job) -> Iterator[Run]:
         _print(job, f"{run.statistics['outcome']}, up to {run.statistics['source']['last_time']}")
     if run.statistics["outcome"] == "published":
         _emit(PUBLISHED, job, run.statistics["result"])
+    alert.beat(job, partial(_tell, job))
 
 
 def run_name() -> str:

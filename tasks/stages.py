@@ -12,8 +12,9 @@ from corrsmooth.pipeline import publish as publishing
 from corrsmooth.pipeline.faults import is_transient
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.smoothing import smooth_tiles
+from corrsmooth.settings.stages import STAGES, Stage
 
-__all__ = ["autocorrelation", "bandwidth", "fit", "ingest", "pilot", "publish"]
+__all__ = ["autocorrelation", "bandwidth", "fit", "ingest", "pilot", "pool", "publish"]
 
 RETRY_DELAYS = [1.0, 4.0, 15.0]  # seconds
 
@@ -38,28 +39,16 @@ def ingest(run: Run) -> None:
     ingesting.ingest(run)
 
 
-@stage
-def pilot(run: Run) -> None:
-    """Take out the season, and make a first estimate of each curve."""
-    smooth_tiles(run, "pilot")
+def _on_all_tiles(listed: Stage) -> Task[[Run], None]:
+    def function(run: Run) -> None:
+        smooth_tiles(run, listed.name)
+
+    function.__name__ = function.__qualname__ = listed.name
+    function.__doc__ = listed.summary
+    return stage(function)
 
 
-@stage
-def autocorrelation(run: Run) -> None:
-    """Estimate the noise's dependence."""
-    smooth_tiles(run, "autocorrelation")
-
-
-@stage
-def bandwidth(run: Run) -> None:
-    """Select each series' bandwidth, or hold the published one."""
-    smooth_tiles(run, "bandwidth")
-
-
-@stage
-def fit(run: Run) -> None:
-    """Write the curves and their bands into the draft."""
-    smooth_tiles(run, "fit")
+SMOOTHING = pilot, pool, autocorrelation, bandwidth, fit = tuple(map(_on_all_tiles, STAGES))
 
 
 @stage

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.web import WebServer
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
@@ -41,6 +43,19 @@ def real_data():
 def ensembles():
     """Climate models' runs, as benchmarks/climate.py reads them."""
     return outside_folder("CORRSMOOTH_TEST_ENSEMBLES", "climate", "ensembles")
+
+
+@pytest.fixture(scope="session")
+def archive_ensembles():
+    """Climate models' runs in many cells, as benchmarks/archives.py reads them."""
+    return outside_folder("CORRSMOOTH_TEST_ARCHIVES", "archives", "ensembles")
+
+
+@pytest.fixture
+def web(tmp_path):
+    """A web server on loopback, for the folder `web.folder`."""
+    with WebServer(tmp_path / "served") as server:
+        yield server
 
 
 @pytest.fixture(scope="module")

@@ -15,9 +15,10 @@ LAYERS = [
     {"errors", "text", "__init__"},
     {"charsets"},
     {"settings", "core"},
-    {"io", "methods"},
+    {"timeaxis", "model"},
+    {"methods"},
     {"inference"},
-    {"engine"},
+    {"engine", "io"},
     {"api", "compare"},
     {"report"},
     {"pipeline"},
@@ -55,9 +56,27 @@ def test_imports_point_down():
 @pytest.mark.parametrize(
     ("package", "order"),
     [
-        ("core", ["jit", "blocks", "noise", "search", "smoothers", "selection", "season"]),
+        (
+            "core",
+            ["jit", "groups", "blocks", "noise", "search", "smoothers", "selection", "season"],
+        ),
         ("methods", ["base", "common"]),
-        ("engine", ["plan", "result", "state", "seasons", "preparation", "rows", "writing"]),
+        (
+            "engine",
+            [
+                *("plan", "result", "seasons", "inputs", "history"),
+                *("preparation", "writer", "past", "fitting", "stages"),
+            ],
+        ),
+        ("model", ["bins", "transform", "prior", "grid", "likelihood", "posterior"]),
+        ("inference", ["spectrum", "bands"]),
+        (
+            "report",
+            [
+                *("timeline", "places", "rates", "relative", "terms", "outline"),
+                *("swings", "diagnosis", "text", "figures"),
+            ],
+        ),
         ("pipeline", ["faults", "storage", "planning", "monitoring"]),
     ],
 )
@@ -74,9 +93,19 @@ def test_imports_within_a_package_point_down(package, order):
     assert upward == []
 
 
+def test_inference_leaves_the_default_method_alone():
+    used = {module for layer, _, module in imports() if layer == "inference"}
+    assert not [module for module in used if module.startswith("corrsmooth.methods.auto")]
+
+
 def test_only_flows_and_tasks_import_prefect():
     users = {layer for layer, _, module in imports() if module.split(".")[0] == "prefect"}
     assert users == {"flows", "tasks"}
+
+
+def test_only_the_figures_import_matplotlib():
+    users = {path.parent for _, path, module in imports() if module.split(".")[0] == "matplotlib"}
+    assert users == {ROOT / "corrsmooth" / "report" / "figures"}
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)])

@@ -9,6 +9,7 @@ from typing import Literal, get_args, get_origin
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import corrsmooth
 from corrsmooth.cli import build_parser, main
@@ -79,6 +80,25 @@ def test_variables_and_status_codes():
     assert all(result[name].dims == () for name in RELEASED["variables"]["per_series"])
     codes = zip(result.status.flag_meanings.split(), result.status.flag_values, strict=True)
     assert RELEASED["status"].items() <= dict(codes).items()
+
+
+def test_variables_of_the_pooled_mean():
+    data = xr.DataArray(np.random.default_rng(0).standard_normal((60, 5)), dims=("time", "cell"))
+    result = corrsmooth.smooth(data, pool=True)
+    assert all(result[name].dims == ("time",) for name in RELEASED["variables"]["mean_along_time"])
+    assert all(result[name].dims == () for name in RELEASED["variables"]["mean_scalars"])
+
+
+def test_variables_of_shifts_and_covariates():
+    values, cause = np.random.default_rng(0).standard_normal((2, 60))
+    result = corrsmooth.smooth(values, shifts=[30], covariates={"cause": cause}, lags=2)
+    for group, dim in {
+        "explained": "time",
+        "by_shift": "shift",
+        "by_covariate": "covariate",
+    }.items():
+        assert all(result[name].dims == (dim,) for name in RELEASED["variables"][group])
+    assert result.covariate.values.tolist() == ["cause"]
 
 
 def test_exit_statuses(tmp_path, monkeypatch):

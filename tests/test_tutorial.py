@@ -1,4 +1,4 @@
-"""The tutorial's own code is run, and must print what the page says that it prints."""
+"""The code of the tutorial and of how-to pages is run, and must print what the pages show."""
 
 import doctest
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
+DOCS = Path(__file__).parents[1] / "docs"
 # A block of Python may be followed by a block of text, which is its output.
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
 
@@ -29,19 +29,50 @@ def command_output(line, prefect_home):
     return done.stdout
 
 
-@pytest.mark.slow
-def test_the_tutorial_works_as_printed(tmp_path, monkeypatch, capsys):
+def blocks(page):
+    return BLOCK.findall((DOCS / f"{page}.md").read_text("utf-8"))
+
+
+@pytest.fixture
+def follow(tmp_path, monkeypatch, capsys):
+    """Run a page's blocks in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
-    session = {}
-    for language, code, shown in BLOCK.findall(PAGE.read_text("utf-8")):
-        if language == "python":
-            exec(code, session)
-            printed = capsys.readouterr().out
-        else:
-            code, shown = code.split("\n", 1)
-            printed = command_output(code, tmp_path / "prefect")
-        matches = doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
-        assert matches, f"{code}\nprinted\n{printed}\nbut the page shows\n{shown}"
+
+    def follow(blocks):
+        session = {}
+        for language, code, shown in blocks:
+            if language == "python":
+                exec(code, session)
+                printed = capsys.readouterr().out
+            else:
+                code, shown = code.split("\n", 1)
+                printed = command_output(code, tmp_path / "prefect")
+            matches = doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
+            assert matches, f"{code}\nprinted\n{printed}\nbut the page shows\n{shown}"
+
+    return follow
+
+
+@pytest.mark.slow
+def test_the_tutorial_works_as_printed(follow):
+    follow(blocks("tutorial"))
     for name in ("trend.png", "warming.png", "trend.report.html", "model.report.html"):
-        assert (tmp_path / name).stat().st_size > 10_000
+        assert Path(name).stat().st_size > 10_000
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "written"),
+    [
+        ("trend-map", "trend-map.png"),
+        ("sensor-change", "trend.csv"),
+        ("el-nino", "trend.nc"),
+        ("concentrations", "trend.nc"),
+    ],
+)
+def test_a_how_to_page_works_as_printed(follow, page, written):
+    if page == "el-nino":  # which starts from the tutorial's file
+        follow(blocks("tutorial")[:1])
+    follow(blocks(f"how-to/{page}"))
+    assert Path(written).stat().st_size > 10_000

@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TimeElapsedColumn
 
 from corrsmooth.pipeline.monitoring.progress import listening
+from corrsmooth.settings.stages import NAMES
 
-LABEL_WIDTH = len("autocorrelation")
+LABEL_WIDTH = max(map(len, NAMES))
 
 
 @contextlib.contextmanager

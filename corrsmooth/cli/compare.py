@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.history import HistorySettings
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import CurveSettings, Settings
 from corrsmooth.text import printable
@@ -17,10 +18,22 @@ if TYPE_CHECKING:
 
 PLOT_SUFFIXES = (".png",)
 # These would leave nothing to compare, or change nothing that is shown.
-NOT_COMPARED = ("method", "bandwidth", "level", "band", "slope", "every", "baseline", "anomaly")
+NOT_COMPARED = (
+    "method",
+    "bandwidth",
+    "level",
+    "band",
+    "slope",
+    "every",
+    "baseline",
+    "anomaly",
+    "pool",
+    *HistorySettings.model_fields,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... [flags]"
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a table, grid or archive")
     parser.add_argument(
         "-o", "--plot", "--output", metavar="OUT.png", help="draw the curves and the criteria"
@@ -32,8 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIM=LABEL",
         help="which of several series, such as lat=-42.5; may be repeated (default: the fullest)",
     )
-    add_flags(parser, Reading, "reading")
-    add_flags(parser, Settings, "smoothing, for the methods that take each", skip=NOT_COMPARED)
+    add_flags(parser, Reading, Settings, skip=NOT_COMPARED)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -43,18 +55,21 @@ def execute(arguments: argparse.Namespace) -> None:
     from corrsmooth.compare import compare, one_series
     from corrsmooth.io.archive import list_inputs, open_input
     from corrsmooth.io.export import check_output, written_whole
-    from corrsmooth.io.timeaxis import find_time_dim
-    from corrsmooth.report.comparison import save_comparison
+    from corrsmooth.report.figures.comparison import save_comparison
+    from corrsmooth.report.text.words import status_words
     from corrsmooth.report.timeline import Timeline
-    from corrsmooth.report.words import status_words
+    from corrsmooth.timeaxis.times import find_time_dim
+    from corrsmooth.timeaxis.yearly import YearlyMeans
 
     if arguments.plot:
-        paths = [info.path for info in list_inputs(arguments.inputs)]
+        paths = [info.path for info in list_inputs(arguments.inputs, reading.anonymous)]
         check_output(arguments.plot, PLOT_SUFFIXES, paths)
-    data = open_input(
-        arguments.inputs, reading, CurveSettings.build(**given(arguments, CurveSettings))
-    )
+    settings = CurveSettings.build(**given(arguments, CurveSettings))
+    data = open_input(arguments.inputs, reading, settings)
     dim = find_time_dim(data, reading.time if reading.time in data.dims else None)
+    if settings.months:
+        yearly = YearlyMeans.of_months(data, dim, settings.months)
+        data = yearly.dated(yearly.average(data))
     series = one_series(data, dim, at)
     trials = compare(series, given(arguments, Settings))
     if not any(trial.smoothed for trial in trials):
@@ -78,7 +93,7 @@ def _place(text: str) -> tuple[str, str]:
 
 def _table(trials: list[Trial], units: str) -> Iterator[str]:
     from corrsmooth.engine.result import Status
-    from corrsmooth.report.words import status_words
+    from corrsmooth.report.text.words import status_words
 
     heading = f"bandwidth ({units})"
     yield f"{'method':<14}{heading}  lag-1 correlation   noise sd  time (s)"

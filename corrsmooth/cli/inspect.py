@@ -10,16 +10,15 @@ from typing import TYPE_CHECKING
 from rich.filesize import decimal
 
 from corrsmooth.cli.flags import add_flags, given
-from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
+from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.settings.job import Job, Operation
-from corrsmooth.settings.reading import Reading
-from corrsmooth.settings.smoothing import Settings
+from corrsmooth.settings.months import name_months
 
 if TYPE_CHECKING:
-    from corrsmooth.engine.plan import Plan
     from corrsmooth.io.archive import Archive
     from corrsmooth.io.archive.profiling import DataProfile
-    from corrsmooth.io.timeaxis import TimeAxis
+    from corrsmooth.pipeline.planning.extras import Planned
+    from corrsmooth.timeaxis.axis import TimeAxis
 
 Line = tuple[str, str]
 
@@ -28,33 +27,33 @@ SIZING = ("workers", "memory", "store")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... [flags]"
     parser.add_argument(
         "inputs", nargs="+", metavar="INPUT", help="a file, folder, glob, zarr store or URL"
     )
-    add_flags(parser, Reading, "reading")
     others = tuple(name for name in Operation.model_fields if name not in SIZING)
-    add_flags(parser, Operation, "the run to plan for", skip=others)
-    add_flags(parser, Settings, "smoothing")
+    add_flags(parser, Job, skip=others)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     job = Job.build(**given(arguments, Job), output="unwritten.zarr")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CorrsmoothWarning)
-        for label, text in _lines(job, caught):
+    with collecting_notices() as notices, warnings.catch_warnings(action="ignore"):
+        for label, text in _lines(job, notices):
             # Spelt out, not blanked: a stray character in a name is what one may be looking for.
             escaped = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
             print(f"{label:<10}{escaped}", flush=True)
 
 
-def _lines(job: Job, caught: list[warnings.WarningMessage]) -> Iterator[Line]:
-    from corrsmooth.engine.plan import Plan
-    from corrsmooth.engine.result import check_names, variables
-    from corrsmooth.io.archive import assemble, describe, list_inputs, scan
+def _lines(job: Job, notices: dict[str, None]) -> Iterator[Line]:
+    from corrsmooth.engine.result import check_names, regional_variables, sizes, variables
+    from corrsmooth.io.archive import assemble, describe, scan
+    from corrsmooth.io.archive.covariates import archive_files
     from corrsmooth.io.archive.profiling import profile
+    from corrsmooth.io.listing import Listing
+    from corrsmooth.pipeline.planning.extras import plan_smoothing
 
-    reading = Reading.of(job)
-    parts = [scan(info, reading) for info in list_inputs(job.inputs)]
+    reading = job.reading
+    parts = [scan(info, reading) for info in archive_files(job.inputs, job, Listing(job.anonymous))]
     archive = assemble(parts, job, allow_one_step=True)
     yield from _source(archive)
     axis = archive.time_axis()
@@ -63,28 +62,40 @@ def _lines(job: Job, caught: list[warnings.WarningMessage]) -> Iterator[Line]:
     yield from _values(found)
     try:
         archive.require_series()
-        plan = Plan.for_data(archive.time, archive.time_dim, Settings.of(job))
+        planned = plan_smoothing(job, archive)
+        plan = planned.plan
         grid = describe(archive.parts[0], reading)
-        check_names(["observed", *variables(plan)], [*grid.coords, *grid.dims])
+        names = ["observed", *variables(plan), *regional_variables(plan), *sizes(plan)]
+        check_names(names, [*grid.coords, *grid.dims])
         verdict = _verdict(found)
     except CorrsmoothError as error:
         verdict = f"cannot be smoothed: {error}"
     else:
+        if job.months:
+            yield "months", f"{plan.result_steps:,} yearly means of {name_months(job.months)}"
         yield (
             "season",
             " and ".join(f"a cycle of {_length(each, axis)}" for each in plan.periods) or "none",
         )
-        yield from _needs(archive, plan, job)
-    notices = dict.fromkeys(str(w.message) for w in caught if w.category is CorrsmoothWarning)
+        if job.pool and archive.cells > 1:
+            yield "pool", "the series inform each other, and their mean gets a trend and a rate"
+        elif job.pool:
+            yield "pool", "needs several series, so here it changes no curve"
+        if plan.shift_count:
+            yield "shifts", ", ".join(map(plan.show, plan.shifts)) or "to be found"
+        yield from (("covariate", covariate.name) for covariate in plan.covariates)
+        if name := plan.settings.uncertainty:
+            yield "weights", f"from the standard errors in {name}"
+        yield from _needs(archive, planned, job)
     yield from (("assumed", text) for text in notices or ["nothing more"])
     yield "verdict", verdict
 
 
 def _source(archive: Archive) -> Iterator[Line]:
     files = {part.info for part in archive.parts}
-    first, size = archive.parts[0], decimal(sum(info.size for info in files))
+    first, size = archive.parts[0], sum(info.size for info in files)
     others = f" and {len(files) - 1:,} more" if len(files) > 1 else ""
-    yield "input", f"{first.path}{others}, {size}"
+    yield "input", f"{first.path}{others}" + f", {decimal(size)}" * bool(size)
     yield "read as", first.read_as
     units = f"({archive.units})" if archive.units else ""
     yield "variable", archive.name if units in archive.name else f"{archive.name} {units}"
@@ -93,7 +104,7 @@ def _source(archive: Archive) -> Iterator[Line]:
 
 
 def _time(archive: Archive, axis: TimeAxis) -> Iterator[Line]:
-    from corrsmooth.io.times import show_time
+    from corrsmooth.timeaxis.times import show_time
 
     text = f"{archive.time_dim}, {_count(archive.steps, 'step')}"
     if archive.clock:
@@ -109,7 +120,7 @@ def _time(archive: Archive, axis: TimeAxis) -> Iterator[Line]:
         facts[0] = f"uneven, about {facts[0]}"
     elif axis.size > archive.steps:
         facts.append(f"{axis.size - archive.steps:,} of {axis.size:,} steps absent")
-    if repeated := int((archive.coverage() > 1).sum()):
+    if not archive.parts[0].network and (repeated := int((archive.coverage() > 1).sum())):
         facts.append(f"{_count(repeated, 'time')} repeated")
     yield "step", ", ".join(facts)
 
@@ -130,7 +141,7 @@ def _values(found: DataProfile) -> Iterator[Line]:
 def _verdict(found: DataProfile) -> str:
     from corrsmooth.engine.preparation import FEWEST_VALUES
     from corrsmooth.engine.result import Status
-    from corrsmooth.report.words import why_no_curve
+    from corrsmooth.report.text.words import why_no_curve
 
     if found.counts is None:
         return "can be smoothed" if found.valid else "doubtful: every sampled value is missing"
@@ -144,22 +155,24 @@ def _verdict(found: DataProfile) -> str:
     return "can be smoothed" + (f": {enough:,} series" if found.counts.size > 1 else "")
 
 
-def _needs(archive: Archive, plan: Plan, job: Job) -> Iterator[Line]:
+def _needs(archive: Archive, planned: Planned, job: Job) -> Iterator[Line]:
     from corrsmooth.engine.result import variables
     from corrsmooth.pipeline.planning.memory import needs
 
+    plan = planned.plan
     along_time = {"observed", *(name for name, each in variables(plan).items() if each.along_time)}
     run = needs(
         archive.shape,
         archive.steps,
-        archive.dtype.itemsize,
+        planned.itemsize(archive),
         variables=len(along_time & {"trend", *job.store} if job.store else along_time),
         workers=job.workers,
         memory=job.memory_bytes,
         time_chunk=archive.parts[0].chunk_steps,
         result_steps=plan.result_steps,
+        layers=len(planned.layers),
     )
-    yield "tiles", f"{run.tiles:,} of up to {run.tile_cells:,} series"
+    yield "tiles", f"{run.tiling.tiles:,} of up to {run.tiling.tile_cells:,} series"
     yield "memory", f"about {decimal(run.memory_bytes)} with {_count(run.workers, 'worker')}"
     working, result = decimal(run.working_bytes), decimal(run.result_bytes)
     yield "disk", f"at most {result} for the result and {working} for the working copy"

@@ -8,10 +8,8 @@ from typing import TYPE_CHECKING, cast
 
 from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.pipeline.faults import GateBreached, explain
+from corrsmooth.pipeline.faults import GateBreached, explain, is_transient
 from corrsmooth.settings.job import Job, Operation, read_config, split_schedule
-from corrsmooth.settings.reading import Reading
-from corrsmooth.settings.smoothing import Settings
 from corrsmooth.text import printable
 
 if TYPE_CHECKING:
@@ -21,6 +19,7 @@ EXIT_FAILED, EXIT_GATE = 1, 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s {INPUT... -o OUT.zarr | --config FILE.toml} [flags]"
     unset = argparse.SUPPRESS
     parser.add_argument("inputs", nargs="*", default=unset, metavar="INPUT", help=_help("inputs"))
     parser.add_argument("-o", "--output", default=unset, metavar="OUT.zarr", help=_help("output"))
@@ -31,13 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--job", metavar="NAME", help="which job, where the file has several")
     parser.add_argument("--verbose", action="store_true", help="show Prefect's log and tracebacks")
-    add_flags(parser, Reading, "reading")
-    add_flags(parser, Settings, "smoothing")
-    add_flags(parser, Operation, "running", skip=("inputs", "output"))
-    for name, field in Job.model_fields.items():
-        if field.default is False:  # so that a flag can undo what the file turns on
-            flag = f"--no-{name.replace('_', '-')}"
-            parser.add_argument(flag, dest=name, action="store_false", default=unset, help=unset)
+    add_flags(parser, Job, skip=("inputs", "output"))
 
 
 def execute(arguments: argparse.Namespace) -> int:
@@ -63,7 +56,7 @@ def _run(job: Job, verbose: bool) -> "RunStatistics":
     from corrsmooth.pipeline import launch
     from corrsmooth.pipeline.monitoring import alert
 
-    job = alert.without_secret(job)
+    job = alert.without_secrets(job)
     launch.prepare_prefect(verbose)
     with launch.own_server() as server, progress_bars(), contextlib.ExitStack() as stack:
         with launch.importing():
@@ -72,12 +65,13 @@ def _run(job: Job, verbose: bool) -> "RunStatistics":
         has_run_before = status.supersede(job)
         try:
             try:
-                alert.address(job)
+                alert.check_addresses(job)
                 if preflight(job) and not job.scheduler:
                     launch.prepare_workers()
-            except Exception:
-                # A first try is told at once. An update fails in the flow, where Prefect sees it.
-                if not has_run_before:
+            except Exception as error:
+                # A first try's mistake is told at once. The rest is left to the flow, which tries
+                # again, and where Prefect sees it.
+                if not (has_run_before or (isinstance(error, OSError) and is_transient(error))):
                     raise
             with launch.importing():
                 from corrsmooth.flows.connect import connected

@@ -61,7 +61,7 @@ def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
         try:
             job, schedule = split_schedule(values)
             cron_of(schedule)
-            alert.address(job)
+            alert.check_addresses(job)
             paths = OutputPaths.of(job)
             output_of(job).published()
             if not JOB_NAME.fullmatch(name):
@@ -70,7 +70,7 @@ def _jobs(config: str) -> dict[str, tuple[Job, Schedule]]:
                 raise CorrsmoothError(f"its output is also that of {first}")
         except CorrsmoothError as error:
             raise CorrsmoothError(f"job {name} in {config}: {error}") from None
-        jobs[name] = alert.without_secret(job), schedule
+        jobs[name] = alert.without_secrets(job), schedule
     return jobs
 
 

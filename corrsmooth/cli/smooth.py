@@ -23,6 +23,7 @@ OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... -o OUT [flags]"
     parser.add_argument(
         "inputs",
         nargs="+",
@@ -31,8 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a .csv or .nc file")
     parser.add_argument("--plot", metavar="OUT.png", help="also draw the result")
-    add_flags(parser, Reading, "reading")
-    add_flags(parser, Settings, "smoothing")
+    add_flags(parser, Reading, Settings)
 
 
 @contextmanager
@@ -50,48 +50,59 @@ def _seldom_collecting() -> Iterator[None]:
 
 @_seldom_collecting()
 def execute(arguments: argparse.Namespace) -> None:
-    reading = Reading.build(**given(arguments, Reading))
     settings = Settings.build(**given(arguments, Settings))
+    reading = Reading.build(**given(arguments, Reading)).with_layers(settings.layer_names)
 
-    from corrsmooth.io.archive import list_inputs, open_input
+    from corrsmooth.io.archive import assemble, covariates, read_archive, scan
     from corrsmooth.io.export import SUFFIXES, check_output, export, written_whole
+    from corrsmooth.io.listing import Listing
 
-    paths = [info.path for info in list_inputs(arguments.inputs)]
+    listing = Listing(reading.anonymous)
+    files = covariates.archive_files(arguments.inputs, settings, listing)
+    paths = [info.path for info in (*files, *covariates.covariate_files(settings, listing))]
     check_output(arguments.output, SUFFIXES, paths)
     if arguments.plot:
         check_output(arguments.plot, PLOT_SUFFIXES, paths)
-    observed = open_input(arguments.inputs, reading, settings)
+    archive = assemble([scan(info, reading) for info in files], settings)
+    observed = read_archive(archive, reading)
+    options = settings.model_dump(exclude_unset=True)
+    options |= covariates.read_extras(archive, reading, settings)
 
     from corrsmooth.api import smooth
+    from corrsmooth.engine.plan import Plan
     from corrsmooth.engine.result import check_names
-    from corrsmooth.io.intervals import Intervals
-    from corrsmooth.io.timeaxis import find_time_dim
+    from corrsmooth.timeaxis.times import find_time_dim
 
     check_names(["observed"], [*observed.coords, *observed.dims])
     dim = find_time_dim(observed, reading.time if reading.time in observed.dims else None)
-    result = smooth(observed, dim=dim, **settings.model_dump(exclude_unset=True))
-    _require_a_curve(result)
-    shown = observed
-    if settings.every is not None:
-        shown = Intervals.of(observed, dim, settings.every).average(observed)
+    result = smooth(observed, dim=dim, **options)
+    _require_a_curve(result, settings)
+    means = (
+        Plan.for_data(observed, dim, settings).result_intervals
+        if settings.every or settings.months
+        else None
+    )
+    shown = means.average(observed) if means else observed
     export(result, shown, dim, arguments.output)
     if arguments.plot:
         from corrsmooth.report.plots import save_series_plot
 
         with written_whole(arguments.plot) as draft:
             save_series_plot(result, shown, draft)
-    for line in _summary(result, observed, dim):
+    for line in _summary(result.assign(observed=shown.variable), observed, dim):
         print(printable(line))
     print("Wrote", " and ".join(filter(None, [arguments.output, arguments.plot])))
 
 
-def _require_a_curve(result: xr.Dataset) -> None:
+def _require_a_curve(result: xr.Dataset, settings: Settings) -> None:
     """One bad series never fails a batch, but a result with no curve at all is no result."""
     from corrsmooth.engine.result import SMOOTHED, Status
-    from corrsmooth.report.words import why_no_curve
+    from corrsmooth.report.text.words import why_no_curve
 
     if not result.status.isin(SMOOTHED).any():
         reason = why_no_curve(Status(int(result.status.max())), int(result.n_valid.max()))
+        if settings.months and not result.n_valid.any():
+            reason = "no year has values throughout its season"
         raise CorrsmoothError(f"nothing can be smoothed: {reason}")
 
 
@@ -99,35 +110,44 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
     import numpy as np
 
     from corrsmooth.engine.result import SMOOTHED, Status
-    from corrsmooth.io.times import show_time
-    from corrsmooth.report.headline import headline
     from corrsmooth.report.outline import Outline
+    from corrsmooth.report.text import history
+    from corrsmooth.report.text.headline import headline
+    from corrsmooth.report.text.words import cycles, duration, plain, time_unit
     from corrsmooth.report.timeline import Timeline
-    from corrsmooth.report.words import duration, plain, time_unit
+    from corrsmooth.timeaxis.times import show_time
 
     status = result.status.values.ravel()
     done = np.isin(status, SMOOTHED)
+    outline, values = Outline(result), "values"
     first, last = map(show_time, observed[dim].values[[0, -1]])
-    yield f"{observed.name}: {int(result.n_valid.sum()):,} values, {first} to {last}"
+    if outline.months:
+        values = f"yearly means of {outline.months}"
+        first, last = map(outline.timeline.show, (0, -1))
+    yield f"{observed.name}: {int(result.n_valid.sum()):,} {values}, {first} to {last}"
+    for name, value, note in (*headline(outline), *history.keys(outline)):
+        yield name.capitalize() + plain(f" {value} {note}")
     if status.size > 1:
         skipped = zip(*np.unique(status[~done], return_counts=True), strict=True)
         counts = [f"{n:,} {Status(code).name.lower().replace('_', ' ')}" for code, n in skipped]
         yield ", ".join([f"{done.sum():,} of {status.size:,} series smoothed", *counts])
 
-    for name, value, note in headline(Outline(result)):
-        yield f"{'Median ' * (status.size > 1)}{name}".capitalize() + plain(f" {value} {note}")
-
     def typical(name: str) -> float:
-        return float(np.median(result[name].values.ravel()[done]))
+        return outline.quantile(outline.values(name))
 
     width, units = typical("bandwidth"), result.bandwidth.attrs.get("units", "")
     timeline = Timeline(observed, dim)
-    plainly = f" ({duration(width, timeline)})" if time_unit(width, timeline)[1] != units else ""
+    size, unit = time_unit(width, timeline)
+    length = f"{width:,.0f}" if 1e4 < width < 1e12 else f"{width:,.5g}"
+    length += f" {unit}" if size == 1 else f" {units} ({duration(width, timeline)})"
+    cycle = result.seasonal.attrs if "seasonal" in result else {}
+    periods = [cycle["period"], *cycle.get("shorter_periods", [])] if cycle else []
+    scale = " in logarithms" if outline.settings.transform else ""
     yield (
-        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {width:,.5g} {units}{plainly}, "
-        f"noise sd {typical('noise_sd'):.3g}, "
+        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {length}, "
+        f"noise sd {typical('noise_sd'):.3g}{scale}, "
         f"lag-1 autocorrelation {typical('lag1_autocorrelation'):.2f}"
-        + (", seasonal cycle fitted" if "seasonal" in result else "")
+        + (f", {plain(cycles(periods, timeline))} fitted" if periods else "")
     )
     if undetermined := int((status == Status.SEASON_UNDETERMINED).sum()):
         some = f" in {undetermined:,} series" if status.size > 1 else ""
@@ -135,3 +155,5 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
     if at_limit := int((status == Status.BANDWIDTH_AT_LIMIT).sum()):
         some = f" for {at_limit:,} series" if status.size > 1 else ""
         yield f"The bandwidth is at the limit of the range that was searched{some}"
+    for label, text in history.remarks(outline):
+        yield plain(f"{label.capitalize()}: {text}")

@@ -1,10 +1,11 @@
 """Gaps: finding them, and filling them without changing the noise's level."""
 
 import numpy as np
+from scipy import ndimage
 
 from corrsmooth.core.blocks import BlockMeans
 from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.smoothers.coarse import Estimator, fit_nodes
+from corrsmooth.core.smoothers.nodes import Estimator, Nodes, fit_nodes
 
 # The window that fills a gap reaches this many gap lengths each way, and at least FILL_REACH + 1.
 FILL_REACH = 2.0
@@ -20,8 +21,8 @@ STRAY_SHARE = 0.1
 def long_gaps(values: Array, longest: float) -> np.ndarray:
     """(start, stop) of each run of NaN that is longer than `longest`."""
     stride = int(min(longest, values.size)) + 1
-    gaps, found = np.empty((values.size // stride + 1, 2), np.int64), 0
-    i = 0
+    gaps = np.empty((values.size // stride + 1, 2), np.int64)
+    found = i = 0
     while i < values.size:  # such a run holds one of any `stride` samples in a row
         start = stop = i
         if values[i] != values[i]:
@@ -59,7 +60,7 @@ def shorten_gaps(values: Array, longest: int) -> Array:
 
     Its line is taken out first and laid over what is left, since a cut would make a step of it.
     """
-    gaps = long_gaps(values, longest)
+    gaps = long_gaps(values, float(longest))
     if not len(gaps):
         return values
     keep = np.ones(values.size, bool)
@@ -78,32 +79,25 @@ def fill_gaps(values: Array) -> Array:
     fit's values, and its neighbours' residuals are divided by the share of samples present, which
     restores the noise that the gap took away. Short gaps go first, in narrow windows.
     """
-    size = float(values.size)
-    values, times = values.copy(), np.arange(size)
-    longest = 1
+    values, longest = values.copy(), 1
     while (missing := np.isnan(values)).any():
         due = missing.copy()
-        for start, stop in long_gaps(values, longest):
+        for start, stop in long_gaps(values, float(longest)):
             due[start:stop] = False
         if due.any():
             reach = FILL_REACH * longest + 1
-            near = np.flatnonzero(_near(due, int(reach)) & (due | ~missing))
+            within_reach = ndimage.maximum_filter1d(due, 2 * int(reach) + 1)
+            near = np.flatnonzero(within_reach & (due | ~missing))
             present = 1.0 - missing
-            data = BlockMeans(present, times, np.where(missing, 0, values), size)
-            level = fit_nodes(data, times[near], reach, FILL, False).estimate
-            share = fit_nodes(
-                BlockMeans(present + due, times, present, size), times[near], reach, SHARE, False
-            )
-            restored = level + (values[near] - level) / share.estimate
-            values[near] = np.where(due[near], level, restored)
+            level = _fit_at(near, np.where(missing, 0, values), present, reach, FILL)
+            share = _fit_at(near, present, present + due, reach, SHARE)
+            values[near] = np.where(due[near], level, level + (values[near] - level) / share)
         longest *= 2
     return values
 
 
-@jit
-def _near(marked: np.ndarray, reach: int) -> np.ndarray:
-    out = np.zeros(marked.size, np.bool_)
-    for i in range(marked.size):
-        if marked[i]:
-            out[max(i - reach, 0) : i + reach + 1] = True
-    return out
+def _fit_at(at: np.ndarray, values: Array, weights: Array, reach: float, fit: Estimator) -> Array:
+    size, times = np.array([values.size]), np.arange(float(values.size))
+    blocks = BlockMeans(weights[None], times[None], values[None], size, size)
+    nodes = Nodes(times[at][None], np.array([at.size]))
+    return fit_nodes(blocks, nodes, np.array([reach]), fit).estimate[0]

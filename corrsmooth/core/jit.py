@@ -1,6 +1,8 @@
 """How the hot loops are compiled."""
 
 import hashlib
+import logging
+import math
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -9,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import is_jitted
 from numpy.typing import NDArray
 
@@ -17,16 +20,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. Full fastmath would also assume away NaN.
 REORDER = {"reassoc", "contract", "nsz", "arcp"}
+COMPILING = "corrsmooth is compiling its numerical code, which takes about 20 s on first use"
 
 
-def jit(function: Function, inline: bool = False) -> Function:
+def jit(function: Function, **options: Any) -> Function:
     """Compile `function`: serial, free of the GIL, and cached on disk where a disk is writable.
 
     Serial, because numba's own threads abort the process when entered from Dask's.
     """
     function.__qualname__ += _imported_kernels(function.__module__)
-    options: dict[str, Any] = {"nogil": True, "fastmath": REORDER, "error_model": "numpy"}
-    options["forceinline"] = inline
+    options |= {
+        "nogil": True,
+        "fastmath": REORDER,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+    }
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the home folder is writable
@@ -34,8 +42,16 @@ def jit(function: Function, inline: bool = False) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """As `jit`, for a part of a loop that vectorises only if the part is copied into it."""
-    return jit(function, inline=True)
+    """As `jit`, for a part of one kernel, which is then compiled only as that part.
+
+    Otherwise numba compiles it alone, and again within each of its callers and theirs.
+    """
+    return jit(function, inline="always")
+
+
+def step(function: Function) -> Function:
+    """For a few lines that kernels alone call, within loops that are to be vectorised."""
+    return jit(function, forceinline=True, no_cpython_wrapper=True)
 
 
 @cache
@@ -53,9 +69,30 @@ def _imported_kernels(module: str) -> str:
     return "_" + digest.hexdigest()[:8] if others else ""
 
 
-@jit
-def aligned(rows: int, columns: int) -> Array:
+class _Announcer(event.Listener):
+    """Says once that kernels are being compiled, or a first use would seem to hang.
+
+    It logs, and does not warn, so that a program that makes warnings errors runs from a cold start.
+    """
+
+    def __init__(self) -> None:
+        self.said = False
+
+    def on_start(self, compiling: event.Event) -> None:
+        if not self.said and compiling.data["dispatcher"].__module__.startswith("corrsmooth."):
+            self.said = True
+            logging.getLogger("corrsmooth").warning(COMPILING)
+
+    def on_end(self, compiled: event.Event) -> None:
+        """There is nothing to add."""
+
+
+event.register("numba:compile", _Announcer())
+
+
+def aligned(*shape: int) -> Array:
     """An unfilled table that starts on a cache line. A vector across two takes twice as long."""
-    spare = np.empty(rows * columns + 7)
-    skip = -(np.int64(spare.ctypes.data) // 8) % 8
-    return spare[skip : skip + rows * columns].reshape(rows, columns)
+    size = math.prod(shape)
+    spare = np.empty(size + 7)
+    skip = -(spare.ctypes.data // 8) % 8
+    return spare[skip : skip + size].reshape(shape)

@@ -34,11 +34,6 @@ class Selection(NamedTuple):
     criterion: Array = NO_CANDIDATES
     noise: NoiseStatistics | None = None  # where selecting has revised the earlier estimate
 
-    @property
-    def searched(self) -> bool:
-        """False for a half-width that was given."""
-        return self.candidates.size > 0
-
 
 def log_grid(lowest: float, highest: float, per_octave: float = CANDIDATES_PER_OCTAVE) -> Array:
     """Half-widths in even ratio, both ends included."""

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from corrsmooth.core.jit import Array
-from corrsmooth.core.smoothers.coarse import Estimator, coarse_curve
+from corrsmooth.core.smoothers.coarse import coarse_curve
+from corrsmooth.core.smoothers.nodes import Estimator
 
 # A running median over this many valid samples ignores runs of up to half as many bad readings.
 MEDIAN_WINDOW = 21

@@ -2,18 +2,24 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
+import numpy as np
 import xarray as xr
 
+from corrsmooth.core.jit import Array
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.baseline import locate_baseline
-from corrsmooth.io.intervals import Intervals
-from corrsmooth.io.timeaxis import TimeAxis
 from corrsmooth.methods import method_named
-from corrsmooth.settings.lengths import duration_in_days
+from corrsmooth.model.pooling.trends import Common
+from corrsmooth.model.prior import DEFAULT_PRIORS, Priors
 from corrsmooth.settings.methods import LENGTHS
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.axis import TimeAxis
+from corrsmooth.timeaxis.baseline import locate_baseline
+from corrsmooth.timeaxis.intervals import Intervals
+from corrsmooth.timeaxis.labels import Labels
+from corrsmooth.timeaxis.times import length_in
+from corrsmooth.timeaxis.yearly import YearlyMeans
 
 # The annual and the daily cycle are fitted unasked where the dates span three of them, give or take
 # a leap day. Any cycle needs two: with fewer, it cannot be told from the trend.
@@ -21,7 +27,28 @@ PERIODS_FOR_AUTO = 2.99
 FEWEST_PERIODS = 1.99
 # A year is resolved from three steps on, and a day from two.
 STEPS_PER_YEAR, STEPS_PER_DAY = 2.99, 1.999
+SHORTEST_WARNED = 1 / 24  # days; in less, even the daily cycle hardly moves
 SHORTEST_INTERVAL = 0.9  # steps; a month is not quite the mean step of monthly data
+MOST_LAGS = 25  # candidate delays: every month of two years
+MOST_SHIFTS = 8  # that are found unasked
+
+
+class Covariate(NamedTuple):
+    """A cause whose effect is fitted."""
+
+    name: str
+    # On the even grid, after `max(plan.lags)` samples of lead-in, with no NaN. Where it begins too
+    # late, its first value is repeated. None if it differs by cell, and so comes with the values.
+    values: Array | None
+
+
+class Lack(NamedTuple):
+    """Times of the input that a covariate does not reach, at which no series may have a value."""
+
+    subject: str  # such as "the covariate enso"
+    rows: np.ndarray
+    times: np.ndarray
+    extent: str  # of what it does reach, in words
 
 
 @dataclass(frozen=True)
@@ -32,9 +59,17 @@ class Plan:
     settings: Settings  # with the methods' lengths as numbers in the axis' unit
     half_width: float | None  # in samples, where the user fixed it
     periods: tuple[float, ...]  # in samples, of the cycles to fit, the longest first
-    year: float | None  # in samples, where the dates are such that an annual cycle could be fitted
+    year: float | None  # in samples, where the times are such that an annual cycle could be fitted
     baseline: tuple[int, int] | None = None  # its start and stop on the grid
     intervals: Intervals | None = None  # over which the result is averaged
+    priors: Priors = DEFAULT_PRIORS
+    common: Common | None = None  # what the archive's trends share, once it is pooled
+    yearly: YearlyMeans | None = None  # which stand in for the input; `axis` is then theirs
+    labels: Labels | None = None  # the times of `axis`, as the user knows them
+    shifts: tuple[int, ...] = ()  # known ones, ascending: the first grid point at the new level
+    covariates: tuple[Covariate, ...] = ()
+    lags: tuple[int, ...] = (0,)  # the covariates' candidate delays, in samples, ascending
+    lacks: tuple[Lack, ...] = ()
 
     @classmethod
     def of(cls, axis: TimeAxis, settings: Settings) -> Self:
@@ -60,19 +95,24 @@ class Plan:
                 "evolving_season needs a cycle, and these times give none: they are not dates, "
                 "span under three years, or are a year apart. Give the period as season"
             )
-        return cls(axis, settings, _half_width(settings.bandwidth, axis), periods, year)
+        half_width = _half_width(settings.bandwidth, axis)
+        return cls(axis, settings, half_width, periods, year, lags=_lags(settings.lags, axis))
 
     @property
     def per_year(self) -> float | None:
         """The samples in a year, if the times are dates or count years."""
-        if self.axis.dated:
-            return self.axis.days_in_year / self.axis.step
-        return 1 / self.axis.step if self.axis.units.lower() in ("year", "years") else None
+        return self.axis.per_year
 
     @classmethod
     def for_data(cls, data: xr.DataArray, dim: Hashable, settings: Settings) -> Self:
-        """As `of`, with the baseline and the intervals of `every`, which need the times."""
-        plan = cls.of(TimeAxis.of(data, dim), settings)
+        """As `of`, with `months`, the baseline, shifts and `every`, which need the times."""
+        yearly = YearlyMeans.of_months(data, dim, settings.months) if settings.months else None
+        if yearly:
+            data = yearly.dated(xr.DataArray(yearly.counts, dims=[dim]))
+        plan = replace(cls.of(TimeAxis.of(data, dim), settings), yearly=yearly)
+        labels = Labels.of(data, dim, plan.axis)
+        known = labels.locate_shifts(settings.shifts) if isinstance(settings.shifts, tuple) else ()
+        plan = replace(plan, labels=labels, shifts=known)
         if settings.baseline:
             first, last = settings.baseline.split(":")
             plan = replace(plan, baseline=locate_baseline(data, dim, plan.axis, (first, last)))
@@ -86,6 +126,33 @@ class Plan:
         return replace(plan, intervals=Intervals.of(data, dim, settings.every))
 
     @property
+    def finds_shifts(self) -> bool:
+        return self.settings.shifts == "auto"
+
+    @property
+    def shift_count(self) -> int:
+        """The length of the result's dimension `shift`."""
+        return MOST_SHIFTS if self.finds_shifts else len(self.shifts)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return self.settings.uncertainty is not None
+
+    @property
+    def layers(self) -> int:
+        """The inputs that differ by cell: the values, their uncertainty, and such covariates."""
+        return 1 + self.has_uncertainty + sum(each.values is None for each in self.covariates)
+
+    def show(self, position: int) -> str:
+        """The user's time at a grid point, in words."""
+        return self.labels.show(position) if self.labels else f"step {position}"
+
+    @property
+    def result_intervals(self) -> Intervals | None:
+        """What the result's times stand for, unless they are the input's."""
+        return self.yearly or self.intervals
+
+    @property
     def result_steps(self) -> int:
         """The length of the result's variables along time."""
         return self.axis.length if self.intervals is None else len(self.intervals)
@@ -93,21 +160,14 @@ class Plan:
     @property
     def rate_unit(self) -> tuple[str, float]:
         """The unit of time of a slope, and the samples in it."""
-        if self.axis.dated:
-            return "year", self.axis.days_in_year / self.axis.step
+        if self.per_year:
+            return "year", self.per_year
         unit = "sample" if self.axis.units == "samples" else self.axis.units
         return unit, 1 / self.axis.step
 
 
 def _in_axis_units(name: str, length: float | str, axis: TimeAxis) -> float:
-    if not isinstance(length, str):
-        return length
-    if not axis.dated and axis.units != "days":
-        raise CorrsmoothError(
-            f"{name} {length} is a duration, but the times are not dates; "
-            f"give a number, in {axis.units}"
-        )
-    return duration_in_days(length, axis.days_in_year)
+    return length_in(axis.units, axis.days_in_year, name, length)
 
 
 def _half_width(bandwidth: float | str | None, axis: TimeAxis) -> float | None:
@@ -123,16 +183,32 @@ def _half_width(bandwidth: float | str | None, axis: TimeAxis) -> float | None:
     return length / axis.step
 
 
+def _lags(longest: float | str | None, axis: TimeAxis) -> tuple[int, ...]:
+    if longest is None:
+        return (0,)
+    length = _in_axis_units("lags", longest, axis)
+    steps = int(length / axis.step + 1 - SHORTEST_INTERVAL)
+    if not 1 <= steps <= axis.size / 2:
+        raise CorrsmoothError(
+            f"lags of up to {length:g} {axis.units} must lie between the time step of "
+            f"{axis.step:g} and half of the record, {axis.size * axis.step / 2:g} {axis.units}"
+            + ("; give a number of days or a duration such as 12M" if axis.dated else "")
+        )
+    return tuple(np.linspace(0, steps, min(steps + 1, MOST_LAGS)).round().astype(int).tolist())
+
+
 def _year(axis: TimeAxis, announce: bool) -> float | None:
-    year = axis.days_in_year / axis.step
-    if not axis.dated or year < STEPS_PER_YEAR:
+    year = axis.per_year
+    if year is None or year < STEPS_PER_YEAR:
         return None
     if axis.size >= PERIODS_FOR_AUTO * year:
         return year
-    if announce and axis.size > year:
+    days = axis.size / year * axis.days_in_year
+    if announce and days >= SHORTEST_WARNED:
+        unit, cycle = ("years", "annual") if days >= PERIODS_FOR_AUTO else ("days", "daily")
         notice(
-            "the dates span less than three years, so no annual cycle is fitted; "
-            "the trend will follow any that there is"
+            f"the {'dates' if axis.dated else 'times'} span less than three {unit}, "
+            f"so no {cycle} cycle is fitted; the trend will follow any that there is"
         )
     return None
 

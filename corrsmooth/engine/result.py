@@ -1,11 +1,12 @@
 """The result's variables and attributes, which are the same in memory and in a store."""
 
 import json
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from corrsmooth import __version__
 from corrsmooth.engine.plan import Plan
@@ -26,6 +27,8 @@ class Status(IntEnum):
 
 
 SMOOTHED = (Status.OK, Status.BANDWIDTH_AT_LIMIT, Status.SEASON_UNDETERMINED)
+SHIFT, COVARIATE = "shift", "covariate"  # the result's own dimensions
+SHIFT_TIME = "shift_time"
 
 
 class Variable(NamedTuple):
@@ -35,6 +38,30 @@ class Variable(NamedTuple):
     dtype: type
     fill: float
     attrs: dict[str, Any]
+    across: str | None = None  # SHIFT or COVARIATE, if a series has a value for each
+
+    def dims(self, time: Hashable) -> list[Hashable]:
+        """Those that it has for one series."""
+        return [time] if self.along_time else [self.across] if self.across else []
+
+    def shape(self, plan: Plan) -> tuple[int, ...]:
+        """For one series."""
+        if self.along_time:
+            return (plan.result_steps,)
+        return (sizes(plan)[self.across],) if self.across else ()
+
+
+def sizes(plan: Plan) -> dict[str, int]:
+    """Of those of the result's own dimensions that it has."""
+    lengths = {SHIFT: plan.shift_count, COVARIATE: len(plan.covariates)}
+    return {name: length for name, length in lengths.items() if length}
+
+
+def coordinates(plan: Plan) -> dict[Hashable, xr.Variable]:
+    """Of the result's own dimensions."""
+    names = [covariate.name for covariate in plan.covariates]
+    attrs = {"long_name": "name of the covariate"}
+    return {COVARIATE: xr.Variable(COVARIATE, np.array(names, object), attrs)} if names else {}
 
 
 def _flags(long_name: str, meanings: list[str]) -> dict[str, Any]:
@@ -50,6 +77,14 @@ MASKS = {
     "significant_change": ("p_change", "change found"),
     "significant_rate": ("p_linear_rate", "linear rate not zero"),
 }
+# What a pooled result also gives for the mean of all series.
+REGIONAL = ("trend", "linear_rate")
+# What the transform log leaves in logarithms, with their bands and intervals.
+LOGARITHMIC = (
+    *("seasonal", "seasonal_amplitude", "explained", "anomaly", "anomaly_sd"),
+    *("slope", "change", "linear_rate", "trend_change", "shift_size", "effect"),
+    *("noise_sd", "long_run_variance"),
+)
 
 
 def mask_variable(name: str) -> Variable:
@@ -58,14 +93,15 @@ def mask_variable(name: str) -> Variable:
     return Variable(False, np.int8, 0, _flags(long_name, ["not_significant", "significant"]))
 
 
-def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
-    """All that the fit writes, for data in `units`."""
+def variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, Variable]:
+    """All that the fit writes, for data with those attributes."""
+    units, standard_name = ((attrs or {}).get(name) for name in ("units", "standard_name"))
     settings, time_units = plan.settings, plan.axis.units
 
     def real(long_name: str, units: str | None, along_time: bool = False, **more: Any) -> Variable:
         attrs = {"long_name": long_name} | ({"units": units} if units else {}) | more
-        if along_time and plan.intervals:
-            attrs["cell_methods"] = f"{plan.intervals.dim}: mean"
+        if along_time and plan.result_intervals:
+            attrs["cell_methods"] = f"{plan.result_intervals.dim}: mean"
         return Variable(along_time, np.float64, np.nan, attrs)
 
     def with_band(name: str, long_name: str, units: str | None) -> dict[str, Variable]:
@@ -82,8 +118,14 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
             for edge in ("lower", "upper")
         }
 
-    rate_units = f"{units or 1}/{plan.rate_unit[0]}"
+    def across(dim: str, each: dict[str, Variable]) -> dict[str, Variable]:
+        return {name: variable._replace(across=dim) for name, variable in each.items()}
+
     found = with_band("trend", "smooth trend", units)
+    if standard_name:  # the other variables are differences, rates or limits of that quantity
+        found["trend"].attrs["standard_name"] = standard_name
+    units = "1" if settings.transform else units
+    rate_units = f"{units or 1}/{plan.rate_unit[0]}"
     if plan.periods:
         longest, *others = (period * plan.axis.step for period in plan.periods)
         periods = {"period": longest} | ({"shorter_periods": others} if others else {})
@@ -92,6 +134,8 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
         found["seasonal_amplitude"] = real(
             "half of the cycle's range from trough to peak", units, True
         )
+    if sizes(plan):
+        found["explained"] = real("sum of the covariates' and the shifts' parts", units, True)
     if settings.slope:
         found |= with_band("slope", "rate of change of the trend", rate_units)
     if plan.baseline:
@@ -108,7 +152,7 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
         **with_interval("trend_change", "last value of the trend less its first", units),
         "noise_sd": real("standard deviation of the noise", units),
         "lag1_autocorrelation": real("correlation of the noise at one time step", "1"),
-        "long_run_variance": real("long-run variance of the noise", units and f"({units})^2"),
+        "long_run_variance": real("long-run variance of the noise", _squared(units)),
         "effective_sample_size": real("number of independent values worth as much", "1"),
         "memory_parameter": real("long-memory parameter d of the noise", "1"),
         "p_change": real("p-value of: the trend is constant", "1"),
@@ -116,11 +160,43 @@ def variables(plan: Plan, units: str | None = None) -> dict[str, Variable]:
         "p_linear_rate": real("p-value of: the linear rate is zero", "1"),
         "n_valid": Variable(False, np.int32, 0, {"long_name": "number of valid values"}),
     }
+    if plan.shift_count:
+        numbers = plan.labels and not plan.axis.dated and plan.labels.coordinate.attrs.get("units")
+        when = {SHIFT_TIME: real("first time at the new level", str(numbers or ""))}
+        size = with_interval("shift_size", "level after the shift less that before", units)
+        found |= across(SHIFT, when | size)
+    if plan.covariates:
+        effect = with_interval("effect", "effect of one unit of the covariate", units)
+        delay = {"lag": real("delay after which the covariate acts", time_units)}
+        found |= across(COVARIATE, effect | (delay if settings.lags else {}))
+    if settings.transform:
+        for name in found:
+            if name.removesuffix("_lower").removesuffix("_upper") in LOGARITHMIC:
+                found[name].attrs["long_name"] += ", in natural logarithms"
+    for name in found.keys() & {"slope", "linear_rate", "trend_change"}:
+        found[name].attrs["long_name"] += ", towards the present" * plan.axis.backwards
     if settings.robust:
         found["n_spikes"] = Variable(False, np.int32, 0, {"long_name": "number of values ignored"})
     meanings = [status.name.lower() for status in Status]
     flags = _flags("what became of the series", meanings)
     return found | {"status": Variable(False, np.int8, int(Status.NO_DATA), flags)}
+
+
+def _squared(units: str | None) -> str | None:
+    return f"({units})^2" if units and units != "1" else units
+
+
+def regional_variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, Variable]:
+    """Those of the area-weighted mean of all series, which `pool` adds."""
+    if not plan.settings.pool:
+        return {}
+    each, regional = variables(plan, attrs), {}
+    for name in (f"{name}{edge}" for name in REGIONAL for edge in ("", "_lower", "_upper")):
+        long_name = f"{each[name].attrs['long_name']}, of the area-weighted mean of all series"
+        regional[f"mean_{name}"] = each[name]._replace(
+            attrs=each[name].attrs | {"long_name": long_name}
+        )
+    return regional
 
 
 def check_names(names: Iterable[str], coordinates: Iterable[Hashable]) -> None:
@@ -132,7 +208,7 @@ def check_names(names: Iterable[str], coordinates: Iterable[Hashable]) -> None:
 def allocate(plan: Plan, rows: int, names: Collection[str] | None = None) -> dict[str, np.ndarray]:
     """Uninitialised arrays for `rows` series, of which the fit stage writes whole rows."""
     return {
-        name: np.empty((rows, plan.result_steps) if variable.along_time else rows, variable.dtype)
+        name: np.empty((rows, *variable.shape(plan)), variable.dtype)
         for name, variable in variables(plan).items()
         if names is None or name in names
     }
@@ -141,12 +217,22 @@ def allocate(plan: Plan, rows: int, names: Collection[str] | None = None) -> dic
 def global_attributes(plan: Plan) -> dict[str, Any]:
     """What made the result. Nothing here differs between two runs with the same settings."""
     settings = plan.settings
+    unused = set() if settings.covariates else {"covariates"}
+    recorded = settings.model_dump(mode="json", exclude_none=True, exclude=unused)
     return {
         "Conventions": "CF-1.8",
         "source": f"corrsmooth {__version__}",
         "method": settings.method,
-        "corrsmooth_settings": json.dumps(settings.model_dump(mode="json", exclude_none=True)),
+        "corrsmooth_settings": json.dumps(recorded),
     }
+
+
+def history(plan: Plan, name: Hashable, attrs: Mapping[Any, Any]) -> str:
+    """The data's own history, and a line for this call. It has no date, so that results repeat."""
+    given = plan.settings.model_dump(mode="json", exclude_defaults=True)
+    call = ", ".join([str(name or "data"), *(f"{key}={value!r}" for key, value in given.items())])
+    earlier = str(attrs.get("history") or "").splitlines()
+    return "\n".join([*earlier, f"corrsmooth {__version__}: smooth({call})"])
 
 
 def significant(p_values: np.ndarray, level: float) -> np.ndarray:

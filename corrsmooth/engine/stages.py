@@ -1,130 +1,166 @@
-"""The four stages, on one series. `smooth()` and the pipeline both call these, and so agree.
+"""The stages, each on a group of series. `smooth()` and the pipeline both call these, and so agree.
 
-Each takes the state so far and returns it with what the stage found. A series that cannot be
-smoothed carries a status, and passes through the later stages untouched.
+`settings/stages.py` lists them. Each stage before the fit takes the state so far, and returns the
+named arrays that it adds. A series that cannot be smoothed carries a status, and is passed over.
 """
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from corrsmooth.core.groups import gather, take
+from corrsmooth.core.jit import Array
 from corrsmooth.core.search import Selection
-from corrsmooth.engine import batch
-from corrsmooth.engine.averaging import write_means
+from corrsmooth.engine import fitting
+from corrsmooth.engine.past import past_of
 from corrsmooth.engine.plan import Plan
-from corrsmooth.engine.preparation import RawSeries
+from corrsmooth.engine.preparation import Preparation, Records
 from corrsmooth.engine.result import Status, allocate
-from corrsmooth.engine.state import State
-from corrsmooth.engine.writing import write_result, write_unsmoothed
-from corrsmooth.inference.estimate import Estimate
+from corrsmooth.engine.writer import Writer
 from corrsmooth.methods import method_named
-from corrsmooth.settings.smoothing import CurveSettings, Settings
-
-__all__ = ["Plan", "RawSeries", "State", "autocorrelation", "bandwidth", "fit", "pilot"]
+from corrsmooth.methods.base import Group, Selections
+from corrsmooth.settings.stages import BEFORE_FIT
 
 # Raise this with any change that alters results: stored work of other versions is then redone.
-ALGORITHM_VERSION = 2
-# The shared settings on which each stage depends, its forerunners' included.
-DEPENDS_ON = {
-    "pilot": ("season", "evolving_season", "robust"),
-    "autocorrelation": ("season", "evolving_season", "robust"),
-    "bandwidth": ("season", "evolving_season", "robust", "bandwidth"),
-    "fit": tuple(CurveSettings.model_fields),
-}
-# Series go through each stage in groups of about this many values: enough for the stage's code
-# and tables to stay in the processor's cache, and few enough for the series to do so too.
-GROUP_VALUES = 250_000
+ALGORITHM_VERSION = 3
+# A group has about this many values, and at most so many series: enough for the interpreter's
+# share of the work to be small, and few enough to stay in the processor's cache. The pipeline
+# stores states by group, so a change here needs a new ALGORITHM_VERSION too.
+GROUP_VALUES, GROUP_SERIES = 500_000, 256
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
-
-def pilot(raw: RawSeries) -> State:
-    """Take out the season, and make the method's first estimate of the curve."""
-    return _pilot(raw, raw.prepare())
+Added = dict[str, Any]  # fields of the state
 
 
-def _pilot(raw: RawSeries, state: State) -> State:
-    settings = raw.plan.settings
-    step, series = method_named(settings.method).pilot, raw.series(state.preparation)
-    return _advance(state, lambda: state._replace(pilot=step(series, settings)))
+class State(NamedTuple):
+    """What is known of a group between stages, as named arrays (`core/groups.py`)."""
+
+    held: Array | None = None  # bandwidths to keep, in the axis' unit; NaN where there is none
+    status: Any = None  # OK while a series can be smoothed
+    preparation: Any = None  # a `Preparation`
+    aligned: Any = None  # the `Aligned` block means, for pooling
+    pilot: Any = None  # this and the next are of the method's own types, which only it reads
+    noise: Any = None
+    selection: Any = None  # `Selections`
 
 
-def autocorrelation(raw: RawSeries, state: State) -> State:
+def pilot(records: Records, state: State) -> Added:
+    """Take out the season, and make the method's first estimate of each curve."""
+    settings, preparation = records.plan.settings, records.prepare()
+    state = State(status=preparation.status, preparation=preparation)
+    method = method_named(settings.method)
+    status, pilots = _on_usable(records, state, lambda group, _: method.pilot(group, settings))
+    aligned = records.aligned(preparation) if settings.pool else None
+    return {"status": status, "preparation": preparation, "aligned": aligned, "pilot": pilots}
+
+
+def autocorrelation(records: Records, state: State) -> Added:
     """Estimate the noise's dependence."""
-    series, settings = raw.series(state.preparation), raw.plan.settings
-    step = method_named(settings.method).autocorrelation
-    return _advance(state, lambda: state._replace(noise=step(series, state.pilot, settings)))
+    settings = records.plan.settings
+
+    def step(group: Group, rows: np.ndarray) -> Any:
+        pilots = take(state.pilot, rows)
+        return method_named(settings.method).autocorrelation(group, pilots, settings)
+
+    status, noise = _on_usable(records, state, step)
+    return {"status": status, "noise": noise}
 
 
-def bandwidth(raw: RawSeries, state: State, held: float | None = None) -> State:
-    """Select the half-width, unless the settings fix it or an earlier one is `held`."""
-    fixed, settings = raw.plan.half_width, raw.plan.settings
-    if fixed is None and held is not None and np.isfinite(held):
-        fixed = held / raw.plan.axis.step
-    if fixed is not None:
-        return state._replace(selection=Selection(fixed))
-    step, series = method_named(settings.method).bandwidth, raw.series(state.preparation)
-    return _advance(state, lambda: state._replace(selection=step(series, state.noise, settings)))
+def bandwidth(records: Records, state: State) -> Added:
+    """Select the half-widths, but not those that the settings fix or that are held."""
+    plan, settings = records.plan, records.plan.settings
+    given = np.full(state.status.size, plan.half_width or np.nan)
+    if state.held is not None and not plan.half_width:
+        given = state.held / plan.axis.step
+
+    def step(group: Group, rows: np.ndarray) -> Selections:
+        if np.isfinite(given[rows]).all():
+            return Selections.of([Selection(half_width) for half_width in given[rows]])
+        return method_named(settings.method).bandwidth(group, take(state.noise, rows), settings)
+
+    status, selection = _on_usable(records, state, step, apart=np.isfinite(given))
+    return {"status": status, "selection": selection}
 
 
-def fit(raw: RawSeries, state: State, out: dict[str, np.ndarray], row: int) -> None:
-    """Fit the curve, and write each variable that `out` has into its `row`."""
-    if (intervals := raw.plan.intervals) is None:
-        _fit(raw, state, out, row)
-        return
-    # Only this one series is ever held at the input's own times.
-    one = {
-        name: np.empty((1, raw.plan.axis.length)) if array.ndim > 1 else array[row : row + 1]
-        for name, array in out.items()
-    }
-    _fit(raw, state, one, 0)
-    for name, array in out.items():
-        if array.ndim > 1:
-            write_means(intervals, one[name][0], array[row])
+def fit(records: Records, state: State, writer: Writer) -> None:
+    """Fit the curves, and write the result's variables."""
+
+    def step(group: Group, rows: np.ndarray) -> None:
+        noise, chosen = take(state.noise, rows), take(state.selection, rows)
+        found = fitting.estimate(group, noise, chosen, records.plan.settings)
+        if weights := group.weights():
+            found = replace(found, past=past_of(records, state.preparation, rows, weights.table))
+        if common := records.plan.common:
+            found = found.pooled(common, take(state.aligned, rows), state.preparation.scale[rows])
+        fitting.write_smoothed(records, state.preparation, rows, found, chosen.at_limit, writer)
+
+    status, _ = _on_usable(records, state, step)
+    if (status != Status.OK).any():
+        fitting.write_unsmoothed(records, state.preparation, status, writer)
 
 
-def _fit(raw: RawSeries, state: State, out: dict[str, np.ndarray], row: int) -> None:
-    def step() -> State:
-        assert state.selection, "the bandwidth stage comes first"
-        series, settings = raw.series(state.preparation), raw.plan.settings
-        fitted = method_named(settings.method).fit(series, state.noise, state.selection, settings)
-        estimate = Estimate.of(series, state.noise, state.selection, fitted, settings)
-        write_result(raw, state.preparation, estimate, out, row)
-        return state
+STEPS = {step.__name__: step for step in (pilot, autocorrelation, bandwidth)}
 
-    if not (final := _advance(state, step)).usable:
-        write_unsmoothed(raw, final, out, row)
+
+def advance(stage: str, records: Records, state: State) -> Added:
+    """Run the stage of that name, which is one before the fit."""
+    with np.errstate(all="ignore"):  # padding and ruled-out series are NaN
+        return STEPS[stage](records, state)
+
+
+def select(records: Records, held: Array | None = None) -> State:
+    """All stages before the fit."""
+    state = State(held)
+    for stage in BEFORE_FIT:
+        state = state._replace(**advance(stage, records, state))
+    return state
+
+
+def groups(plan: Plan, series: int) -> list[slice]:
+    """So many series, cut into groups."""
+    length = int(plan.yearly.counts.sum()) if plan.yearly else plan.axis.length
+    size = min(max(GROUP_VALUES // max(plan.axis.size, length), 1), GROUP_SERIES)
+    return [slice(first, min(first + size, series)) for first in range(0, series, size)]
 
 
 def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
-    """All four stages on `rows`, (series, times)."""
+    """All stages on `rows`, (series, times)."""
     out = allocate(plan, len(rows))
-    group, batched = max(GROUP_VALUES // plan.axis.size, 1), batch.suits(plan)
-    for first in range(0, len(rows), group):
-        some = rows[first : first + group]
-        if batched:
-            left = batch.smooth_usual(some, first, plan, out)
-        else:
-            left = batch.prepare_rows(some, range(len(some)), plan)
-        for stage in (_pilot, autocorrelation, bandwidth):
-            left = {row: (raw, stage(raw, state)) for row, (raw, state) in left.items()}
-        for row, (raw, state) in left.items():
-            fit(raw, state, out, first + row)
+    for group in groups(plan, len(rows)):
+        records = Records(plan, rows[group].view)
+        fit(records, select(records), Writer(plan, out, np.arange(group.start, group.stop)))
     return out
 
 
-def settings_for(stage: str, settings: Settings) -> dict[str, Any]:
-    """What the result of `stage` depends on, beside the data."""
-    shared = {name: getattr(settings, name) for name in DEPENDS_ON[stage]}
-    if not settings.evolving_season:  # so that the key of a released store's bandwidths still holds
-        del shared["evolving_season"]
-    return {"algorithm": ALGORITHM_VERSION} | shared | settings.for_stage(stage)
+@np.errstate(all="ignore")
+def _on_usable(
+    records: Records,
+    state: State,
+    step: Callable[[Group, np.ndarray], Any],
+    apart: np.ndarray | bool = False,
+) -> tuple[np.ndarray, Any]:
+    """Take the usable series through `step`: separately, those that are set `apart`, those that
+    have a history, and the others.
 
-
-def _advance(state: State, step: Callable[[], State]) -> State:
-    if not state.usable:
-        return state
-    try:
-        return step()
-    except NUMERICAL_FAILURES:
-        return state._replace(status=Status.FAILED)
+    Returns the new statuses, and what it found. If its arithmetic breaks down, the series are tried
+    one at a time, so that a bad one harms no other.
+    """
+    preparation: Preparation = state.preparation
+    status, usable = state.status.copy(), state.status == Status.OK
+    kinds = 2 * preparation.has_history + apart
+    waiting = [np.flatnonzero(usable & (kinds == kind)) for kind in np.unique(kinds)]
+    places, parts = [], []
+    while waiting:
+        if not (rows := waiting.pop()).size:
+            continue
+        try:
+            parts.append(step(records.group(preparation, rows), rows))
+            places.append(rows)
+        except NUMERICAL_FAILURES:
+            if rows.size > 1:
+                waiting += list(rows[:, None])
+            else:
+                status[rows] = Status.FAILED
+    return status, gather(status.size, places, parts) if parts and parts[0] is not None else None

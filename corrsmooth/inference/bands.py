@@ -7,14 +7,16 @@ spectrum that leans to the high side. The band is then stretched, where need be,
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from corrsmooth.core.blocks import BlockMeans
-from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.smoothers.coarse import Estimator, NodeFit, coarsen, fit_nodes, interpolate
+from corrsmooth.core.groups import Spans, ordered_sum
+from corrsmooth.core.jit import Array
+from corrsmooth.core.smoothers.coarse import coarsen, interpolate
+from corrsmooth.core.smoothers.nodes import Estimator, NodeFit, Nodes, fit_nodes
 from corrsmooth.inference.spectrum import Spectrum, fit_variances
 
 CENTRE = Estimator(degree=2, damping=2e-4)
@@ -28,50 +30,71 @@ RESOLUTION = 12
 TURNING = (2.2, 4.6)
 
 
-class CentreFit(NamedTuple):
-    """The fit on which a series' intervals are centred, with its blocks and nodes."""
+class Unbiased(NamedTuple):
+    """Estimates with next to no bias, and their variances."""
 
-    half_width: float
+    centre: Array
+    variance: Array
+
+
+class Band(NamedTuple):
+    """The edges at nodes that are evenly spaced from each series' first sample to its last."""
+
+    lower: Array  # (series, nodes)
+    upper: Array
+    nodes: np.ndarray  # how many each series has
+
+    @classmethod
+    def around(cls, fit: Unbiased, critical: Array, nodes: Nodes) -> Self:
+        """`critical` standard errors each way."""
+        margin = critical[:, None] * np.sqrt(fit.variance)
+        return cls(fit.centre - margin, fit.centre + margin, nodes.nodes)
+
+    def plus(self, curves: Spans) -> "Band":
+        """With curves added that nodes cannot follow, so that each sample is a node."""
+        edges = np.zeros((2, *curves.table.shape))
+        for row, size in enumerate(curves.size):
+            for edge, at_nodes in zip(edges[:, row, :size], self[:2], strict=True):
+                interpolate(at_nodes[row, : self.nodes[row]], edge)
+                edge += curves.row(row)
+        return Band(edges[0], edges[1], curves.size)
+
+
+class CentreFit(NamedTuple):
+    """The fit on which each series' intervals are centred, with its blocks and nodes."""
+
+    half_width: Array
     blocks: BlockMeans
-    nodes: Array
+    nodes: Nodes
     at_nodes: NodeFit
 
+    @classmethod
+    def of(cls, series: Spans, half_width: Array, weights: Array | None = None) -> Self:
+        reach = np.maximum(half_width, NARROWEST)
+        blocks, nodes = coarsen(series, reach, RESOLUTION, weights)
+        return cls(reach, blocks, nodes, fit_nodes(blocks, nodes, reach, CENTRE, True))
 
-@jit
-def centre_fit(values: Array, half_width: float) -> CentreFit:
-    reach = max(half_width, NARROWEST)
-    blocks, nodes = coarsen(values, reach, RESOLUTION)
-    return CentreFit(reach, blocks, nodes, fit_nodes(blocks, nodes, reach, CENTRE, True))
+    def values(self, noise: Spectrum) -> Unbiased:
+        """The trend at the nodes."""
+        estimate, squares = self.at_nodes
+        return Unbiased(estimate, fit_variances(noise, squares, self.half_width, 0))
+
+    def slopes(self, noise: Spectrum) -> Unbiased:
+        """The trend's slope at the nodes, for each sample."""
+        reach = np.maximum(self.half_width, NARROWEST + 1)
+        estimate, squares = fit_nodes(self.blocks, self.nodes, reach, SLOPE_CENTRE, True)
+        return Unbiased(estimate, fit_variances(noise, squares, reach, 1))
+
+    def parameters(self, coverage: Array) -> Array:
+        """The effective number that the fit spends."""
+        spacing = self.nodes.time[:, 1]
+        squares = np.minimum(self.at_nodes.variance, 1 / spacing[:, None])
+        return ordered_sum(np.nan_to_num(squares)) * spacing * coverage
 
 
-@jit
-def confidence_band(
-    centre: CentreFit, noise: Spectrum, critical: float, slope: bool, added_variance: float
-) -> tuple[Array, Array]:
-    """The lower and upper edge at each sample, `critical` standard errors from the centre."""
-    reach, fit = max(centre.half_width, NARROWEST + slope), centre.at_nodes
-    if slope:
-        fit = fit_nodes(centre.blocks, centre.nodes, reach, SLOPE_CENTRE, True)
-    variances, size = fit_variances(noise, fit.variance, reach, int(slope)), int(centre.blocks.size)
-    lower, upper = np.empty(variances.size), np.empty(variances.size)
-    for j, variance in enumerate(variances):
-        margin = critical * math.sqrt(variance + added_variance)
-        lower[j], upper[j] = fit.estimate[j] - margin, fit.estimate[j] + margin
-    return interpolate(lower, size), interpolate(upper, size)
-
-
-def pointwise_quantile(level: float, dof: Any) -> Any:
-    """How many standard errors an interval reaches each way, for one `dof` or an array."""
+def pointwise_quantile(level: float, dof: Array) -> Array:
+    """How many standard errors an interval reaches each way."""
     return special.stdtrit(dof, 0.5 + level / 2)
-
-
-def simultaneous_critical(
-    centre: CentreFit, noise: Spectrum, dof: float, level: float, slope: bool
-) -> float:
-    """How many standard errors a simultaneous band reaches each way."""
-    squares, nodes = centre.at_nodes.variance, centre.nodes
-    parameters = np.nansum(np.minimum(squares, 1 / nodes[1])) * nodes[1] * noise.coverage
-    return simultaneous_quantile(level, dof, TURNING[slope] * parameters)
 
 
 def simultaneous_quantile(level: float, dof: float, length: float) -> float:

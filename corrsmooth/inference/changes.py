@@ -6,159 +6,152 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from corrsmooth.core.blocks import BlockMeans
-from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.smoothers.coarse import fit_weights
-from corrsmooth.inference.bands import CENTRE, CentreFit
-from corrsmooth.inference.spectrum import Spectrum
+from corrsmooth.core.groups import Spans, ordered_sum
+from corrsmooth.core.jit import Array, jit, step
+from corrsmooth.core.smoothers.nodes import fit_weights
+from corrsmooth.inference.bands import CENTRE, CentreFit, Unbiased
+from corrsmooth.inference.spectrum import PASSBAND, Spectrum
 
 # The noise that a change lets through is worked out at no more nodes than this, and interpolated.
 MOST_NODES = 40
 
 
-class Unbiased(NamedTuple):
-    """An estimate with next to no bias, and its standard error."""
+class _Slopes(NamedTuple):
+    """Least-squares slopes for each sample."""
 
-    centre: float
-    error: float
-
-
-class RateAndChange(NamedTuple):
-    """The linear rate and the change from end to end, as they are reported."""
-
-    rate: float
-    rate_lower: float
-    rate_upper: float
-    t: float  # the rate in standard errors
-    change: float
-    change_lower: float
-    change_upper: float
+    of_trend: Array  # over the whole span
+    of_residuals: Array
+    of_values: Array
+    squares: Array  # of the valid times about their mean
 
 
-@jit
-def rate_and_change(
-    linear: Unbiased, trend: Array, centre: CentreFit, noise: Spectrum, critical: float
-) -> RateAndChange:
-    """For a `trend` with no NaN. The change's interval is stretched to hold the trend's own."""
-    rate, error = linear
-    change, (unbiased, spread) = trend[-1] - trend[0], end_to_end(centre, noise)
-    lower, upper = unbiased - critical * spread, unbiased + critical * spread
-    margin, t = critical * error, rate / error
-    return RateAndChange(
-        rate, rate - margin, rate + margin, t, change, min(lower, change), max(upper, change)
-    )
-
-
-@jit
-def linear_rate(values: Array, trend: Array, noise: Spectrum) -> Unbiased:
+def linear_rate(series: Spans, trend: Spans, noise: Spectrum, has_holes: np.ndarray) -> Unbiased:
     """The least-squares slope of the true trend over the whole span, for each sample.
 
     With no gaps that is estimated by the data's own slope. With gaps that would favour the times
     that were observed, so it is the slope of the complete `trend` plus that of the residuals.
+    In holes the trend is only a guess, and the error grows by as much as that moves the rate.
     """
-    rate, squares = _slopes(values, trend)
-    level = 0.0
-    for b, power in enumerate(noise.values):
-        level += noise.bins.polynomial_power[0, b] * power * noise.width * noise.coverage
-    return Unbiased(rate, math.sqrt(level / squares))
+    slopes = _Slopes(*np.empty((4, has_holes.size)))
+    _fill_slopes(series, trend.table, slopes)
+    rate = slopes.of_trend + slopes.of_residuals
+    guessed = np.where(has_holes, rate - slopes.of_values, 0)
+    return Unbiased(rate, noise.level_of_line() / slopes.squares + guessed**2)
 
 
-def rate_across_holes(values: Array, trend: Array, noise: Spectrum) -> Unbiased:
-    """The same, where `trend` is only a guess in long gaps.
+def weighted_rate(trend: Spans, fit: CentreFit, noise: Spectrum) -> Unbiased:
+    """The same, where the values have weights, which the blocks of `fit` hold.
 
-    The error grows by as much as that guess moves the rate from the data's own slope.
+    Where the weight lies to one side, a bend would tilt a weighted line. So the residuals' slope is
+    that beside a parabola. The error is at least that of the curve's own slope.
     """
-    rate, error = linear_rate(values, trend, noise)
-    own, _ = _slopes(values, np.zeros(values.size))
-    return Unbiased(rate, math.hypot(error, rate - own))
+    weight, time, mean, _, size = fit.blocks
+    half = (size[:, None] - 1) / 2
+    u = time / half - 1
+    design = np.stack([np.ones(u.shape), u, u * u], axis=1)
+    weighted = design * weight[:, None]
+    normal = ordered_sum(weighted[:, :, None] * design[:, None])
+    for_slope = np.linalg.pinv(normal)[:, 1]
+    residuals = mean - at_times(trend, time)
+    slope = (for_slope * ordered_sum(weighted * residuals[:, None])).sum(axis=1)
+    # At a node with many values, the squared weights sum to 1.25 over the weight in a half-width.
+    nodes, squares = fit.nodes.time / half - 1, fit.at_nodes.variance
+    inner = np.where(abs(nodes) <= 1 - fit.half_width[:, None] / half, nodes**2, 0)
+    of_curve = ordered_sum(np.nan_to_num(inner * squares)) / fit.nodes.nodes
+    of_curve *= 9 * fit.half_width / (PASSBAND * size)
+    variance = np.maximum(for_slope[:, 1], of_curve) * noise.level_of_line()
+    return Unbiased(slope_of(trend) + slope / half[:, 0], variance / half[:, 0] ** 2)
 
 
-@jit
+def slope_of(curves: Spans) -> Array:
+    """The least-squares slope of curves that have no gap, for each sample."""
+    slopes = _Slopes(*np.empty((4, len(curves.table))))
+    _fill_slopes(curves, curves.table, slopes)
+    return slopes.of_trend
+
+
+def at_times(curves: Spans, times: Array, further: float = 0.0) -> Array:
+    """By straight lines between the samples; or so many samples `further` along those lines."""
+    times = times + curves.start[:, None]
+    before = np.minimum(times.astype(np.int64), curves.stop[:, None] - 2)
+    left, right = (np.take_along_axis(curves.table, at, 1) for at in (before, before + 1))
+    return left + (times + further - before) * (right - left)
+
+
 def end_to_end(centre: CentreFit, noise: Spectrum) -> Unbiased:
     """The trend's last value less its first, by the fit on which the band is centred."""
-    reach, blocks, nodes, _ = centre
-    ends = fit_weights(blocks, np.array([nodes[0], nodes[-1]]), reach, CENTRE)
-    weights, estimate, squares = ends[1], 0.0, 0.0
-    for i in range(weights.size):
-        weights[i] -= ends[0, i]
-        estimate += weights[i] * blocks.weight[i] * blocks.mean[i]
-        squares += weights[i] * weights[i] * blocks.weight[i]
-    level = _mean_levels(_sparse_power(weights).reshape(1, -1), blocks.size, noise)[0]
-    return Unbiased(estimate, math.sqrt(squares * level))
+    blocks = centre.blocks
+    ends = fit_weights(blocks, np.outer(blocks.size - 1, [0, 1]), centre.half_width, CENTRE)
+    weights = ends[:, 1] - ends[:, 0]
+    level = noise.level_of_gains(squared_gains(weights, blocks.blocks), blocks.size)
+    weighted = weights * blocks.weight
+    return Unbiased(ordered_sum(weighted * blocks.mean), ordered_sum(weighted * weights) * level)
 
 
-def since_baseline(fit: CentreFit, noise: Spectrum, baseline: np.ndarray) -> tuple[Array, Array]:
-    """At evenly spaced nodes, the centre and the standard error of the trend less its mean over
-    the samples `baseline`."""
-    reach, blocks, nodes, (centre, squares) = fit
-    mix = _node_shares(baseline, int(blocks.size), centre)
+def since_baseline(fit: CentreFit, noise: Spectrum, baseline: np.ndarray) -> Unbiased:
+    """For a group of one series: at its nodes, the trend less its mean over the `baseline`."""
+    blocks, count = fit.blocks, fit.nodes.nodes[0]
+    nodes, centre, squares = (row[0, :count] for row in (fit.nodes.time, *fit.at_nodes))
+    counts = blocks.weight[0, : blocks.blocks[0]]
+
+    def weights_at(places: np.ndarray) -> Array:
+        return fit_weights(blocks, nodes[places][None], fit.half_width, CENTRE)[0, :, : counts.size]
+
+    mix = _node_shares(baseline, blocks.size[0], centre)
     used = np.flatnonzero(mix)
     parts = (used[first : first + MOST_NODES] for first in range(0, used.size, MOST_NODES))
-    mean = sum(mix[part] @ fit_weights(blocks, nodes[part], reach, CENTRE) for part in parts)
+    mean = sum(mix[part] @ weights_at(part) for part in parts)
     # The variance follows the squared weights quickly, and the noise's spectrum only slowly.
-    apart = squares + blocks.weight @ mean**2
+    apart = squares + counts @ mean**2
     known = np.flatnonzero(~np.isnan(centre))
     count = min(known.size, MOST_NODES)
     some = known[np.arange(count) * (known.size - 1) // max(count - 1, 1)]
-    exact = _variances(fit_weights(blocks, nodes[some], reach, CENTRE) - mean, blocks, noise)
+    weights = weights_at(some) - mean
+    length = fft.next_fast_len(2 * counts.size, real=True)
+    gains = np.abs(np.fft.rfft(weights, length)) ** 2
+    exact = (
+        weights**2 @ counts * noise.level_of_gains(gains, blocks.size * length / 2 / counts.size)
+    )
     variance = apart * np.interp(nodes, nodes[some], exact / apart[some])
-    return centre - mix[used] @ centre[used], np.sqrt(variance)
+    return Unbiased(centre - mix[used] @ centre[used], variance)
 
 
-def _variances(weights: Array, blocks: BlockMeans, noise: Spectrum) -> Array:
-    """Of each row's weighted sum: its squared weights, times the mean spectrum that it lets in."""
-    length = fft.next_fast_len(2 * weights.shape[1], real=True)
-    padded_size = blocks.size * length / (2 * weights.shape[1])
-    levels = _mean_levels(np.abs(np.fft.rfft(weights, length)) ** 2, padded_size, noise)
-    return (weights * weights) @ blocks.weight * levels
-
-
-@jit
-def _sparse_power(weights: Array) -> Array:
-    """The squared gains of `weights`, padded to twice its length, where most of it is zero.
-
-    Each frequency's wave is turned on from one weight to the next.
-    """
-    n = weights.size
-    turn, wave, gain = np.empty((2, n + 1)), np.empty((2, n + 1)), np.zeros((2, n + 1))
-    for i in range(n):
-        if not weights[i]:
-            continue
-        if i == 0 or not weights[i - 1]:
-            _waves(math.pi / n, turn)
-            _waves(math.pi * i / n, wave)
-        for k in range(n + 1):
-            cos, sin = wave[0, k], wave[1, k]
-            gain[0, k], gain[1, k] = gain[0, k] + weights[i] * cos, gain[1, k] + weights[i] * sin
-            wave[0, k] = cos * turn[0, k] - sin * turn[1, k]
-            wave[1, k] = sin * turn[0, k] + cos * turn[1, k]
-    return gain[0] ** 2 + gain[1] ** 2
+def squared_gains(weights: Array, lengths: np.ndarray) -> Array:
+    """Of each row's first `lengths` weights, padded to twice that. Most weights are zero."""
+    real, imaginary = np.zeros((2, len(weights), weights.shape[1] + 1))
+    _add_gains(weights, lengths, real, imaginary)
+    return real**2 + imaginary**2
 
 
 @jit
+def _add_gains(weights: Array, lengths: np.ndarray, real: Array, imaginary: Array) -> None:
+    """Each frequency's wave is turned on from one weight to the next."""
+    turn, wave = np.empty((2, real.shape[1])), np.empty((2, real.shape[1]))
+    for row in range(lengths.size):
+        n = lengths[row]
+        _waves(math.pi / n, turn)
+        for i in range(n):
+            weight = weights[row, i]
+            if not weight:
+                continue
+            if i == 0 or not weights[row, i - 1]:
+                _waves(math.pi * i / n, wave)
+            for k in range(n + 1):
+                cos, sin = wave[0, k], wave[1, k]
+                real[row, k] += weight * cos
+                imaginary[row, k] += weight * sin
+                wave[0, k] = cos * turn[0, k] - sin * turn[1, k]
+                wave[1, k] = sin * turn[0, k] + cos * turn[1, k]
+
+
+@step
 def _waves(angle: float, out: Array) -> None:
     """cos and sin of each multiple of `angle`."""
-    wave, turn = 1 + 0j, complex(math.cos(angle), math.sin(angle))
-    for k in range(out.shape[1]):
-        out[0, k], out[1, k], wave = wave.real, wave.imag, wave * turn
-
-
-@jit
-def _mean_levels(gains: Array, size: float, noise: Spectrum) -> Array:
-    """Squared gain k has k half-cycles in `size` samples. Within its blocks the model is blind."""
-    bin_of, level, means = noise.bins.bin_of, np.empty(gains.shape[1]), np.empty(len(gains))
-    for k in range(level.size):
-        at = int(k * bin_of.size * noise.width / size + 0.5)
-        known = at < bin_of.size
-        level[k] = (
-            noise.values[bin_of[at]] * noise.width * noise.coverage if known else noise.variance
-        )
-    for row in range(means.size):
-        total, weighted = 1e-300, 0.0
-        for k in range(level.size):
-            total, weighted = total + gains[row, k], weighted + gains[row, k] * level[k]
-        means[row] = weighted / total
-    return means
+    cos, sin = math.cos(angle), math.sin(angle)
+    out[0, 0], out[1, 0] = 1.0, 0.0
+    for k in range(1, out.shape[1]):
+        out[0, k] = out[0, k - 1] * cos - out[1, k - 1] * sin
+        out[1, k] = out[1, k - 1] * cos + out[0, k - 1] * sin
 
 
 @jit
@@ -175,17 +168,28 @@ def _node_shares(samples: np.ndarray, size: int, at_nodes: Array) -> Array:
 
 
 @jit
-def _slopes(values: Array, trend: Array) -> tuple[float, float]:
-    """The rate, and the valid times' sum of squares about their mean."""
-    middle = 0.5 * (values.size - 1)
-    of_trend = count = times = squares = total = products = 0.0
-    for i in range(values.size):
-        t, residual = np.int32(i) - middle, values[i] - trend[i]
-        valid = 1.0 if residual == residual else 0.0
-        residual = residual if residual == residual else 0.0
-        of_trend += t * trend[i]
-        count, times, squares = count + valid, times + valid * t, squares + valid * t * t
-        total, products = total + residual, products + residual * t
-    squares -= times * times / count
-    of_all = values.size * (float(values.size) ** 2 - 1) / 12
-    return of_trend / of_all + (products - times * total / count) / squares, squares
+def _fill_slopes(series: Spans, trends: Array, out: _Slopes) -> None:
+    for row in range(len(trends)):
+        values = series.table[row, series.start[row] : series.stop[row]]
+        trend = trends[row, series.start[row] : series.stop[row]]
+        middle = 0.5 * (values.size - 1)
+        count = times = squares = 0.0
+        trend_moment = residual_total = residual_moment = value_total = value_moment = 0.0
+        for i in range(values.size):
+            t = np.int32(i) - middle
+            valid = 1.0 if values[i] == values[i] else 0.0
+            value = values[i] if valid else 0.0
+            residual = value - valid * trend[i]
+            count += valid
+            times += valid * t
+            squares += valid * t * t
+            trend_moment += t * trend[i]
+            residual_total += residual
+            residual_moment += t * residual
+            value_total += value
+            value_moment += t * value
+        squares -= times * times / count
+        out.of_trend[row] = trend_moment / (values.size * (float(values.size) ** 2 - 1) / 12)
+        out.of_residuals[row] = (residual_moment - times * residual_total / count) / squares
+        out.of_values[row] = (value_moment - times * value_total / count) / squares
+        out.squares[row] = squares

@@ -5,14 +5,13 @@ autoregression look alike. Telling them apart takes the whole spectrum, so d is 
 periodogram afterwards: Whittle's likelihood, averaged over d and autoregressive orders.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
-from corrsmooth.core.jit import Array, jit
-from corrsmooth.methods.auto.bins import frequency_bins
+from corrsmooth.core.jit import Array
+from corrsmooth.model.bins import frequency_bins
 
 MEMORIES = np.array([0.0, 0.1, 0.2, 0.3, 0.4])
 PRIOR = np.array([1.0, 0.2, 0.25, 0.25, 0.25])
@@ -29,13 +28,28 @@ def memory_parameters(periodograms: Array, m: int, parameters: Array) -> Array:
 
     A trend of so many `parameters` hides the slowest bins. They take the level of the next few.
     """
-    bins = frequency_bins(m)
-    return _mean_memories(periodograms, parameters, bins.size, bins.bin_of, *_tables(m))
+    bins, (cosines, shapes) = frequency_bins(m), _tables(m)
+    hidden = (HIDDEN * parameters + 1e-9).astype(int)  # a line's two must not round down
+    first = bins.bin_of[np.minimum(hidden, m // 3)][:, None, None]
+    place, size = np.arange(1, bins.size.size), bins.size[1:]
+    seen = place >= first
+    following = seen & (place < first + NEXT_BINS)
+    observed = periodograms[:, None, 1:]
+    whitened = observed / shapes  # (series, memories, bins)
+    in_following = (whitened * following).sum(axis=2, keepdims=True)
+    level = in_following / (size * following).sum(axis=2, keepdims=True)
+    stand_in = np.log((observed * following).sum(axis=2, keepdims=True) / in_following)
+    determinant = np.where(seen, np.log(shapes), stand_in) @ size
+    covariances = np.where(seen, whitened, level * size) @ cosines.T
+    scores = (m - 1) * np.log(_innovation_variances(covariances)) + determinant[:, :, None]
+    scores += ORDER_COST * np.arange(len(cosines))
+    weights = np.exp((scores.min(axis=(1, 2), keepdims=True) - scores) / 2).sum(axis=2) * PRIOR
+    return (weights * MEMORIES).sum(axis=1) / weights.sum(axis=1)
 
 
 @lru_cache(maxsize=256)
-def _tables(m: int) -> tuple[Array, Array, Array]:
-    """The mean of cos(lag · ω) in each bin, each d's spectrum there, and its logarithm."""
+def _tables(m: int) -> tuple[Array, Array]:
+    """In each bin but the mean's: the mean of cos(lag · ω), and each d's spectrum."""
     bins, omega = frequency_bins(m), np.pi * np.arange(m) / m
     lags = np.arange(min(HIGHEST_ORDER, m // BLOCKS_PER_ORDER) + 1)
     cosines = np.array([np.bincount(bins.bin_of, np.cos(lag * omega)) for lag in lags]) / bins.size
@@ -44,51 +58,17 @@ def _tables(m: int) -> tuple[Array, Array, Array]:
     shapes = np.sin(np.pi * turns) ** 2 * (
         special.zeta(power, turns) + special.zeta(power, 1 - turns)
     )
-    return cosines, shapes, np.log(shapes)
+    return cosines[:, 1:], shapes[:, 1:]
 
 
-@jit
-def _mean_memories(
-    periodograms: Array,
-    parameters: Array,
-    size: Array,
-    bin_of: np.ndarray,
-    cosines: Array,
-    shapes: Array,
-    logs: Array,
-) -> Array:
-    out = np.empty(parameters.size)
-    for row in range(out.size):
-        first = bin_of[min(int(HIDDEN * parameters[row]), bin_of.size // 3)]
-        out[row] = _mean_memory(periodograms[row], size, first, cosines, shapes, logs)
-    return out
-
-
-@jit
-def _mean_memory(
-    periodogram: Array, size: Array, first: int, cosines: Array, shapes: Array, logs: Array
-) -> float:
-    scores, count = np.empty((len(shapes), len(cosines))), size[1:].sum()
-    covariances, taps, before = np.empty((3, len(cosines)))
-    for d in range(len(scores)):
-        power, following = periodogram / shapes[d], slice(first, first + NEXT_BINS)
-        level, determinant = power[following].sum() / size[following].sum(), 0.0
-        stand_in = math.log(periodogram[following].sum() / power[following].sum())
-        covariances[:] = 0.0
-        for b in range(1, size.size):
-            determinant += size[b] * (logs[d, b] if b >= first else stand_in)
-            for lag in range(taps.size):
-                covariances[lag] += cosines[lag, b] * (power[b] if b >= first else level * size[b])
-        taps[:], taps[0], variance = 0.0, 1.0, covariances[0]
-        for p in range(taps.size):  # Levinson's recursion
-            if p:
-                partial = 0.0
-                for j in range(p + 1):
-                    partial, before[j] = partial + taps[j] * covariances[p - j], taps[j]
-                partial = min(max(partial / variance, -0.9999), 0.9999)
-                for j in range(p + 1):
-                    taps[j] -= partial * before[p - j]
-                variance *= 1 - partial * partial
-            scores[d, p] = count * math.log(variance) + determinant + ORDER_COST * p
-    weights = np.exp((scores.min() - scores) / 2).sum(axis=1) * PRIOR
-    return float((weights * MEMORIES).sum() / weights.sum())
+def _innovation_variances(covariances: Array) -> Array:
+    """Of the autoregression of each order, by Levinson's recursion along the last axis."""
+    taps, variances = np.zeros_like(covariances), covariances.copy()
+    taps[..., 0] = 1
+    for order in range(1, covariances.shape[-1]):
+        before = variances[..., order - 1]
+        error = (taps[..., : order + 1] * covariances[..., order::-1]).sum(axis=-1)
+        partial = np.clip(error / before, -0.9999, 0.9999)
+        taps[..., : order + 1] -= partial[..., None] * taps[..., order::-1]
+        variances[..., order] = before * (1 - partial * partial)
+    return variances

@@ -1,1 +1,1 @@
-"""Readers, time axes and writers."""
+"""Readers and exports."""

@@ -28,6 +28,10 @@ def conforming(result: xr.Dataset) -> xr.Dataset:
         time.attrs |= {"standard_name": "time", "axis": "T"}
         edges = [result.variables[time.attrs["bounds"]]] if "bounds" in time.attrs else []
         _encode_dates([time, *edges])
+        if "shift_time" in result:
+            result["shift_time"] = _as_numbers(result["shift_time"], result["shift_size"], time)
+    elif "shift_time" in result and result["shift_time"].dtype.kind == "m":
+        result["shift_time"].encoding |= {"units": "days", "dtype": "float64"}
     return result
 
 
@@ -48,6 +52,18 @@ def _without_wide_integers(values: np.ndarray) -> dict[str, str]:
 
 def _holds_dates(variable: xr.Variable) -> bool:
     return variable.dtype.kind == "M" or contains_cftime_datetimes(variable)
+
+
+def _as_numbers(dates: xr.DataArray, sizes: xr.DataArray, time: xr.Variable) -> xr.Variable:
+    """Shifts' dates in the units of `time`, with NaN for none, which cftime cannot encode."""
+    like = {name: time.encoding[name] for name in ("units", "calendar")}
+    values, numbers = dates.values, np.full(dates.shape, np.nan)
+    known = dates.notnull().values
+    if values.dtype.kind == "O":  # xarray reads a missing one as the units' origin
+        known &= (values != time.values[0]) | sizes.notnull().values
+    if known.any():
+        numbers[known] = encode_cf_datetime(values[known], **like, dtype=numbers.dtype)[0]
+    return xr.Variable(dates.dims, numbers, dates.attrs | like)
 
 
 def _encode_dates(variables: list[xr.Variable]) -> None:

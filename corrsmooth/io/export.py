@@ -11,12 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from corrsmooth import __version__
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.cf import ATTRIBUTION_KEY, conforming
-from corrsmooth.io.intervals import COUNT
-
-__all__ = ["SUFFIXES", "check_output", "export", "write_netcdf", "written_whole"]
+from corrsmooth.timeaxis.intervals import COUNT
 
 SUFFIXES = (".csv", ".nc")
 ROWS_AT_ONCE = 200_000
@@ -82,6 +79,10 @@ def write_netcdf(
 ) -> None:
     """Write `result` as CF asks. Of the encoding that it came with, nothing is kept."""
     result = conforming(result.drop_encoding())
+    for coordinate in result.coords.values():
+        # xarray spells the units of lazy dates differently, and CF wants bounds' to be the same.
+        if (bounds := coordinate.attrs.get("bounds")) in result.variables:
+            result.variables[bounds].load()
     for name, own in (encoding or {}).items():
         result.variables[name].encoding |= own
     try:
@@ -92,21 +93,23 @@ def write_netcdf(
 
 def _description(observed: xr.DataArray) -> dict[str, str]:
     name = observed.name or "observed"
-    return observed.encoding.get(ATTRIBUTION_KEY, {}) | {
-        "title": f"Smooth trend of {name}",
-        "history": f"corrsmooth {__version__} smoothed {name}",
-    }
+    return observed.encoding.get(ATTRIBUTION_KEY, {}) | {"title": f"Smooth trend of {name}"}
 
 
 def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
-    """One row for each time of each series. Series with no observation, such as land, have none."""
+    """One row for each time of each series. Series with no observation, such as land, have none.
+
+    A curve that belongs to all series, as their mean's does, is repeated for each.
+    """
     steps = whole.sizes[dim]
     others = [name for name in whole["observed"].dims if name != dim]
     curves = {
-        str(name): variable.transpose(*others, dim).values.reshape(-1, steps)
+        str(name): variable.transpose(*others, dim, missing_dims="ignore").values.reshape(-1, steps)
         for name, variable in whole.data_vars.items()
         if dim in variable.dims
     }
+    shape = curves["observed"].shape
+    curves = {name: np.broadcast_to(values, shape) for name, values in curves.items()}
     times = _time_texts(whole[dim].values)
     of_interval = {}
     if COUNT in whole.coords and "bounds" in whole[dim].attrs:

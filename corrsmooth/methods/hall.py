@@ -22,8 +22,9 @@ from corrsmooth.core.selection.bootstrap import block_covariances, block_length,
 from corrsmooth.core.selection.cells import at_samples, cell_count, cell_covariances, cell_means
 from corrsmooth.core.selection.crossvalidation import cross_validate
 from corrsmooth.core.selection.patchy import bridged, coverage, joined, middle
-from corrsmooth.core.smoothers.coarse import Estimator, coarse_curve
+from corrsmooth.core.smoothers.coarse import coarse_curve
 from corrsmooth.core.smoothers.kernels import KERNELS
+from corrsmooth.core.smoothers.nodes import Estimator
 from corrsmooth.core.smoothers.polynomial_kernels import KERNEL_POWERS
 from corrsmooth.core.smoothers.running import local_polynomial
 from corrsmooth.errors import CorrsmoothError

@@ -8,15 +8,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from corrsmooth.engine import result
+from corrsmooth.engine import pooling, result
 from corrsmooth.io.cf import conforming
-from corrsmooth.pipeline.monitoring.summary import summarise, summarise_rate
+from corrsmooth.pipeline.monitoring.summary import (
+    summarise,
+    summarise_rate,
+    with_history,
+    with_pooling,
+)
 from corrsmooth.pipeline.steps import Work
 from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.grid import Grid
 from corrsmooth.pipeline.storage.outputs import Output, Published
 from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, Provenance
+from corrsmooth.report.outline import Outline
+from corrsmooth.settings.stages import FIT
 
 OWN_ATTRIBUTES = ("long_name", "standard_name")  # of the input, which `observed` keeps
 
@@ -30,6 +37,7 @@ class Assembly:
     time: xr.DataArray
     units: str
     previous: Published | None  # on the same grid
+    pooled: dict[str, Any] | None  # the checkpoint of the stage `pool`
 
     def complete(self, attributes: dict[str, Any], provenance: Provenance) -> dict[str, Any]:
         """Returns the root's metadata: `attributes`, and `provenance` with the findings added."""
@@ -38,14 +46,24 @@ class Assembly:
         level = work.plan.settings.level
         for name, (p_name, _) in result.MASKS.items():
             statistics[name] = result.significant(statistics[p_name], level)
-        files = layout.render(conforming(self._dataset(statistics)), work.draft.key_encoding)
+        regional = {}
+        if self.pooled:
+            regional = pooling.regional(work.plan, self.pooled["pool"], self.pooled["totals"])
+        files = layout.render(
+            conforming(self._dataset(statistics, regional)), work.draft.key_encoding
+        )
         before = self.previous.bandwidths() if self.previous else None
         provenance = provenance.copy()
         provenance["chunk_key_encoding"] = work.draft.key_encoding
         provenance["chunks"] = work.draft.complete(files, written)
-        provenance["summary"] = summarise(statistics, work.plan.axis.units, before)
-        rate_units = result.variables(work.plan, self.units or None)["linear_rate"].attrs["units"]
-        provenance["summary"]["rate"] = summarise_rate(statistics, rate_units, level)
+        with layout.open_rendered(files, written, work.draft.read_chunk) as drafted:
+            outline = Outline(drafted.assign_attrs(attributes))
+            summary = summarise(outline, before)
+            summary["rate"] = summarise_rate(outline, work.plan)
+            if outline.months:
+                summary["months"] = outline.months
+            summary = with_pooling(summary, regional, work.plan.settings)
+            provenance["summary"] = with_history(summary, outline)
         root = json.loads(files[layout.METADATA])
         root["attributes"] |= self.grid.attribution()
         root["attributes"] |= attributes | {PROVENANCE_ATTRIBUTE: json.dumps(provenance)}
@@ -57,7 +75,7 @@ class Assembly:
         tiles = []
         written: dict[str, int] = {}
         for tile in range(tiling.tiles):
-            checkpoint = self.work.checkpoints.read("fit", tile)
+            checkpoint = self.work.checkpoints.read(FIT, tile)
             if checkpoint is None:
                 raise DraftDamaged(f"the checkpoint of tile {tile} was lost")
             tiles.append(checkpoint["statistics"])
@@ -65,9 +83,12 @@ class Assembly:
         names = list(tiles[0])
         return {name: np.concatenate([tile.pop(name) for tile in tiles]) for name in names}, written
 
-    def _dataset(self, statistics: dict[str, np.ndarray]) -> xr.Dataset:
+    def _dataset(
+        self, statistics: dict[str, np.ndarray], regional: dict[str, np.ndarray]
+    ) -> xr.Dataset:
         work, part, grid = self.work, self.grid.part, self.grid.read()
-        variables = result.variables(work.plan, self.units or None)
+        described = grid.attrs | {"units": self.units}
+        variables = result.variables(work.plan, described)
         variables |= {name: result.mask_variable(name) for name in result.MASKS}
         attrs = {name: variable.attrs for name, variable in variables.items()}
         attrs["observed"] = (
@@ -76,17 +97,29 @@ class Assembly:
             | ({"units": self.units} if self.units else {})
         )
         time: Mapping[Any, Any] = self.time.coords.variables
-        if intervals := work.plan.intervals:
+        if intervals := work.plan.result_intervals:
             time = intervals.coordinates()
             attrs["observed"]["cell_methods"] = attrs["trend"]["cell_methods"]
         curves = {
             name: work.layout.placeholder(name, part.dims, attrs[name]) for name in work.curves
         }
+        if work.plan.shift_count and work.plan.labels:
+            times = work.plan.labels.at(statistics[result.SHIFT_TIME])
+            statistics = statistics | {result.SHIFT_TIME: times}
         maps = {
-            name: xr.Variable(part.space_dims, values.reshape(part.shape), attrs[name])
+            name: xr.Variable(
+                [*part.space_dims, *variables[name].dims(part.time_dim)],
+                values.reshape(part.shape + values.shape[1:]),
+                attrs[name],
+            )
             for name, values in statistics.items()
         }
-        return xr.Dataset(curves | maps, {**grid.coords.variables, **time})
+        means = {
+            name: xr.Variable(self.time.dims * each.along_time, regional[name], each.attrs)
+            for name, each in result.regional_variables(work.plan, described).items()
+        }
+        coords = {**grid.coords.variables, **time, **result.coordinates(work.plan)}
+        return xr.Dataset(curves | maps | means, coords)
 
 
 def write_report(output: Output) -> bytes:

@@ -79,6 +79,8 @@ class Cluster:
         client, batch = self._connect(), uuid.uuid4().hex
         keys = [(f"{name}-{batch}", index) for index in range(len(items))]
         parcels = [worker.wrap(self._lease, work)] * len(items)
+        # A network's parcel has every file's times, and Dask's advice on that is not for our users.
+        warnings.filterwarnings("ignore", "Sending large graph")
         # As bytes, since Dask would search lists and dataclasses for tasks of its own.
         futures = client.map(worker.perform, parcels, list(map(pickle.dumps, items)), key=keys)
         place = {future: index for index, future in enumerate(futures)}
@@ -127,7 +129,8 @@ class Cluster:
             )
         if self._client is None or self._client.status != "running":
             raise TransientError("the Dask scheduler was lost")
-        if quiet > NO_WORKER_SECONDS and not self._client.nthreads():
+        # Another's scheduler has until `patience`, since its next workers may stand in a queue.
+        if not self._address and quiet > NO_WORKER_SECONDS and not self._client.nthreads():
             raise RunFailed(f"the {name} stage has no worker left")
 
     def _fault(self, future: Future, label: str) -> BaseException:

@@ -7,7 +7,7 @@ import re
 from corrsmooth.errors import CorrsmoothError
 
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|API_KEY|AUTH_STRING|WEBHOOK")
+SECRET_NAME = re.compile(r"SECRET|TOKEN|PASSWORD|ACCESS_KEY|API_KEY|AUTH_STRING|WEBHOOK|HEARTBEAT")
 SHORTEST_SECRET = 8  # a shorter value, such as "1" or "true", would blot out ordinary words
 
 

@@ -2,10 +2,10 @@
 
 from functools import partial
 
-from corrsmooth.engine import result
+from corrsmooth.engine import census, result
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.archive import FileInfo, assemble
-from corrsmooth.io.intervals import COUNT, EDGE
+from corrsmooth.io.archive import assemble
+from corrsmooth.io.inputs import FileInfo, is_remote
 from corrsmooth.pipeline.faults import TransientError
 from corrsmooth.pipeline.monitoring import gates
 from corrsmooth.pipeline.monitoring.progress import advance
@@ -13,16 +13,17 @@ from corrsmooth.pipeline.planning.catalogue import (
     FEW_FILES,
     Catalogue,
     Scanned,
-    list_files,
     scan_all,
     some,
 )
 from corrsmooth.pipeline.planning.memory import resources_for
-from corrsmooth.pipeline.planning.run_plan import RunPlan
+from corrsmooth.pipeline.planning.run_plan import Copy, RunPlan
 from corrsmooth.pipeline.planning.source import describe_source
 from corrsmooth.pipeline.run import Run
+from corrsmooth.pipeline.steps import Work
+from corrsmooth.pipeline.storage import layers
 from corrsmooth.pipeline.storage.working_copy import Slab
-from corrsmooth.settings.reading import Reading
+from corrsmooth.timeaxis.intervals import COUNT, EDGE
 
 
 def ingest(run: Run) -> None:
@@ -38,33 +39,56 @@ def ingest(run: Run) -> None:
             return
         plan.sizing.save()
         plan.checkpoints.prune()
-        slabs = plan.working_copy.missing(plan.identities)
-        plan.working_copy.prune(keep=slabs)
-        total = len(plan.working_copy.segments) * plan.tiling.strips
-        read = _stage(run, slabs, total)
-        counts.update({"done": len(slabs), "reused": total - len(slabs), "files_read": len(read)})
-        plan.working_copy.prune()
+        layers.prune(run.paths.scratch, keep=[name for name, _ in plan.planned.layers])
+        done, read = 0, set[str]()
+        for copy in plan.copies:
+            slabs = copy.working_copy.missing(plan.identities)
+            copy.working_copy.prune(keep=slabs)
+            read |= _stage(run, copy, slabs)
+            copy.working_copy.prune()
+            done += len(slabs)
+        reused = len(plan.copies) * _slab_count(plan) - done
+        counts.update({"done": done, "reused": reused, "files_read": len(read)})
         if plan.working_copy.is_empty():
             raise CorrsmoothError(
                 f"{plan.archive.name} has no value at any place or time (is it all land?), "
                 "so there is nothing to smooth"
             )
         names = {*result.variables(plan.smoothing), *plan.curves, *result.MASKS}
-        names |= {COUNT, EDGE} if plan.smoothing.intervals else set()
+        names |= {*result.regional_variables(plan.smoothing), *result.sizes(plan.smoothing)}
+        names |= {COUNT, EDGE} if plan.smoothing.result_intervals else set()
         run.cluster.call("grid", plan.grid.check, names)
+        if census.is_needed(plan.smoothing):
+            _check_values(run)
 
 
 def restage(run: Run) -> None:
     """Stage again any slab that has been lost, or was found damaged."""
-    if slabs := run.plan.working_copy.missing(run.plan.identities):
-        run.tell("part of the working copy was lost or damaged, and is read again")
-        _stage(run, slabs, len(run.plan.working_copy.segments) * run.plan.tiling.strips)
+    for copy in run.plan.copies:
+        if slabs := copy.working_copy.missing(run.plan.identities):
+            run.tell("part of the working copy was lost or damaged, and is read again")
+            _stage(run, copy, slabs)
+
+
+def _check_values(run: Run) -> None:
+    """Refuse what `smooth()` would, with the whole input's counts."""
+    work = Work.of(run.plan, run.draft, run.lease)
+    batches = run.plan.tiling.batches
+    parts = run.cluster.map("census", work.census, batches, label=lambda _: "checking the values")
+    census.Census.merged(parts).check(work.plan)
+
+
+def _slab_count(plan: RunPlan) -> int:
+    """Of one working copy."""
+    return len(plan.working_copy.segments) * plan.tiling.strips
 
 
 def _plan(run: Run) -> RunPlan:
     job, paths = run.job, run.paths
-    catalogue = Catalogue.take(job, paths)
-    run.cluster.shared_paths = [catalogue.files[0].path, paths.scratch.url]
+    with run.noting():
+        catalogue = run.catalogue = Catalogue.take(job, paths)
+    local = [info.path for info in catalogue.files[:1] if not is_remote(info.path)]
+    run.cluster.shared_paths = [*local, paths.scratch.url]
     run.cluster.workers = resources_for(job).workers
     scanned = _scan(run, catalogue)
     with run.noting():
@@ -75,7 +99,7 @@ def _plan(run: Run) -> RunPlan:
 
 
 def _scan(run: Run, catalogue: Catalogue) -> list[Scanned]:
-    new, reading = catalogue.new, Reading.of(run.job)
+    new, reading = catalogue.new, run.job.reading
     if len(new) <= FEW_FILES:
         return scan_all(reading, new)
     batches = [new[start : start + FEW_FILES] for start in range(0, len(new), FEW_FILES)]
@@ -89,9 +113,12 @@ def _scan(run: Run, catalogue: Catalogue) -> list[Scanned]:
     return [scanned for batch in found for scanned in batch]
 
 
-def _stage(run: Run, slabs: list[Slab], total: int) -> set[str]:
+def _stage(run: Run, copy: Copy, slabs: list[Slab]) -> set[str]:
     """Returns the paths of the files that were read."""
-    archive, working_copy = run.plan.archive, run.plan.working_copy
+    working_copy, archive, reading = copy
+    count = _slab_count(run.plan)
+    total = count * len(run.plan.copies)
+    before = count * (run.plan.copies.index(copy) + 1) - len(slabs)
 
     def sources(slab: Slab) -> list[int]:
         steps, unread = working_copy.segment_steps(slab.segment), slab.unread
@@ -101,12 +128,12 @@ def _stage(run: Run, slabs: list[Slab], total: int) -> set[str]:
             if unread[piece.target.start - steps.start : piece.target.stop - steps.start].any()
         ]
 
-    advance("ingest", total - len(slabs), total)
+    advance("ingest", before, total)
     read = [{archive.parts[part].info for part in sources(slab)} for slab in slabs]
     files: set[FileInfo] = set().union(*read)
 
     def refuse_changed_files() -> None:
-        if files and (changed := files - set(list_files(run.job, run.paths))):
+        if files and (changed := run.catalogue.changed(files)):
             for slab, own in zip(slabs, read, strict=True):
                 if own & changed:
                     working_copy.discard(slab)
@@ -115,10 +142,10 @@ def _stage(run: Run, slabs: list[Slab], total: int) -> set[str]:
     try:
         run.cluster.map(
             "ingest",
-            partial(working_copy.stage, archive, Reading.of(run.job)),
+            partial(working_copy.stage, archive, reading),
             slabs,
             label=lambda slab: f"reading from {archive.parts[(sources(slab) or [0])[0]].path} on",
-            on_done=lambda done: advance("ingest", total - len(slabs) + done, total),
+            on_done=lambda done: advance("ingest", before + done, total),
         )
     except Exception:
         refuse_changed_files()  # which would explain the failure

@@ -12,6 +12,7 @@ from corrsmooth.pipeline import assembly
 from corrsmooth.pipeline.monitoring import gates
 from corrsmooth.pipeline.monitoring.progress import advance
 from corrsmooth.pipeline.monitoring.summary import skipped
+from corrsmooth.pipeline.pooling import pooled
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.smoothing import smooth_tiles
 from corrsmooth.pipeline.steps import Work
@@ -20,6 +21,7 @@ from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Provenance, provenance_of
 from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.stages import FIT
 
 PICTURE = "picture.png"
 REPORTED = "reported.json"  # which result the report and the picture show
@@ -46,6 +48,8 @@ def publish(run: Run) -> None:
         with run.best_effort("the result is sound, but deleting what it replaces"):
             run.draft.discard()
             run.output.drop_previous(run.job)
+        with run.best_effort("the result is sound, but recording so"):
+            run.output.vouch(published)
         if not run.up_to_date:
             advance("publish", STEPS, STEPS)
 
@@ -53,7 +57,9 @@ def publish(run: Run) -> None:
 def _replace(run: Run) -> Published:
     plan, work = run.plan, Work.of(run.plan, run.draft, run.lease)
     archive = plan.archive
-    draft = assembly.Assembly(work, plan.grid, archive.time, archive.units, plan.previous)
+    draft = assembly.Assembly(
+        work, plan.grid, archive.time, archive.units, plan.previous, pooled(run)
+    )
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
     advance("publish", 0, STEPS)
@@ -61,7 +67,7 @@ def _replace(run: Run) -> Published:
         root = run.cluster.call("publish", complete, provenance)
     except DraftDamaged as damage:
         run.tell(f"{damage}, and is written again")
-        smooth_tiles(run, "fit")
+        smooth_tiles(run, FIT)
         root = run.cluster.call("publish", complete, provenance)
     advance("publish", 1, STEPS)
     summary = provenance_of(root)["summary"]
@@ -75,7 +81,7 @@ def _replace(run: Run) -> Published:
     try:
         run.output.publish(run.draft, root, run.lease)
     except DraftDamaged:  # for the retry
-        smooth_tiles(run, "fit")
+        smooth_tiles(run, FIT)
         raise
     advance("publish", 2, STEPS)
     return Published(run.output, provenance_of(root))
@@ -92,7 +98,7 @@ def _provenance(run: Run) -> Provenance:
         "inputs": inputs,
         "reading": Reading.of(job).model_dump(mode="json"),
         "source": source,
-        "key": plan.keys.of("fit"),
+        "key": plan.keys.of(FIT),
         "selection": plan.keys.selection,
     }
 
@@ -101,10 +107,10 @@ def _attributes(run: Run, provenance: Provenance) -> dict[str, Any]:
     job, plan, source = run.job, run.plan, provenance["source"]
     now, inputs = provenance["created"], provenance["inputs"]
     more = " ..." if len(job.inputs) > len(inputs) else ""
+    history = result.history(plan.smoothing, source["variable"], plan.grid.read().attrs)
     return result.global_attributes(plan.smoothing) | {
         "title": f"Smooth trend of {source['variable']}",
-        "history": f"{now}: corrsmooth {__version__} smoothed {source['variable']} "
-        f"by the method {job.method}, from {' '.join(inputs)}{more}",
+        "history": f"{history} at {now}, from {' '.join(inputs)}{more}",
         layout.FORMAT_ATTRIBUTE: layout.FORMAT_VERSION,
     }
 

@@ -2,13 +2,14 @@
 
 import contextlib
 import time
+import warnings
 from collections.abc import Callable, Iterator
 
-from corrsmooth.errors import notice
+from corrsmooth.errors import CorrsmoothWarning, collecting_notices, notice
 from corrsmooth.pipeline.cluster import Cluster
 from corrsmooth.pipeline.faults import explain
-from corrsmooth.pipeline.monitoring.progress import collecting_notices
 from corrsmooth.pipeline.monitoring.statistics import StageStatistics, starting
+from corrsmooth.pipeline.planning.catalogue import Catalogue
 from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage import lock
 from corrsmooth.pipeline.storage.outputs import Output, output_of
@@ -20,7 +21,8 @@ MOST_NOTICES = 30
 class Run:
     """What the stages hand to each other. It holds paths and settings, and no values."""
 
-    plan: RunPlan  # from the ingest stage on
+    catalogue: Catalogue  # both from the ingest stage on
+    plan: RunPlan
 
     def __init__(self, job: Job, output: Output, lease: lock.Lease) -> None:
         self.job, self.output, self.paths, self.lease = job, output, output.paths, lease
@@ -40,6 +42,7 @@ class Run:
         notices = self.statistics["notices"]
         if message not in notices and len(notices) < MOST_NOTICES:
             notices.append(message)
+            warnings.simplefilter("always", CorrsmoothWarning)  # as an error it would stop the run
             self.on_notice(message)
 
     @contextlib.contextmanager

@@ -1,20 +1,28 @@
-"""The four middle stages: each maps one step over the tiles."""
+"""The stages between ingest and publish. All but `pool` map one step over the tiles."""
 
 from functools import partial
 
 from corrsmooth.pipeline.ingest import restage
 from corrsmooth.pipeline.monitoring.progress import advance
+from corrsmooth.pipeline.pooling import pool_tiles, pooled
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.steps import Work
+from corrsmooth.settings.stages import FIT, NAMES, POOL
 
 
 def smooth_tiles(run: Run, stage: str) -> None:
     """Take every tile through `stage` that has no checkpoint of it yet."""
+    if stage == POOL:
+        if run.job.pool:
+            pool_tiles(run)
+        return
     with run.timing(stage) as counts:
         restage(run)
-        work, tiling = Work.of(run.plan, run.draft, run.lease), run.plan.tiling
-        if stage == "fit":
-            work.draft.begin(run.plan.checkpoints.names["fit"])
+        learned = pooled(run) if NAMES.index(stage) > NAMES.index(POOL) else None
+        work = Work.of(run.plan, run.draft, run.lease, learned["pool"] if learned else None)
+        tiling = run.plan.tiling
+        if stage == FIT:
+            work.draft.begin(run.plan.checkpoints.names[FIT])
 
         def label(tile: int) -> str:
             cells = tiling.cells(tile)

@@ -1,29 +1,32 @@
-"""The four stages on one tile, as a worker runs them.
+"""The stages on one tile, as a worker runs them.
 
-Each ends by writing the tile's checkpoint, which holds only what the stage added to each series'
-state.
+Each ends by writing the tile's checkpoint, which holds only what the stage added to the state of
+each group of series.
 """
 
 import functools
-import operator
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from corrsmooth.engine import result, stages
-from corrsmooth.engine.averaging import write_means
-from corrsmooth.engine.stages import Plan, RawSeries, State
-from corrsmooth.pipeline.planning.keys import STAGES
+from corrsmooth.engine.census import Census
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.pooling import Pool
+from corrsmooth.engine.preparation import Records
+from corrsmooth.engine.stages import State
+from corrsmooth.engine.writer import Writer
 from corrsmooth.pipeline.planning.run_plan import RunPlan
+from corrsmooth.pipeline.storage import layers
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
-from corrsmooth.pipeline.storage.columns import from_columns, to_columns
 from corrsmooth.pipeline.storage.draft import Draft
+from corrsmooth.pipeline.storage.layers import Layer
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.working_copy import WorkingCopy
+from corrsmooth.settings.stages import BEFORE_FIT, FIT
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class Work:
 
     plan: Plan
     working_copy: WorkingCopy
+    layers: tuple[Layer, ...]
     checkpoints: Checkpoints
     draft: Draft
     layout: CurveLayout
@@ -40,10 +44,11 @@ class Work:
     lease: Lease
 
     @classmethod
-    def of(cls, run: RunPlan, draft: Draft, lease: Lease) -> "Work":
+    def of(cls, run: RunPlan, draft: Draft, lease: Lease, pool: Pool | None = None) -> "Work":
         return cls(
-            plan=run.smoothing,
+            plan=pool.informing(run.smoothing) if pool else run.smoothing,
             working_copy=run.working_copy,
+            layers=run.layers,
             checkpoints=run.checkpoints,
             draft=draft,
             layout=run.layout,
@@ -57,11 +62,15 @@ class Work:
         tile = Tile(self, index)
         if tile.is_done(stage):
             return False
-        if stage == "fit":
+        if stage == FIT:
             tile.fit()
         else:
             tile.select(stage)
         return True
+
+    def census(self, tiles: range) -> Census:
+        loaded = (layers.load(self.working_copy, self.layers, tile)[1] for tile in tiles)
+        return Census.merged(Census.of(rows, self.plan) for rows in loaded)
 
     @functools.cached_property
     def held_bandwidths(self) -> np.ndarray | None:
@@ -82,81 +91,68 @@ class Tile:
             for name, size in checkpoint.get("chunks", {}).items()
         )
 
-    def states(self, stage: str) -> dict[int, State]:
-        """The state after `stage` of each cell with data. Work with no checkpoint is done."""
-        fields: dict[str, Any] = {}
-        for name in STAGES[: STAGES.index(stage) + 1]:
-            checkpoint = self.work.checkpoints.read(name, self.index) or self.select(name)
-            fields |= checkpoint["added"]
-        states = from_columns(State(**fields))
-        return dict(zip(checkpoint["cells"], states, strict=True))
-
     def select(self, stage: str) -> dict[str, Any]:
         """Run one of the stages before the fit. Returns its checkpoint."""
-        before = {} if stage == "pilot" else self.states(STAGES[STAGES.index(stage) - 1])
-        cells = list(self._series if stage == "pilot" else before)
-        after = [self._step(stage, cell, before) for cell in cells]
-        return self._keep(stage, {"cells": cells, "added": _added(list(before.values()), after)})
+        cells, states = self.states(BEFORE_FIT[: BEFORE_FIT.index(stage)])
+        added = [stages.advance(stage, self._records(group), state) for group, state in states]
+        return self._keep(stage, {"cells": cells, "added": added})
 
     def fit(self) -> None:
         """Fit the curves, and write them as the tile's chunks of each variable."""
-        work, states = self.work, self.states("bandwidth")
+        work, (cells, states) = self.work, self.states(BEFORE_FIT)
+        count = self.cells.stop - self.cells.start
         statistics = {
-            name: np.full(self.cells.stop - self.cells.start, variable.fill, variable.dtype)
+            name: np.full((count, *variable.shape(work.plan)), variable.fill, variable.dtype)
             for name, variable in result.variables(work.plan).items()
             if not variable.along_time
         }
         # A tile with no data writes no chunk, which zarr reads as NaN.
-        curves = {name: self._rows(states) for name in work.curves} if states else {}
-        out = statistics | {name: rows for name, rows in curves.items() if name != "observed"}
-        for cell, state in states.items():
-            stages.fit(self._raw(cell), state, out, cell)
-            if "observed" in curves and work.plan.intervals:
-                write_means(work.plan.intervals, self._series[cell], curves["observed"][cell])
-            elif "observed" in curves:
-                curves["observed"][cell] = self._series[cell]
+        curves = {name: self._room(cells) for name in work.curves} if states else {}
+        for group, state in states:
+            records, writer = (
+                self._records(group),
+                Writer(work.plan, statistics | curves, cells[group]),
+            )
+            stages.fit(records, state, writer)
+            if "observed" in curves:
+                writer.at_own_times("observed", records.observed)
         work.lease.check()  # a worker may outlive a killed run, and the next is writing here
         chunks: dict[str, int] = {}
         for variable, rows in curves.items():
             chunks |= work.draft.write_tile(work.layout, variable, self.index, rows)
-        self._keep("fit", {"statistics": statistics, "chunks": chunks})
+        self._keep(FIT, {"statistics": statistics, "chunks": chunks})
 
-    def _step(self, stage: str, cell: int, before: dict[int, State]) -> State:
-        raw = self._raw(cell)
-        if stage == "pilot":
-            return stages.pilot(raw)
-        if stage == "autocorrelation":
-            return stages.autocorrelation(raw, before[cell])
-        held = self.work.held_bandwidths
-        return stages.bandwidth(
-            raw, before[cell], None if held is None else float(held[self.cells.start + cell])
-        )
+    def states(self, after: list[str]) -> tuple[np.ndarray, list[tuple[slice, State]]]:
+        """The cells with data, and the state of each group of them after these stages.
+
+        A stage that has no checkpoint is done now.
+        """
+        work, held = self.work, self.work.held_bandwidths
+        done = [work.checkpoints.read(name, self.index) or self.select(name) for name in after]
+        cells = done[0]["cells"] if done else self._loaded[0]
+        states = []
+        for place, group in enumerate(stages.groups(work.plan, cells.size)):
+            state = State(None if held is None else held[self.cells][cells[group]].astype(float))
+            for checkpoint in done:
+                state = state._replace(**checkpoint["added"][place])
+            states.append((group, state))
+        return cells, states
 
     def _keep(self, stage: str, checkpoint: dict[str, Any]) -> dict[str, Any]:
         self.work.checkpoints.write(stage, self.index, checkpoint)
         return checkpoint
 
-    def _raw(self, cell: int) -> RawSeries:
-        return RawSeries(self.work.plan, lambda: self._series[cell])
+    def _records(self, group: slice) -> Records:
+        return Records(self.work.plan, lambda: self._loaded[1][group])
 
-    def _rows(self, filled: Iterable[int]) -> np.ndarray:
-        """Room for a whole tile, NaN but for the rows that are going to be written."""
+    def _room(self, filled: np.ndarray) -> np.ndarray:
+        """For a whole tile, NaN but for the rows that are going to be written."""
         layout = self.work.layout
         rows = np.empty((layout.tiling.tile_cells, layout.steps), layout.dtype)
-        rows[np.setdiff1d(np.arange(len(rows)), list(filled))] = np.nan
+        rows[np.setdiff1d(np.arange(len(rows)), filled)] = np.nan
         return rows
 
     @functools.cached_property
-    def _series(self) -> dict[int, np.ndarray]:
-        cells, rows = self.work.working_copy.load(self.index)
-        return dict(zip(cells.tolist(), rows, strict=True))
-
-
-def _added(before: list[State], after: list[State]) -> dict[str, Any]:
-    """The fields that a stage has set in any series, as columns."""
-    added = {}
-    for name in State._fields:
-        old, new = ([getattr(state, name) for state in states] for states in (before, after))
-        if not old or any(map(operator.is_not, old, new)):
-            added[name] = to_columns(new)
-    return added
+    def _loaded(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cells with data, and their series."""
+        return layers.load(self.work.working_copy, self.work.layers, self.index)

@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from corrsmooth import __version__
 from corrsmooth.engine.stages import ALGORITHM_VERSION
-from corrsmooth.errors import CorrsmoothError
-from corrsmooth.pipeline.monitoring.progress import collecting_notices
+from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.pipeline.storage.lock import Lease
 

@@ -1,1 +1,1 @@
-"""Plots and the HTML report."""
+"""A result as a page or a plot: `figures` draws, `text` words the findings, `page` joins them."""

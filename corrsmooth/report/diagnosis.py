@@ -1,26 +1,31 @@
 """What a result does not store, found by running the stages again on one of its series."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
+import xarray as xr
 from scipy import fft
 
+from corrsmooth.core.groups import Spans
 from corrsmooth.core.season import fit_cycle
 from corrsmooth.core.season.evolving import fit_evolution
 from corrsmooth.core.season.harmonics import changing_curve
-from corrsmooth.core.smoothers.coarse import coarse_curve
+from corrsmooth.core.smoothers.coarse import coarse_curves
 from corrsmooth.engine import stages
-from corrsmooth.engine.result import allocate, variables
-from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
-from corrsmooth.io.timeaxis import TimeAxis
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.preparation import Records
+from corrsmooth.engine.result import Status, allocate, variables
+from corrsmooth.engine.writer import Writer
+from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.methods import auto
-from corrsmooth.methods.auto.bins import frequency_bins
-from corrsmooth.methods.base import Series
+from corrsmooth.methods.base import Group
+from corrsmooth.model.bins import frequency_bins
 from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.relative import as_shown
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.axis import TimeAxis
+from corrsmooth.timeaxis.labels import Labels
 
 DRAWS = 200
 MOST_LAGS = 36
@@ -33,6 +38,9 @@ RARE = 0.01
 NOTABLE_CORRELATION = 0.15
 # A curve is the stored one if it lies within this share of the noise's standard deviation.
 SAME_CURVE = 0.05
+# A result does not hold what these are given, so the stages run without them, on the data less
+# what they explained.
+WITHOUT_HISTORY = {"shifts": None, "covariates": (), "lags": None, "uncertainty": None}
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class NoiseCheck:
     block: float  # the length over which values were averaged, in the result's units of time
     found: np.ndarray  # at lags of 1, 2, ... blocks
     drawn: np.ndarray  # (draws, lags)
-    own_curve: bool  # False if the residuals are those of the default method's curve
+    own_curve: bool  # False if the residuals are the default method's, without pool or weights
 
     @property
     def expected(self) -> np.ndarray:
@@ -66,9 +74,8 @@ class Diagnosis:
     criterion: tuple[np.ndarray, np.ndarray] | None = None  # half-widths, and the score of each
     cycle_share: float = 0.0  # the variance of an annual cycle left in, over the noise's
     reproduced: bool = True
-    cycle_change: float = (
-        0.0  # the most by which a fixed cycle seems to be off, over the noise's sd
-    )
+    cycle_change: float = 0.0  # the most by which a fixed cycle seems off, over the noise's sd
+    steps: tuple[str, ...] = ()  # the times at which the trend jumps
 
 
 @dataclass(frozen=True)
@@ -84,21 +91,26 @@ class Examination:
 def examine(outline: Outline) -> Examination:
     """Diagnose the samples, as far as the result's variables allow."""
     diagnoses = [Diagnosis(sample) for sample in outline.samples]
-    with _notices() as said:
+    # The user saw the notices when the result was made, so they are not repeated.
+    with collecting_notices() as said:
         axis = TimeAxis.of(outline.result["trend"], outline.time_dim)
     if outline.settings.every is not None:  # the data that were smoothed are not there
         return Examination(axis, _stored_period(outline), diagnoses, [])
-    with _notices():
+    with collecting_notices(), warnings.catch_warnings(action="ignore"):
         try:
-            plan = stages.Plan.of(axis, outline.settings.model_copy(update={"slope": True}))
+            plan = Plan.of(
+                axis, outline.settings.model_copy(update=WITHOUT_HISTORY | {"slope": True})
+            )
         except CorrsmoothError:  # a slice of a result, or a method whose extra is not installed
             diagnoses[0] = replace(diagnoses[0], reproduced=False)
-            return Examination(axis, _stored_period(outline), diagnoses, said)
-        if "observed" in outline.result and outline.smoothed.any():
+            return Examination(axis, _stored_period(outline), diagnoses, list(said))
+        plan = replace(plan, labels=Labels.of(outline.result["trend"], outline.time_dim, axis))
+        if outline.holds_residuals and outline.smoothed.any():
             diagnoses = [_check(sample, plan) for sample in outline.samples]
-            diagnoses[0] = _refit(diagnoses[0], plan)
+            if _rests_on_its_data(outline.settings):
+                diagnoses[0] = _refit(diagnoses[0], plan)
     period = _stored_period(outline) or max(plan.periods, default=0) * axis.step
-    return Examination(axis, period, diagnoses, said)
+    return Examination(axis, period, diagnoses, list(said))
 
 
 def autocorrelations(rows: np.ndarray, lags: int) -> np.ndarray:
@@ -113,23 +125,34 @@ def _stored_period(outline: Outline) -> float:
     return float(outline.result["seasonal"].attrs["period"]) if "seasonal" in outline.result else 0
 
 
-def _check(sample: Sample, plan: stages.Plan) -> Diagnosis:
-    raw = stages.RawSeries(plan, sample.data["observed"].values.copy)
-    state = raw.prepare()
-    if not state.usable:
+def _rests_on_its_data(settings: Settings) -> bool:
+    """Whether a series' curve can be made again from its own values alone."""
+    return not (settings.pool or any(getattr(settings, name) for name in WITHOUT_HISTORY))
+
+
+def _check(sample: Sample, plan: Plan) -> Diagnosis:
+    values = sample.data["observed"].values
+    if "explained" in sample:
+        values = sample.plus(values, -sample.data["explained"].values)
+    records = Records(plan, values[None].view)
+    preparation = records.prepare()
+    if preparation.status[0] != Status.OK:
         return Diagnosis(sample)
-    series, share = raw.series(state.preparation), 0.0
+    group = records.group(preparation, np.arange(1))
+    [series], [cycles], [scale] = group, preparation.cycles, preparation.scale
+    share = change = 0.0
     if plan.year and not plan.periods and (noise_sd := sample.statistic("noise_sd")) > 0:
-        first_harmonic = fit_cycle(series.values, plan.year).coefficients[:2] * (
-            state.preparation.scale / noise_sd
-        )
+        first_harmonic = fit_cycle(series.values, plan.year).coefficients[:2] * scale / noise_sd
         share = float(first_harmonic @ first_harmonic / 2)
-    noise = _check_noise(series, plan.settings, sample.statistic("bandwidth"))
-    change = 0.0
-    if state.preparation.cycles and not plan.settings.evolving_season:
-        change = _cycle_change(series.values, state.preparation.cycles[0].period)
-        change *= state.preparation.scale / (sample.statistic("noise_sd") or np.inf)
-    return Diagnosis(sample, noise, cycle_share=share, cycle_change=change)
+    noise = _check_noise(group, sample.settings, sample.statistic("bandwidth"))
+    if cycles and not plan.settings.evolving_season:
+        change = _cycle_change(series.values, cycles[0].period)
+        change *= scale / (sample.statistic("noise_sd") or np.inf)
+    steps: tuple[str, ...] = ()
+    if preparation.history and sample.settings.shifts != "auto":
+        [points] = preparation.history.shifts
+        steps = tuple(plan.show(int(point)) for point in np.sort(points[~np.isnan(points)]))
+    return Diagnosis(sample, noise, cycle_share=share, cycle_change=change, steps=steps)
 
 
 def _cycle_change(residuals: np.ndarray, period: float) -> float:
@@ -141,61 +164,56 @@ def _cycle_change(residuals: np.ndarray, period: float) -> float:
     return float(np.abs(change[~np.isnan(residuals)]).max())
 
 
-def _check_noise(series: Series, settings: Settings, bandwidth: float) -> NoiseCheck | None:
+def _check_noise(group: Group, settings: Settings, bandwidth: float) -> NoiseCheck | None:
     """Every method's bands rest on the default method's noise model, so that one is checked.
 
     Residuals lack the slow noise that the fit absorbed, and would never match the model's own
     autocorrelation. So noise is drawn from the model, and put through the same fit.
     """
     defaults = Settings.build(timescale=settings.timescale)
-    model = auto.autocorrelation(series, auto.pilot(series, defaults), defaults)
-    blocks, block = model.transform.coefficients.size, model.transform.block_width * series.step
+    model = auto.autocorrelation(group, auto.pilot(group, defaults), defaults)
+    [blocks], [block] = model.transform.blocks, model.transform.block_width * group.step
     if blocks < FEWEST_BLOCKS:
         return None
-    own_curve = settings.method == "auto" and bandwidth >= LEAST_BLOCKS_IN_WINDOW * block
+    is_default = settings.method == "auto" and not settings.pool and not settings.uncertainty
+    own_curve = is_default and bool(bandwidth >= LEAST_BLOCKS_IN_WINDOW * block)
     if not own_curve:
-        settings, bandwidth = defaults, auto.bandwidth(series, model, defaults).half_width
-        bandwidth *= series.step
-    deviations = np.sqrt(model.average.typical_spectrum[frequency_bins(blocks).bin_of])
+        settings = defaults
+        [bandwidth] = auto.bandwidth(group, model, defaults).half_width * group.step
+    deviations = np.sqrt(model.posterior.spectra.typical[0, frequency_bins(blocks).bin_of])
     draws = deviations * np.random.default_rng(0).standard_normal((DRAWS, blocks))
     means = fft.idct(np.vstack([model.transform.coefficients, draws]), norm="ortho")
-    fits = [coarse_curve(row, bandwidth / block, auto.estimator(settings)) for row in means]
+    half_widths = np.full(len(means), bandwidth / block)
+    fits = coarse_curves(Spans.whole(means), half_widths, auto.estimator(settings)).table
     correlations = autocorrelations(means - fits, min(MOST_LAGS, blocks // 4))
     if not (np.isfinite(correlations).all() and correlations[1:].std(axis=0).all()):
         return None
     return NoiseCheck(block, correlations[0], correlations[1:], own_curve)
 
 
-def _refit(diagnosis: Diagnosis, plan: stages.Plan) -> Diagnosis:
+def _refit(diagnosis: Diagnosis, plan: Plan) -> Diagnosis:
     """Add the criterion and any absent curve, if the stages still give the stored trend."""
     sample = diagnosis.sample
-    raw = stages.RawSeries(plan, sample.data["observed"].values.copy)
-    out = allocate(plan, 1)
-    state = stages.bandwidth(raw, stages.autocorrelation(raw, stages.pilot(raw)))
+    records, out = Records(plan, sample.data["observed"].values[None].view), allocate(plan, 1)
+    state = stages.select(records)
     # An update may have held an earlier bandwidth in place of the one that is selected now.
-    stages.fit(raw, stages.bandwidth(raw, state, sample.statistic("bandwidth")), out, 0)
+    held = state._replace(held=np.array([sample.statistic("bandwidth")]))
+    held = held._replace(**stages.bandwidth(records, held))
+    stages.fit(records, held, Writer(plan, out, np.arange(1)))
     stored = sample.data["trend"].values
     rounding = 4 * float(np.finfo(stored.dtype).eps)
     tolerance = SAME_CURVE * np.nan_to_num(out["noise_sd"][0])
-    if not np.allclose(out["trend"][0], stored, rounding, tolerance, equal_nan=True):
+    trends = sample.modelled(out["trend"][0]), sample.modelled(stored)
+    if not np.allclose(*trends, rounding, tolerance, equal_nan=True):
         return Diagnosis(sample, reproduced=False)
     absent = {
         name: (sample.timeline.dim, out[name][0], variable.attrs)
-        for name, variable in variables(plan, sample.units()).items()
+        for name, variable in variables(plan, {"units": sample.units()}).items()
         if variable.along_time and name not in sample
     }
     criterion = None
-    if (chosen := state.selection) and np.isfinite(chosen.criterion).any():
-        criterion = (chosen.candidates * plan.axis.step, chosen.criterion)
-    sample = replace(sample, data=sample.data.assign(absent))
+    if (chosen := state.selection) and np.isfinite(chosen.criterion[0]).any():
+        criterion = (chosen.candidates[0] * plan.axis.step, chosen.criterion[0])
+    shown = as_shown(xr.Dataset(absent), plan.settings, sample.timeline)
+    sample = replace(sample, data=sample.data.assign(shown.data_vars))
     return replace(diagnosis, sample=sample, criterion=criterion)
-
-
-@contextmanager
-def _notices() -> Iterator[list[str]]:
-    """Collect the notices, which the user saw when the result was made, rather than repeat them."""
-    said: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CorrsmoothWarning)
-        yield said
-    said += (str(each.message) for each in caught if each.category is CorrsmoothWarning)

@@ -23,7 +23,7 @@ def open_result(path: str) -> xr.Dataset:
         raise CorrsmoothError(f"{path} is a remote NetCDF file; copy it here first")
     engine = "netcdf4" if os.path.isfile(path) else "zarr"
     try:
-        with reaching(path), warnings.catch_warnings():
+        with reaching(path, "set FSSPEC_S3_ANON=true"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of dates past 2262, and unconsolidated metadata
             source, options = _source(path)
             result = xr.open_dataset(source, engine=engine, decode_timedelta=False, **options)

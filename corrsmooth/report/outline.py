@@ -8,27 +8,33 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from corrsmooth.engine.result import SMOOTHED
+from corrsmooth.engine.result import SMOOTHED, Status
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.intervals import COUNT, EDGE
-from corrsmooth.report.places import Cell, cell_areas, place_name
+from corrsmooth.io.geography import cell_areas
+from corrsmooth.report import terms
+from corrsmooth.report.places import Cell, place_name
+from corrsmooth.report.relative import PER_CENT, as_shown, per_cent
 from corrsmooth.report.timeline import Timeline
+from corrsmooth.settings.months import name_months
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.intervals import COUNT, EDGE
 
 SETTINGS_ATTRIBUTE = "corrsmooth_settings"
 REQUIRED = ("trend", "status", "bandwidth")
 # Each sample costs a chunk of every variable, which is a whole tile of a store.
 MOST_SAMPLES = 4
+MEAN = "mean_"  # begins the names of the variables that `pool` adds
 MEANS_IN_CYCLE = 10  # monthly means show a year's cycle; quarterly ones flatten it
 CELSIUS = re.compile(r"^(deg(rees?)?[ _]?C(elsius)?|celsius)(?=/|$)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """One series, in memory."""
+    """One series, in memory. With a transform, its rates and changes are in per cent."""
 
     data: xr.Dataset
     timeline: Timeline
+    settings: Settings
     place: str
     reason: str  # why it was picked
 
@@ -43,8 +49,46 @@ class Sample:
         """A number that describes the series; NaN if it was not stored."""
         return float(self.data[name]) if name in self.data else np.nan
 
+    def with_interval(self, name: str) -> np.ndarray:
+        """A statistic, and the two ends of its interval."""
+        return np.array([self.statistic(name + edge) for edge in ("", "_lower", "_upper")])
+
     def units(self, name: str = "trend") -> str:
         return units_of(self.data[name])
+
+    @property
+    def change_units(self) -> str:
+        return PER_CENT if self.settings.transform else self.units()
+
+    def difference(self, value: float, before: float) -> float:
+        """Between two of the trend's values, in `change_units`."""
+        return float(
+            per_cent(np.log(value / before)) if self.settings.transform else value - before
+        )
+
+    def modelled(self, values: np.ndarray) -> np.ndarray:
+        """Values in the data's units, on the scale of `seasonal` and `explained`."""
+        return np.log(values) if self.settings.transform else values
+
+    def plus(self, values: np.ndarray, part: np.ndarray) -> np.ndarray:
+        """Values in the data's units, with a `part` on that scale added."""
+        return values * np.exp(part) if self.settings.transform else values + part
+
+    def observed_less(self, *parts: str) -> np.ndarray:
+        """The data without those of the `parts` that were fitted, in order of time."""
+        values = self.curve("observed")
+        for name in parts:
+            if name in self and self.smoothed:
+                values = self.plus(values, -self.curve(name))
+        return values
+
+    @property
+    def shifts(self) -> list[terms.Term]:
+        return terms.shifts(self.data, np.ndarray.item, self.timeline, self.settings)
+
+    @property
+    def effects(self) -> list[terms.Term]:
+        return terms.effects(self.data, np.ndarray.item)
 
     @property
     def smoothed(self) -> bool:
@@ -59,24 +103,34 @@ class Sample:
         return COUNT not in self.data.coords or period > MEANS_IN_CYCLE * self.timeline.step
 
     @property
+    def has_annual_cycle(self) -> bool:
+        """Whether the fitted cycle's period is a year."""
+        return abs(float(self.data["seasonal"].attrs["period"]) / self.timeline.year - 1) < 1e-3
+
+    @property
     def title(self) -> str:
         return f"{self.place} ({self.reason})" if self.reason else self.place
 
 
 class Outline:
-    """A result, which may be lazy. Only `sample` and `last_change` read along time."""
+    """A result, which may be lazy. Only `sample`, `mean` and `last_change` read along time."""
 
     def __init__(self, result: xr.Dataset) -> None:
         self.settings = settings_of(result, "this dataset")
-        self.result = result.drop_dims(EDGE, errors="ignore") if self.settings.every else result
+        self.months = name_months(self.settings.months) if self.settings.months else ""
+        has_bounds = self.settings.every or self.months
+        self.result = result.drop_dims(EDGE, errors="ignore") if has_bounds else result
         [self.time_dim] = set(result["trend"].dims) - set(result["status"].dims)
         self.timeline = Timeline(result["trend"], self.time_dim)
         self.status = result["status"].compute()
         self.smoothed = np.isin(self.status.values, SMOOTHED)
-        self._statistics = result.drop_dims([self.time_dim]).compute()
+        self.statistics = self._as_shown(result.drop_dims([self.time_dim]).compute())
+
+    def _as_shown(self, part: xr.Dataset) -> xr.Dataset:
+        return as_shown(part, self.settings, self.timeline)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._statistics.data_vars
+        return name in self.statistics.data_vars
 
     @property
     def size(self) -> int:
@@ -88,17 +142,35 @@ class Outline:
         return units_of(self.result["trend"])
 
     @property
+    def change_units(self) -> str:
+        return PER_CENT if self.settings.transform else self.units
+
+    @property
+    def holds_residuals(self) -> bool:
+        """Whether it has the data, and what the shifts and the covariates explain of them."""
+        is_explained = self.settings.shifts or self.settings.covariates
+        return "observed" in self.result and ("explained" in self.result or not is_explained)
+
+    @cached_property
+    def shifts(self) -> list[terms.Term]:
+        return terms.shifts(self.statistics, self.quantile, self.timeline, self.settings)
+
+    @cached_property
+    def effects(self) -> list[terms.Term]:
+        return terms.effects(self.statistics, self.quantile)
+
+    @property
     def subject(self) -> str:
-        """What was measured, if the result says."""
+        """What was measured, and in which months, if the result says."""
         attrs = self.result["observed"].attrs if "observed" in self.result else {}
         name = str(attrs.get("long_name", "")) or str(attrs.get("standard_name", ""))
-        return "" if name == "observed" else name
+        return ", ".join(part for part in (name, self.months) if part not in ("", "observed"))
 
     def field(self, name: str) -> xr.DataArray:
         """A statistic for each series, laid out like `status`; NaN if it was not stored."""
         if name not in self:
             return xr.full_like(self.status, np.nan, float)
-        return self._statistics[name].transpose(*self.status.dims)
+        return self.statistics[name].transpose(*self.status.dims)
 
     def values(self, name: str) -> np.ndarray:
         """A statistic of each series that has a curve."""
@@ -125,6 +197,18 @@ class Outline:
         return float(np.quantile(values[known], share, weights=weights, method="inverted_cdf"))
 
     @cached_property
+    def mean(self) -> Sample | None:
+        """The mean of all series, as one more series; None unless several were pooled."""
+        names = {str(name): str(name).removeprefix(MEAN) for name in self.result.data_vars}
+        names = {name: short for name, short in names.items() if name != short}
+        if self.size == 1 or "trend" not in names.values():
+            return None
+        data = self.result[list(names)].compute().rename(names).assign(status=int(Status.OK))
+        place = "Mean of all series" if self.areas is None else "Area-weighted mean"
+        mean = Sample(self._as_shown(data), self.timeline, self.settings, place, "")
+        return mean if data["trend"].notnull().any() else None
+
+    @cached_property
     def last_change(self) -> np.ndarray | None:
         """(3, series with a curve): the last change since the baseline, and its band."""
         names = ["change", "change_lower", "change_upper"]
@@ -135,7 +219,8 @@ class Outline:
             last = np.flatnonzero(~np.isnan(curves[0]))[-1:]
             found = [curve[last] for curve in curves if last.size]
         else:
-            at_end = self.result.isel({self.time_dim: self.timeline.rows[-1]})
+            stored = self.result[[name for name in names if name in self.result]]
+            at_end = self._as_shown(stored.isel({self.time_dim: self.timeline.rows[-1]}))
             found = [
                 at_end[name].transpose(*self.status.dims).values[self.smoothed]
                 for name in names
@@ -152,9 +237,9 @@ class Outline:
     def sample(self, flat: int, reason: str = "") -> Sample:
         """Read the series that is at `flat` in the flattened grid."""
         cell = self.cell(flat)
-        along_time = self.result.drop_vars(self._statistics.data_vars)
-        data = along_time.isel(cell).compute().assign(self._statistics.isel(cell).data_vars)
-        return Sample(data, self.timeline, place_name(self.status, cell), reason)
+        along_time = self.result.drop_vars(self.statistics.data_vars).isel(cell).compute()
+        data = self._as_shown(along_time).assign(self.statistics.isel(cell).data_vars)
+        return Sample(data, self.timeline, self.settings, place_name(self.status, cell), reason)
 
     @cached_property
     def samples(self) -> list[Sample]:

@@ -9,13 +9,17 @@ import xarray as xr
 
 from corrsmooth import __version__
 from corrsmooth.io.export import written_whole
-from corrsmooth.report import findings, pictures
+from corrsmooth.report import terms
 from corrsmooth.report.diagnosis import Examination, examine
-from corrsmooth.report.doubts import doubts
-from corrsmooth.report.maps import Ground
+from corrsmooth.report.figures import pictures
+from corrsmooth.report.figures.maps import Ground
 from corrsmooth.report.outline import MOST_SAMPLES, Outline, units_of
 from corrsmooth.report.places import place_name
-from corrsmooth.report.words import duration, number, p_value, rate_scale, status_words
+from corrsmooth.report.rates import rate_scale
+from corrsmooth.report.text import findings
+from corrsmooth.report.text.doubts import doubts
+from corrsmooth.report.text.history import delay
+from corrsmooth.report.text.words import duration, number, p_value, status_words
 
 __all__ = ["render_report", "write_report"]
 
@@ -35,6 +39,12 @@ def write_report(result: xr.Dataset, path: str | Path, name: str | None = None) 
         The file to write. An existing one is replaced only once the page is complete.
     name
         What the page calls the result, such as its file's name.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr, corrsmooth
+    >>> data = xr.DataArray(np.random.default_rng(0).standard_normal(100).cumsum(), dims="time")
+    >>> write_report(corrsmooth.smooth(data).assign(observed=data), "page.html")
     """
     page = render_report(result, name)
     with written_whole(path) as draft:
@@ -63,7 +73,8 @@ def render_report(result: xr.Dataset, name: str | None = None) -> str:
         doubts=doubts(outline, examination),
         smoothed=outline.smoothed.any(),
         has_observed="observed" in result,
-        details=list(pictures.of_diagnosis(examination.diagnoses[0], outline.settings.method)),
+        has_residuals=outline.holds_residuals,
+        details=list(pictures.of_diagnosis(examination.diagnoses[0], outline.settings)),
         provenance=_provenance(outline, name),
         **(_of_grid(outline) if outline.size > 1 else _of_series(examination)),
     )
@@ -82,39 +93,54 @@ def _of_grid(outline: Outline) -> dict[str, Any]:
         "maps": list(pictures.of_grid(outline, ground)) if mapped else [],
         "rows": [_row(outline, flat) for flat in range(outline.size)] if few else [],
         "samples": list(pictures.of_samples(outline.samples)),
-        "units": outline.units,
+        "units": outline.change_units,
+        "has_shifts": bool(outline.shifts),
+        "covariates": [effect.name for effect in outline.effects],
         "rate_units": _rate_scale(outline)[1],
     }
-    return {"grid": grid, "lead": []}
+    return {"grid": grid, "lead": [pictures.of_mean(outline.mean)] if outline.mean else []}
 
 
 def _rate_scale(outline: Outline) -> tuple[float, str]:
     return (
-        rate_scale(units_of(outline.result["linear_rate"]))
+        rate_scale(units_of(outline.field("linear_rate")), outline.timeline.rate_span)
         if "linear_rate" in outline
         else (1.0, "")
     )
 
 
-def _row(outline: Outline, flat: int) -> dict[str, str]:
+def _row(outline: Outline, flat: int) -> dict[str, Any]:
     change, p, width, lag1, status = (
         float(outline.field(name).values.flat[flat])
         for name in ("trend_change", "p_change", "bandwidth", "lag1_autocorrelation", "status")
     )
-    rate, upper = (
+    rate, lower, upper = (
         _rate_scale(outline)[0] * float(outline.field(name).values.flat[flat])
-        for name in ("linear_rate", "linear_rate_upper")
+        for name in ("linear_rate", "linear_rate_lower", "linear_rate_upper")
     )
     significant = outline.field("significant_change").values.flat[flat] == 1
+    own, timeline = outline.statistics.isel(outline.cell(flat)), outline.timeline
+    shifts = terms.shifts(own, np.ndarray.item, timeline, outline.settings)
+    effects = terms.effects(own, np.ndarray.item)
     return {
         "place": place_name(outline.status, outline.cell(flat)),
-        "rate": number(rate, signed=True) + (f" ± {number(upper - rate)}" if upper >= rate else ""),
+        "rate": _with_margin(rate, lower, upper),
+        "shifts": [f"{number(each.value, signed=True)} at {each.name}" for each in shifts],
+        "effects": [
+            _with_margin(each.value, each.lower, each.upper) + delay(each, timeline)
+            for each in effects
+        ],
         "change": number(change, signed=True),
         "significant": "–" if np.isnan(p) else f"{'yes' if significant else 'no'} ({p_value(p)})",
         "bandwidth": "–" if np.isnan(width) else duration(width, outline.timeline),
         "correlation": number(round(lag1, 2)),
         "status": status_words(int(status)),
     }
+
+
+def _with_margin(value: float, lower: float, upper: float) -> str:
+    margin = f" ± {number((upper - lower) / 2)}" if upper >= lower else ""
+    return number(value, signed=True) + margin
 
 
 def _provenance(outline: Outline, name: str | None) -> dict[str, str]:

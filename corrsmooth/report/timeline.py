@@ -1,23 +1,19 @@
-"""A result's times as positions in a plot and as words, in any calendar."""
+"""A result's times in order, as numbers and as words, in any calendar."""
 
+import bisect
 import datetime
 import math
 from collections.abc import Hashable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.io.times import ONE_DAY, Times, read_times, show_time, time_coordinate
-from corrsmooth.report.canvas import label
+from corrsmooth.timeaxis.times import ONE_DAY, Times, read_times, show_time, time_coordinate
+from corrsmooth.timeaxis.years import YEARS
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-# From this many years on, whole years are ticks enough.
-YEARS_FOR_YEAR_TICKS = 5
-# And from this many on, a year is date enough in a sentence.
+# From this many years on, a year is date enough in a sentence.
 YEARS_FOR_YEAR_DATES = 15
 
 
@@ -32,37 +28,35 @@ class Timeline:
             times = read_times(coordinate, dim)
         timed = np.count_nonzero(~np.isnan(times.numbers))
         self.dim, self.units, self.dated = dim, times.units, times.dated
-        self.days_in_year = times.days_in_year
+        self.days_in_year, self.backwards = times.days_in_year, times.backwards
         self.rows = np.argsort(times.numbers, kind="stable")[:timed]
         self.dates = None if times.dates is None else times.dates[self.rows]
         # In the bandwidth's units.
         self.elapsed = times.numbers[self.rows] - times.numbers[self.rows[0]]
-        self.in_years = self.dates is not None and self.years >= YEARS_FOR_YEAR_TICKS
         # Integers are read as counts from the least, which is not how the user knows them.
         integers = coordinate is not None and coordinate.dtype.kind in "iu"
         origin = float(coordinate.min()) if coordinate is not None and integers else 0.0
-        self._numbers = origin + times.numbers[self.rows]
-
-    @cached_property
-    def x(self) -> np.ndarray:
-        """The positions in a plot."""
-        if self.dates is None:
-            return self._numbers
-        if self.in_years:
-            return self._year(0) + self.years_since_new_year()
-        if self.dates.dtype.kind == "M":
-            from matplotlib.dates import date2num
-
-            return date2num(self.dates[0]) + self.elapsed
-        return self.elapsed
+        self.numbers = origin + times.numbers[self.rows] * (-1 if times.backwards else 1)
 
     @property
     def span(self) -> float:
         return float(self.elapsed[-1])
 
     @property
+    def year(self) -> float:
+        """A year's length in the times' units; NaN if they are neither dates nor years."""
+        if self.dated:
+            return self.days_in_year
+        return 1.0 if self.units == YEARS else math.nan
+
+    @property
     def years(self) -> float:
-        return self.span / self.days_in_year
+        return self.span / self.year
+
+    @property
+    def rate_span(self) -> float:
+        """The record's length in the unit of time of its rates."""
+        return self.span if math.isnan(self.year) else self.years
 
     @cached_property
     def step(self) -> float:
@@ -79,18 +73,25 @@ class Timeline:
         """One time, no more exactly than the step deserves."""
         if self.dates is None:
             if self.dated:  # times since some start
-                return str(datetime.timedelta(days=self.x[index])).removesuffix(", 0:00:00")
-            return show_time(round(self.x[index], 1 - math.floor(math.log10(self.step))))
+                return str(datetime.timedelta(days=self.numbers[index])).removesuffix(", 0:00:00")
+            return show_time(round(self.numbers[index], 1 - math.floor(math.log10(self.step))))
         text = show_time(self.dates[index])
         day = text.partition(" ")[0]
         if self.step < 1:
             return text.removesuffix(":00")
         return day.rsplit("-", 2 if self.step > 300 else 1 if self.step > 27 else 0)[0]
 
+    def locate(self, time: Any) -> int:
+        """The index of one of the times, or of the interval that holds it."""
+        if self.dates is not None:  # as text, since xarray may have opened it as another type
+            return max(bisect.bisect_right(self.dates, show_time(time), key=show_time) - 1, 0)
+        number = time / ONE_DAY if isinstance(time, np.timedelta64) else time
+        return int(np.where(self.numbers <= number, self.numbers, -np.inf).argmax())
+
     def roughly(self, index: int) -> str:
         """One time, as exactly as a smooth curve can place an event."""
         by_year = self.dates is not None and self.years >= YEARS_FOR_YEAR_DATES
-        return str(self._year(index)) if by_year else self.show(index)
+        return str(self.year_at(index)) if by_year else self.show(index)
 
     def years_since_new_year(self) -> np.ndarray:
         """Years of even length since the start of the first time's year."""
@@ -102,34 +103,10 @@ class Timeline:
             into_year = first.dayofyr - 1 + first.hour / 24
         return (into_year + self.elapsed) / self.days_in_year
 
-    def dress(self, axes: "Axes") -> None:
-        """Give the horizontal axis its range and its ticks."""
-        from matplotlib import dates, ticker
-
-        if self.span:
-            axes.set_xlim(self.x[0], self.x[-1])
-        if self.in_years:
-            axes.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
-            axes.xaxis.set_major_formatter("{x:.0f}")
-        elif self.dates is None:
-            named = self.units in (f"{self.dim}s", f"{self.dim} units")
-            label(axes, x=str(self.dim) if named else f"{self.dim} ({self.units})")
-        elif self.dates.dtype.kind == "M":
-            locator = dates.AutoDateLocator(minticks=3, maxticks=7)
-            axes.xaxis.set_major_locator(locator)
-            axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))
-        else:
-            axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
-            axes.xaxis.set_major_formatter(self._date_at)
-
-    def _year(self, index: int) -> int:
+    def year_at(self, index: int) -> int:
+        """The calendar year of one date."""
         assert self.dates is not None
         date = self.dates[index]
         return (
             date.astype("M8[Y]").astype(int) + 1970 if self.dates.dtype.kind == "M" else date.year
         )
-
-    def _date_at(self, days: float, _: Any) -> str:
-        assert self.dates is not None
-        text = show_time(self.dates[0] + datetime.timedelta(days=days))
-        return text.partition(" ")[0] if self.span > 2 else text.partition(" ")[2][:5] or text

@@ -2,7 +2,6 @@
 
 import glob
 import os
-import re
 import tomllib
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,7 +10,9 @@ from pydantic import ByteSize, Field, TypeAdapter, ValidationInfo, field_validat
 
 from corrsmooth import charsets
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.addresses import SECRET_ADVICE, WEB, holds_secret
 from corrsmooth.settings.base import SettingsModel
+from corrsmooth.settings.history import Source
 from corrsmooth.settings.lengths import DURATION, duration_in_days
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import Settings
@@ -34,9 +35,10 @@ Stored = Literal[
     "seasonal_amplitude",
     "anomaly",
     "anomaly_sd",
+    "explained",
 ]
+SECRET_SETTINGS = ("webhook", "heartbeat")  # addresses that are their own password
 FROM_ENVIRONMENT = "env:"  # before a variable's name, in place of a secret
-URL_WITH_SECRET = re.compile(r"://[^/]*@|://.*\?.*=")  # user:password@host, or a signed query
 LEAST_MEMORY = 2**20  # below this, the unit was forgotten
 
 
@@ -53,7 +55,7 @@ class Operation(SettingsModel):
     """Where a run reads and writes, what it may use, and what it must not publish."""
 
     inputs: tuple[str, ...] = Field(
-        min_length=1, description="files, folders, globs, a zarr store, or s3:// addresses"
+        min_length=1, description="files, folders, globs or stores: local, s3:// or https://"
     )
     output: str = Field(
         min_length=1, description="what to write, local or s3://: OUT.zarr, OUT.icechunk or OUT.nc"
@@ -111,6 +113,9 @@ class Operation(SettingsModel):
         description="where to POST failures and breached gates: a URL, or env:NAME for the "
         "variable that holds one",
     )
+    heartbeat: str | None = Field(
+        None, description="what to GET after each good run: a URL, or env:NAME"
+    )
 
     @field_validator("inputs", "store", mode="before")
     @classmethod
@@ -126,11 +131,8 @@ class Operation(SettingsModel):
     @classmethod
     def _path(cls, value: Any) -> Any:
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        if isinstance(value, str) and URL_WITH_SECRET.search(value):
-            raise ValueError(
-                "an address holds credentials, which would be logged; "
-                "give them in the environment, as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
-            )
+        if isinstance(value, str) and holds_secret(value):
+            raise ValueError(SECRET_ADVICE)
         return value.removeprefix("file://") if isinstance(value, str) else value
 
     @field_validator("patience", "settle", "max_input_age", mode="before")
@@ -157,11 +159,18 @@ class Operation(SettingsModel):
             pass
         raise ValueError(f"memory cannot be {value!r}: give a size such as 4GB or 1500MiB")
 
-    @field_validator("webhook")
+    @field_validator(*SECRET_SETTINGS)
     @classmethod
-    def _address(cls, value: str | None) -> str | None:
-        if value is not None and not value.startswith(("http://", "https://", FROM_ENVIRONMENT)):
-            raise ValueError("webhook must be an http(s) URL, or env:NAME")
+    def _address(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None and not value.startswith((*WEB, FROM_ENVIRONMENT)):
+            raise ValueError(f"{info.field_name} must be an http(s) URL, or env:NAME")
+        return value
+
+    @field_validator("output", "scratch")
+    @classmethod
+    def _writable(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is not None and value.startswith(WEB):
+            raise ValueError(f"{info.field_name} cannot be on a web server: give a path or s3://")
         return value
 
     @property
@@ -172,10 +181,25 @@ class Operation(SettingsModel):
 class Job(Settings, Reading, Operation):
     """Everything that `corrsmooth run` takes; also the flow's one parameter.
 
-    Each flag is a field, with `_` for `-`. Only `inputs` and `output` are required, as in
-    `Job(inputs=["archive/"], output="sst.zarr", every="1M")`. A job cannot be changed once it is
-    made, and an unknown field is an error.
+    Each flag is a field, with `_` for `-`. Only `inputs` and `output` are required. A job cannot
+    be changed once it is made, and an unknown field is an error.
+
+    Examples
+    --------
+    >>> job = Job(inputs=["archive/"], output="sst.zarr", months="12,1,2", pool=True)
+    >>> job.months
+    (12, 1, 2)
     """
+
+    @field_validator("covariates")
+    @classmethod
+    def _without_secrets(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(cls._path, value))
+
+    @property
+    def reading(self) -> Reading:
+        """How the input is read."""
+        return self.with_layers(self.layer_names)
 
     def anchored(self, folder: Path) -> Self:
         """This job with absolute paths, which mean the same to every worker."""
@@ -205,6 +229,9 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     jobs = shared.pop("jobs", {path.stem: {}})
     if not (isinstance(jobs, dict) and jobs and all(isinstance(j, dict) for j in jobs.values())):
         raise CorrsmoothError(f"in {path}, give each job a table of its own: [jobs.NAME]")
+    for table in (shared, *jobs.values()):
+        if "covariate" in table and "covariates" not in table:  # as its flag is spelt
+            table["covariates"] = table.pop("covariate")
     return {name: _anchored(shared | own, path.absolute().parent) for name, own in jobs.items()}
 
 
@@ -241,6 +268,19 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(inputs, str | list | tuple):
         listed = [inputs] if isinstance(inputs, str) else inputs
         moved["inputs"] = tuple(absolute(path, may_match=True) for path in listed)
+
+    def located(covariate: Any) -> Any:
+        source = Source.of(covariate) if isinstance(covariate, str) else None
+        return (
+            str(source._replace(file=absolute(source.file)))
+            if source and source.file
+            else covariate
+        )
+
+    covariates = values.get("covariates")
+    if isinstance(covariates, str | list | tuple):
+        listed = [covariates] if isinstance(covariates, str) else covariates
+        moved["covariates"] = tuple(map(located, listed))
     return values | moved
 
 

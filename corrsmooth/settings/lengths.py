@@ -9,13 +9,13 @@ DURATION = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(s|min|h|H|d|D|w|W|
 DAYS_IN = {"s": 1 / 86400, "min": 1 / 1440, "h": 1 / 24, "d": 1.0, "w": 7.0}
 
 
-def duration_in_days(text: str, days_in_year: float) -> float:
-    """The length of a duration such as "90D", "10Y" or "6h"."""
+def duration_in_days(text: str, days_in_year: float, unit: float = 1.0) -> float:
+    """The length of a duration such as "90D", "10Y" or "6h", in multiples of `unit` days."""
     match = DURATION.fullmatch(text)
     if match is None:
         raise ValueError(f"{text!r} is not a duration")
     days = DAYS_IN | {"m": days_in_year / 12, "y": days_in_year}
-    return float(match[1]) * days[match[2].lower()]
+    return float(match[1]) * (days[match[2].lower()] / unit)
 
 
 def parse_length(value: Any, name: str, also: str = "") -> float | str:

@@ -6,56 +6,15 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from corrsmooth.settings.base import SettingsModel
 from corrsmooth.settings.lengths import parse_length
+from corrsmooth.settings.stages import options_of
 
 MethodName = Literal["auto", "altman", "brachmann", "herrmann", "hall", "de-brabanter", "cv"]
 PolynomialKernel = Literal["epanechnikov", "uniform", "biweight", "triweight"]
 AltmanKernel = Literal["quadratic", "triangular", "spline", "bimodal", "quartic"]
 NotchedKernel = Literal["epsilon", "k1", "k2", "k3"]
 
-STAGES = ("pilot", "autocorrelation", "bandwidth", "fit")
 # The options that are lengths of time. A method gets them as numbers in the user's unit.
 LENGTHS = ("timescale", "pilot_bandwidth", "max_lag", "block_length", "leave_out")
-
-# The options that each method takes, with the first stage whose result depends on each.
-OPTIONS: dict[str, dict[str, str]] = {
-    "auto": {"timescale": "autocorrelation", "degree": "bandwidth", "kernel": "bandwidth"},
-    "cv": {"degree": "bandwidth", "kernel": "bandwidth"},
-    "altman": {
-        "pilot_bandwidth": "pilot",
-        "pilot_kernel": "autocorrelation",
-        "degree": "pilot",
-        "ar_order": "autocorrelation",
-        "autocorrelation": "autocorrelation",
-        "kernel": "bandwidth",
-        "correction": "bandwidth",
-        "iterate": "bandwidth",
-    },
-    "brachmann": {
-        "pilot_bandwidth": "pilot",
-        "degree": "pilot",
-        "kernel": "autocorrelation",
-        "autocorrelation": "autocorrelation",
-        "penalty": "bandwidth",
-    },
-    "herrmann": {"kernel": "pilot", "max_lag": "pilot", "lag_rule": "autocorrelation"},
-    "hall": {
-        "pilot_bandwidth": "pilot",
-        "block_length": "autocorrelation",
-        "kernel": "bandwidth",
-        "selector": "bandwidth",
-        "leave_out": "bandwidth",
-        "local": "fit",
-    },
-    "de-brabanter": {
-        "pilot_bandwidth": "pilot",
-        "pilot_kernel": "pilot",
-        "notch": "pilot",
-        "leave_out": "autocorrelation",
-        "estimator": "bandwidth",
-        "degree": "bandwidth",
-        "kernel": "bandwidth",
-    },
-}
 
 # Pairs that cannot be given together: an option, the values for which it matters (None for any),
 # and the options that it leaves without effect.
@@ -172,19 +131,10 @@ class MethodSettings(SettingsModel):
             if name != "method" and value is not False and value not in (None, ())
         }
 
-    def for_stage(self, stage: str) -> dict[str, Any]:
-        """The method, and those of its options on which `stage` or an earlier one depends."""
-        so_far = STAGES[: STAGES.index(stage) + 1]
-        return {"method": self.method} | {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in self.options().items()
-            if OPTIONS[self.method][name] in so_far
-        }
-
 
 def takes(method: str, name: str, value: Any) -> bool:
     """Whether `method` has the option `name`, and allows it this value."""
-    if name not in OPTIONS[method]:
+    if name not in options_of(method):
         return False
     return name not in ("kernel", "pilot_kernel") or value in _kernels(method, name)
 
@@ -196,8 +146,8 @@ def _kernels(method: str, name: str) -> tuple[str, ...]:
 
 
 def _misfit(method: str, name: str, value: Any) -> str:
-    owners = " or ".join(other for other in OPTIONS if takes(other, name, value))
-    if name in OPTIONS[method]:
+    owners = " or ".join(other for other in get_args(MethodName) if takes(other, name, value))
+    if name in options_of(method):
         choices = ", ".join(_kernels(method, name))
         return f"{name} {value} belongs to the method {owners}; {method} takes {choices}"
     return f"the method {method} does not take {name}; that is an option of {owners}"

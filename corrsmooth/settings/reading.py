@@ -9,7 +9,8 @@ from corrsmooth.settings.base import SettingsModel
 from corrsmooth.settings.ranges import as_ranges
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-NUMBER_FORMATS = ("year", "excel", "unix", "number")
+NUMBER_FORMATS = ("year", "excel", "unix", "age", "number")
+FROM_NAME = "filename"  # as --time or --station, it stands for each file's name
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 
 
@@ -35,8 +36,11 @@ class Reading(SettingsModel):
     detect_missing: bool = Field(
         True, description="in tables, take codes like -999 far outside the other values as missing"
     )
+    keep_flagged: bool = Field(
+        False, description="in grids, keep the values that a quality flag marks as bad"
+    )
     station: str | None = Field(
-        None, description="the column (or A,B) that names each row's station, or none"
+        None, description="the column (or A,B) that names each row's station, filename, or none"
     )
     sheet: str | None = Field(None, description="a workbook's sheet: a name, or a number from 1")
     lines: str | None = Field(
@@ -45,7 +49,7 @@ class Reading(SettingsModel):
     date_format: str | None = Field(
         None,
         description="dmy, mdy, ymd, a pattern such as %d/%m/%Y, or for numbers: "
-        "year, excel, unix, number or 'days since 1900-01-01'",
+        "year, excel, unix, age, number or 'days since 1900-01-01'",
     )
     first_year: int | None = Field(
         None, ge=1, le=9900, description="the record's earliest year, where years have two digits"
@@ -58,6 +62,9 @@ class Reading(SettingsModel):
         None, description="between columns: comma, semicolon, tab, pipe, space, or one character"
     )
     encoding: str | None = Field(None, description="a text file's encoding, such as cp1252")
+    anonymous: bool = Field(
+        False, description="read s3:// input without credentials, as from a public bucket"
+    )
 
     @field_validator("var", "time", "station", "sheet", mode="before")
     @classmethod
@@ -121,3 +128,28 @@ class Reading(SettingsModel):
                 f"encoding cannot be {value!r}: give one such as utf-8, utf-16 or cp1252"
             ) from None
         return value
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """The columns or variables that are read beside the values, and so are not the values."""
+        return ()
+
+    def with_layers(self, names: tuple[str, ...]) -> "Reading":
+        return _WithLayers(**self._own(), names=names) if names else Reading(**self._own())
+
+    def of_layer(self, name: str) -> "Reading":
+        """How one of the layers is read."""
+        return Reading.build(**self._own() | {"var": name})
+
+    def _own(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in Reading.model_fields}
+
+
+class _WithLayers(Reading):
+    """Its names come from the smoothing's settings, and so are no flag or key of their own."""
+
+    names: tuple[str, ...]
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return self.names

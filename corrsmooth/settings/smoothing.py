@@ -4,12 +4,17 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from corrsmooth.settings.base import SettingsModel
+from corrsmooth.settings.history import HistorySettings
 from corrsmooth.settings.lengths import parse_length
 from corrsmooth.settings.methods import MethodSettings
+from corrsmooth.settings.months import parse_months
+from corrsmooth.settings.stages import options_of, up_to
+
+# These count for a stage only where they are set, so that the keys in released stores still hold.
+ONLY_IF_SET = ("evolving_season", "pool", "months", *HistorySettings.model_fields)
 
 
-class CurveSettings(SettingsModel):
+class CurveSettings(HistorySettings):
     """The settings that every method shares."""
 
     bandwidth: float | str | None = Field(
@@ -32,10 +37,30 @@ class CurveSettings(SettingsModel):
     anomaly: bool = Field(
         False, description="also give the data less trend and season, and their spread by season"
     )
+    pool: bool = Field(
+        False, description="let all series inform each other, and also give their mean's trend"
+    )
     robust: bool = Field(False, description="ignore spikes and bad readings")
     every: float | str | None = Field(
         None, description="give means over intervals such as 1M, 1Y or 10D; the fit uses all data"
     )
+    months: tuple[int, ...] | None = Field(
+        None, description="smooth the yearly means of these months, such as 9, 12,1,2 or 10:3"
+    )
+
+    @field_validator("months", mode="before")
+    @classmethod
+    def _one_season(cls, value: Any) -> Any:
+        return None if value is None else parse_months(value)
+
+    @model_validator(mode="after")
+    def _suits_yearly_means(self) -> Self:
+        if self.months and (self.evolving_season or self.season not in ("auto", "none")):
+            name = "evolving_season" if self.evolving_season else "season"
+            raise ValueError(f"months leaves one mean a year, with no cycle for {name} to fit")
+        if self.months and self.every:
+            raise ValueError("months already gives one mean a year; leave out every")
+        return self
 
     @field_validator("every", mode="before")
     @classmethod
@@ -83,6 +108,39 @@ class CurveSettings(SettingsModel):
 
 class Settings(CurveSettings, MethodSettings):
     """Everything that `smooth()` takes beside the data."""
+
+    @model_validator(mode="after")
+    def _can_pool(self) -> Self:
+        if self.pool and self.method != "auto":
+            raise ValueError(
+                f"the method {self.method} judges each series alone, and cannot use pool; "
+                "use the method auto, or leave out pool"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _can_weigh(self) -> Self:
+        if self.uncertainty and self.method != "auto":
+            raise ValueError(
+                f"the method {self.method} counts all values alike, and cannot use uncertainty; "
+                "use the method auto, or leave out uncertainty"
+            )
+        return self
+
+    def for_stage(self, name: str) -> dict[str, Any]:
+        """Those on which the stage of that name, or an earlier one, depends."""
+        stages = up_to(name)
+        shared = [each for stage in stages for each in stage.shared or ()]
+        if stages[-1].shared is None:
+            shared = list(CurveSettings.model_fields)
+        own = options_of(self.method, stages)
+        values = {each: getattr(self, each) for each in shared}
+        values |= {each: value for each, value in self.options().items() if each in own}
+        return {"method": self.method} | {
+            each: list(value) if isinstance(value, tuple) else value
+            for each, value in values.items()
+            if value or each not in ONLY_IF_SET
+        }
 
 
 def _as_text(end: Any) -> str:

@@ -5,16 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from corrsmooth.core.blocks import block_means, symmetric_width
-from corrsmooth.core.smoothers.coarse import (
-    STIFF_POWER,
-    STIFF_SHARE,
-    Estimator,
-    coarse_curve,
-    coarsen,
-    fit_nodes,
-    interpolate,
-)
-from corrsmooth.methods.auto.matching import nearest_fit
+from corrsmooth.core.groups import Spans
+from corrsmooth.core.selection.matching import nearest_fits
+from corrsmooth.core.smoothers.coarse import coarse_curve, coarsen, interpolate
+from corrsmooth.core.smoothers.nodes import STIFF_POWER, STIFF_SHARE, Estimator, fit_nodes
 from tests.core import references
 from tests.core.references import gappy
 
@@ -37,9 +31,10 @@ def dense(values, half_width, estimator, times=None):
 @given(n=st.integers(30, 500), width=st.integers(1, 25))
 def test_blocks_hold_every_sample_once_and_lie_symmetrically(n, width):
     values, width = gappy(n, 0.4), symmetric_width(n, width)
-    counts, times, means, _ = block_means(values, width)
+    [counts], [times], [means], *_ = block_means(Spans.whole(values), width)
     blocks = np.split(
-        np.arange(n), np.cumsum(block_means(np.ones(n), width).weight[:-1]).astype(int)
+        np.arange(n),
+        np.cumsum(block_means(Spans.whole(np.ones(n)), width).weight[0, :-1]).astype(int),
     )
     assert [len(block) for block in blocks] == [len(block) for block in reversed(blocks)]
     assert {len(block) for block in blocks[1:-1]} <= {width}
@@ -53,14 +48,17 @@ def test_blocks_hold_every_sample_once_and_lie_symmetrically(n, width):
 def test_interpolation_is_numpys(nodes, more):
     at_nodes, size = gappy(nodes, 0.0), nodes + more
     expected = np.interp(np.arange(size), np.linspace(0, size - 1, nodes), at_nodes)
-    assert_allclose(interpolate(at_nodes, size), expected, atol=1e-12)
+    interpolate(at_nodes, found := np.empty(size))
+    assert_allclose(found, expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_narrow_window_equals_the_dense_fit(estimator):
     values = gappy(300)
     weights = dense(values, 21.5, estimator)
-    estimate, variance = fit_nodes(*coarsen(values, 21.5, 24), 21.5, estimator, True)
+    reach = np.array([21.5])
+    blocks, nodes = coarsen(Spans.whole(values), reach, 24)
+    [estimate], [variance] = fit_nodes(blocks, nodes, reach, estimator, True)
     assert_allclose(estimate, weights @ np.nan_to_num(values), 0, 1e-9)
     assert_allclose(variance, (weights**2).sum(axis=1), 1e-9)
 
@@ -81,5 +79,6 @@ def test_a_wide_window_is_within_a_small_part_of_its_standard_error(half_width, 
 def test_the_nearest_fit_to_a_fit_is_that_fit(half_width):
     values, estimator = gappy(400, 0.0), ESTIMATORS[2]
     weights = dense(values, half_width, estimator)
-    found, _, _ = nearest_fit(values, weights @ values, np.trace(weights), 0.05, estimator)
+    alone = (np.array([each]) for each in (values, weights @ values, np.trace(weights), 0.05))
+    [found], _, _ = nearest_fits(*alone, estimator)
     assert found == pytest.approx(half_width, rel=0.08)

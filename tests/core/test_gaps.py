@@ -44,14 +44,20 @@ def test_filled_white_noise_has_the_level_that_a_smoother_meets(pattern):
 def test_the_fused_passes_equal_numpy():
     row = np.r_[np.nan, -np.inf, 5 + 3 * gappy(101), np.inf, 1.0, np.nan]
     expected = np.where(np.isinf(row), np.nan, row)[2:-1]
-    values, start, stop, count, spread = clean(row)
+    series, count, spread = clean(row[None])
+    values = series.row(0)
     assert_array_equal(values, expected)
-    assert (start, stop, count) == (2, row.size - 1, np.isfinite(row).sum())
-    assert_allclose(standardise(values, count, spread), (np.nanmean(expected), np.nanstd(expected)))
+    assert (series.start, series.stop, count) == (2, row.size - 1, np.isfinite(row).sum())
+    found = np.ravel(standardise(series, count, spread))
+    assert_allclose(found, (np.nanmean(expected), np.nanstd(expected)))
     assert_allclose(values, (expected - np.nanmean(expected)) / np.nanstd(expected))
     residuals = values - 0.1
     products = residuals[1:] * residuals[:-1]
     assert_allclose(
-        residual_moments(values, np.full(values.size, 0.1)),
-        (np.nanmean(residuals**2), np.nanmean(products), np.isfinite(products).sum() / (count - 1)),
+        np.ravel(residual_moments(series, series.like([0.1]))),
+        (
+            np.nanmean(residuals**2),
+            np.nanmean(products),
+            np.isfinite(products).sum() / (count[0] - 1),
+        ),
     )

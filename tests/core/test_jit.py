@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from corrsmooth.core.jit import aligned
+from corrsmooth.core.jit import COMPILING, aligned
 
 KERNEL = "from corrsmooth.core.jit import jit\n{}\n@jit\ndef {}():\n    return {}\n"
 
@@ -23,3 +23,11 @@ def test_a_table_starts_on_a_cache_line():
     for table in [aligned(rows, 5) for rows in range(1, 20)]:
         assert table.ctypes.data % 64 == 0
         assert table.shape[1] == 5 and table.flags.c_contiguous
+
+
+def test_a_first_use_says_that_it_compiles_and_a_second_does_not(tmp_path):
+    code = "import numpy; from corrsmooth.core.scaling import clean; clean(numpy.ones((1, 3)))"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    said = [subprocess.run(command, env=env, capture_output=True, text=True) for _ in range(2)]
+    assert [done.stderr.strip() for done in said] == [COMPILING, ""]

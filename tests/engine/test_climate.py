@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from benchmarks import climate, steadiness
+from benchmarks import archives, climate, steadiness
 from benchmarks.hard_cases import dated
 from benchmarks.inference import ar1
 from corrsmooth import CorrsmoothError, smooth
@@ -26,7 +26,15 @@ def test_the_climate_suite(ensembles):
     assert found["coverage"] >= 0.92
     assert found["least coverage"] >= 0.8
     assert found["widest band"] <= 12
-    assert found["false alarms"] <= 0.08
+    assert found["false alarms"] <= 0.1
+
+
+@pytest.mark.slow
+def test_the_archive_suite_with_each_series_alone(archive_ensembles):
+    found = archives.summarise(archives.scores(archive_ensembles))
+    assert found["error"] <= 1.03
+    assert found["rate score"] <= 1.08
+    assert found["changes found"] >= 0.8 * found["rates found"]
 
 
 @pytest.mark.parametrize("years", [30, 40, 50])

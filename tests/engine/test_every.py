@@ -67,6 +67,22 @@ def test_plain_numbers(sea):
     np.testing.assert_allclose(smooth(series, every=50).trend, by_sample)
 
 
+@pytest.mark.parametrize("digits", [2, 3, 12])
+@pytest.mark.parametrize("stamps", ["twelfths", "MS", "ME"])
+def test_rounded_decimal_years_fall_in_their_own_months(sea, stamps, digits):
+    years = 1950 + np.arange(120) / 12
+    if stamps != "twelfths":
+        dates = pd.date_range("1950", periods=120, freq=stamps)
+        years = (dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)).values
+    if stamps == "ME" and digits == 2:  # 31 December would round to New Year
+        years = np.floor(years * 100) / 100
+    data = xr.DataArray(sea.values[:120, 1, 0], {"year": years.round(digits)})
+    found = smooth(data, every="1M")
+    np.testing.assert_allclose(found.year, 1950 + np.arange(120) / 12, rtol=1e-12)
+    np.testing.assert_allclose(found.trend, smooth(data).trend)
+
+
+@pytest.mark.slow
 def test_the_command(sea, tmp_path):
     sea.to_netcdf(source := tmp_path / "in.nc")
     for name in ("out.nc", "out.csv"):

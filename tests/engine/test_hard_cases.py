@@ -16,6 +16,7 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", hard_cases.CASES)
 def test_the_band_covers_and_false_alarms_are_few(name):
     coverage, false_alarms = hard_cases.score(name, rows=150, seed=1)

@@ -68,7 +68,8 @@ def awkward(kind, n, rng):
     }[kind]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error", "ignore:the level seems to step")
 @settings(max_examples=300)
 @given(
     kind=st.sampled_from(

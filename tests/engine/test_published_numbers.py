@@ -66,6 +66,16 @@ def test_the_rate_is_per_year_and_its_test_agrees_with_its_interval(rising):
     assert 0 < weak.significant_rate.sum() <= (weak.p_linear_rate < 0.05).sum() < 200
 
 
+@pytest.mark.parametrize("step", ["MS", "YS"])
+def test_a_clear_rate_is_never_reported_beside_no_change(step):
+    values = ar1(0.3, 200, 120, np.random.default_rng(0)) + np.arange(120) / 50
+    values[::2, 40:50] = np.nan
+    result = smooth(dated(values, step))
+    clear = result.p_linear_rate < 0.035
+    assert clear.any()
+    assert (result.p_change[clear] < 0.05).all()
+
+
 def test_warming_since_1850_to_1900(real_data):
     result = smooth(read(real_data, "igcc_annual_averages.csv", "GMST"), baseline=("1850", "1900"))
     last = result.sel(time="2024").squeeze()
@@ -175,6 +185,13 @@ def test_september_sea_ice_and_barrows_carbon_dioxide(real_data):
     assert amplitude[-1] > 1.15 * amplitude[0]
 
 
+def test_septembers_arctic_ice_falls_at_nsidcs_rate(real_data):
+    ice = read(real_data, "N_seaice_extent_daily_v3.0.csv", "Extent")
+    result = smooth(ice.sel(time=slice("1979", "2021")), months=9)
+    assert result.n_valid == 43
+    assert result.linear_rate == pytest.approx(-0.081, abs=0.0005)
+
+
 @pytest.mark.parametrize("phi", [0.0, 0.5])
 def test_the_anomalies_spread_follows_the_year(phi):
     assert np.median(np.abs(seasons.spread_errors(phi, rows=20, seed=1)).max(axis=1)) <= 0.08
@@ -207,6 +224,7 @@ def test_every_option_on_awkward_series(rising, method):
     xr.testing.assert_identical(lazy.compute(), result)
 
 
+@pytest.mark.slow
 def test_the_heatwave_example_finds_a_planted_one_and_not_the_warming():
     from examples.heatwaves import heatwaves
 

@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+import corrsmooth
 from benchmarks.inference import simulated_daily
 from corrsmooth import CorrsmoothError, CorrsmoothWarning, smooth
 from corrsmooth.engine.result import Status
@@ -147,3 +148,15 @@ def test_the_cycle_is_fitted_unasked_only_on_three_years_of_dates(grid):
 def test_a_mistake_is_named(data, settings, message):
     with pytest.raises(CorrsmoothError, match=message):
         smooth(data, **settings)
+
+
+def test_the_trend_keeps_the_standard_name_and_the_history_grows():
+    attrs = {"standard_name": "air_temperature", "units": "K", "history": "regridded\n"}
+    values = 280 + np.random.default_rng(0).standard_normal((3, 60))
+    data = xr.DataArray(values, dims=("cell", "time"), name="tas", attrs=attrs)
+    result = smooth(data, slope=True, pool=True)
+    named = {name for name, each in result.items() if "standard_name" in each.attrs}
+    assert named == {"trend", "mean_trend"} and result.trend.standard_name == "air_temperature"
+    call = f"corrsmooth {corrsmooth.__version__}: smooth"
+    assert result.history == f"regridded\n{call}(tas, slope=True, pool=True)"
+    assert smooth(values).history == f"{call}(data)"

@@ -21,10 +21,12 @@ def test_the_default_is_near_the_oracle_everywhere(suite):
     assert scores.max() < 1.9
 
 
+@pytest.mark.slow
 def test_dates_cost_little_where_the_trend_is_wavy(suite):
     assert np.exp(np.log(accuracy.errors(suite, monthly=True)).mean()) < 1.1
 
 
+@pytest.mark.slow
 def test_bands_cover_without_being_wide(suite):
     table = accuracy.coverage(suite)
     long = table.index.str.contains("fd(", regex=False)

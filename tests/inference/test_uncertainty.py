@@ -6,7 +6,7 @@ from scipy import linalg, stats
 from corrsmooth.inference.bands import simultaneous_quantile
 from corrsmooth.inference.significance import SCALES, SHARES, change_p_values, discoveries
 from corrsmooth.inference.spectrum import Spectrum, fit_variances
-from corrsmooth.methods.auto.bins import frequency_bins
+from corrsmooth.model.bins import frequency_bins
 from tests.core.references import smoother_matrix
 
 
@@ -16,10 +16,10 @@ def test_a_fits_variance_is_near_the_dense_quadratic_form(phi, degree, derivativ
     n, half_width = 400, 70.0
     omega = np.pi * frequency_bins(n).frequency / n
     spectrum = (1 - phi**2) / (1 + phi**2 - 2 * phi * np.cos(omega))
-    noise = Spectrum(frequency_bins(n), spectrum, width=1, coverage=1.0)
+    noise = Spectrum(*(np.array([each]) for each in (spectrum, n, 1, 1.0, np.nan)))
     weights = smoother_matrix(np.zeros(n), half_width, degree, derivative=derivative)
     exact = np.sum(weights @ linalg.toeplitz(phi ** np.arange(n)) * weights, axis=1)
-    found = fit_variances(noise, (weights**2).sum(axis=1), half_width, derivative)
+    [found] = fit_variances(noise, (weights**2).sum(axis=1)[None], np.r_[half_width], derivative)
     assert_allclose(found[[0, n // 2]], exact[[0, n // 2]], rtol=0.06)
     assert_allclose(np.sqrt(found), np.sqrt(exact), rtol=0.2)
 
@@ -31,17 +31,18 @@ def test_the_simultaneous_quantile_solves_the_tube_formula(level, dof, length):
     assert tail == pytest.approx(1 - level)
 
 
-def test_p_values_are_those_of_weighted_least_squares():
+@pytest.mark.parametrize("p_rate", [1e-9, 0.5])
+def test_p_values_are_the_rates_and_those_of_weighted_least_squares(p_rate):
     bins = frequency_bins(300)
     spectrum = 1 + 5 / (1 + bins.frequency)
     coefficients = 2.5 * np.random.default_rng(0).standard_normal(300)
     z, line = np.array([coefficients, bins.polynomials[0]]) / np.sqrt(spectrum[bins.bin_of])
     flat = [np.mean(z[1 : k + 1] ** 2) for k in SCALES]
     bent = [np.linalg.lstsq(line[1 : k + 2, None], z[1 : k + 2])[1][0] / k for k in SCALES]
-    expected = (stats.f.sf([flat, bent], SCALES, 20) / SHARES).min(axis=1)
-    assert_allclose(
-        change_p_values(coefficients[None], spectrum[None], np.array([20.0]))[:, 0], expected
-    )
+    by_scale = stats.f.sf([flat, bent], SCALES, 20)
+    by_scale[0, 0] = p_rate
+    found = change_p_values(coefficients[None], spectrum[None], np.r_[20.0], np.r_[p_rate])
+    assert_allclose(found[:, 0], (by_scale / SHARES).min(axis=1))
 
 
 def test_discoveries_are_scipys_and_pass_over_nan():

@@ -6,7 +6,6 @@ import pandas as pd
 import xarray as xr
 
 from corrsmooth.io.archive import open_input
-from corrsmooth.io.timeaxis import TimeAxis
 from corrsmooth.settings.reading import Reading
 
 FORMATS = ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA", "NETCDF4", "zarr2", "zarr3"]
@@ -89,7 +88,3 @@ def grib_bytes(data, sample="regular_ll_sfc_grib1", lead=0, **keys):
 
 def read(*inputs, **reading):
     return open_input([str(each) for each in inputs], Reading(**reading))
-
-
-def axis_of(times):
-    return TimeAxis.of(xr.DataArray(np.zeros(len(times)), {"time": times}, "time"), "time")

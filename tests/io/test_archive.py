@@ -12,8 +12,9 @@ import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
 from corrsmooth.io import archive as archive_module
-from corrsmooth.io.archive import UnreadableFile, assemble, list_inputs, read_slab, scan
+from corrsmooth.io.archive import assemble, list_inputs, read_slab, scan
 from corrsmooth.io.grids.formats import hdf5
+from corrsmooth.io.inputs import UnreadableFile
 from corrsmooth.settings.reading import Reading
 from tests.io.helpers import PACKED, grid, read, save, save_days
 
@@ -120,7 +121,7 @@ def test_a_truncated_file_is_named(tmp_path, form, unlimited, kept):
     path.write_bytes(path.read_bytes()[:kept])
     with pytest.raises(UnreadableFile, match=r"cut\.nc is cut short") as caught:
         archive_of(path)
-    assert caught.value.path == str(path)
+    assert str(caught.value).startswith(str(path))
 
 
 def test_damaged_chunks_are_named(tmp_path):
@@ -211,7 +212,7 @@ def test_a_stores_version_follows_its_chunks(tmp_path):
 def test_listing_imports_no_heavy_library(tmp_path):
     save(grid(), tmp_path / "a.nc")
     code = (
-        "import sys; from corrsmooth.io.inputs import list_inputs; list_inputs(sys.argv[1:]); "
+        "import sys; from corrsmooth.io.listing import list_inputs; list_inputs(sys.argv[1:]); "
         "sys.exit(bool({'numpy', 'xarray', 'fsspec'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code, tmp_path]).returncode == 0

@@ -10,14 +10,10 @@ import pytest
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
-from corrsmooth.io.archive import (
-    Part,
-    UnreadableFile,
-    assemble,
-    list_inputs,
-    scan,
-)
+from corrsmooth.io.archive import assemble, list_inputs, scan
+from corrsmooth.io.archive.parts import Part
 from corrsmooth.io.grids.formats import grib, zipped
+from corrsmooth.io.inputs import UnreadableFile
 from corrsmooth.settings.reading import Reading
 from tests.io.helpers import grib_bytes, grid, read
 

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
-from corrsmooth.io.archive import Part, describe, list_inputs, read_part, scan
+from corrsmooth.io.archive import describe, list_inputs, read_part, scan
+from corrsmooth.io.archive.parts import Part
 from corrsmooth.io.grids.boxes import read_cells
 from corrsmooth.io.grids.formats import classic
 from corrsmooth.io.grids.stored import Stored

@@ -4,14 +4,15 @@ import pytest
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.archive import UnreadableFile, list_inputs
-from corrsmooth.io.grids import opening
+from corrsmooth.io import remote
+from corrsmooth.io.archive import list_inputs
+from corrsmooth.io.inputs import UnreadableFile
 from tests.io.helpers import PACKED, grid, read, save
 
 
 @pytest.mark.parametrize("fetch_whole", [0, 1 << 24])
 def test_a_remote_archive_equals_the_local_one(s3, tmp_path, monkeypatch, fetch_whole):
-    monkeypatch.setattr(opening, "FETCH_WHOLE", fetch_whole)
+    monkeypatch.setattr(remote, "FETCH_WHOLE", fetch_whole)
     data = grid(station=3).assign_coords(station=["a", "bb", "ccc"])
     save(data[:4], tmp_path / "a.nc", "NETCDF3_CLASSIC")
     save(data[4:8], tmp_path / "sub/b.nc", encoding={"sst": PACKED})
@@ -23,7 +24,7 @@ def test_a_remote_archive_equals_the_local_one(s3, tmp_path, monkeypatch, fetch_
 
 @pytest.mark.parametrize("fetch_whole", [0, 1 << 24])
 def test_a_truncated_object_is_named(s3, tmp_path, monkeypatch, fetch_whole):
-    monkeypatch.setattr(opening, "FETCH_WHOLE", fetch_whole)
+    monkeypatch.setattr(remote, "FETCH_WHOLE", fetch_whole)
     s3.pipe("inputs/cut.nc", save(grid(), tmp_path / "a.nc").read_bytes()[:-500])
     with pytest.raises(UnreadableFile, match=r"s3://inputs/cut\.nc"):
         read("s3://inputs/cut.nc")

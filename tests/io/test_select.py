@@ -7,7 +7,8 @@ import xarray as xr
 
 from corrsmooth import CorrsmoothError
 from corrsmooth.cli import main
-from corrsmooth.io.archive import Part, assemble, list_inputs, open_input, read_slab, scan
+from corrsmooth.io.archive import assemble, list_inputs, open_input, read_slab, scan
+from corrsmooth.io.archive.parts import Part
 from corrsmooth.settings.reading import Reading
 
 LAT, LON = np.arange(-0.4, 0.45, 0.1).astype("f4"), np.arange(0.0, 360, 10)

@@ -1,14 +1,16 @@
 """Test series, and the dense weights from which the papers' formulas are transcribed."""
 
+from collections import namedtuple
+
 import numpy as np
 
 from benchmarks.papers.common import ar1, design
-from corrsmooth.engine.state import State
 from corrsmooth.methods import method_named
 from corrsmooth.methods.base import Series
 from corrsmooth.settings.smoothing import Settings
 
 PAPERS = ("altman", "brachmann", "herrmann", "hall", "de-brabanter")
+State = namedtuple("State", "pilot noise selection")
 
 
 def wave(n):
@@ -26,12 +28,12 @@ def run_stages(values, count=4, **options):
     """The state after a method's first `count` stages, and its fit if that is among them."""
     settings = Settings.build(**options)
     given = Series(values.size, int(np.isfinite(values).sum()), lambda: values)
-    method = method_named(settings.method)
+    method = method_named(settings.method).method
     pilot = method.pilot(given, settings) if count > 0 else None
     noise = method.autocorrelation(given, pilot, settings) if count > 1 else None
     selection = method.bandwidth(given, noise, settings) if count > 2 else None
     fit = method.fit(given, noise, selection, settings) if count > 3 else None
-    return State(0, None, pilot, noise, selection), fit
+    return State(pilot, noise, selection), fit
 
 
 def epanechnikov(u):

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from corrsmooth import CorrsmoothError, smooth
-from corrsmooth.settings.methods import OPTIONS, STAGES, MethodSettings
+from corrsmooth.settings.methods import MethodSettings
+from corrsmooth.settings.smoothing import Settings
+from corrsmooth.settings.stages import STAGES
 from tests.methods.helpers import run_stages, series
 
 SAMPLES = {
@@ -64,24 +66,37 @@ def test_correlations_come_as_flags_arrays_or_lists(given):
     )
 
 
+OPTIONS = [
+    (method, name, sum(not before.reduces for before in STAGES[:place]))
+    for place, stage in enumerate(STAGES)
+    for method, names in stage.options.items()
+    for name in names
+]
+
+
 def test_every_option_has_a_method_and_survives_json():
-    assert {name for taken in OPTIONS.values() for name in taken} == {*SAMPLES, "pilot_kernel"}
+    assert {name for _, name, _ in OPTIONS} == {*SAMPLES, "pilot_kernel"}
     assert set(MethodSettings.model_fields) == {*SAMPLES, "pilot_kernel", "method"}
-    settings = MethodSettings.build(method="altman", autocorrelation=0.5, degree=0)
-    assert MethodSettings.build(**json.loads(settings.model_dump_json())) == settings
-    assert settings.for_stage("pilot") == {"method": "altman", "degree": 0}
+    settings = Settings.build(method="altman", autocorrelation=0.5, degree=0)
+    assert Settings.build(**json.loads(settings.model_dump_json())) == settings
+    assert settings.for_stage("pilot") == {
+        "method": "altman",
+        "degree": 0,
+        "season": "auto",
+        "robust": False,
+    }
     assert json.loads(json.dumps(settings.for_stage("fit"))) == settings.for_stage("fit")
 
 
 @pytest.mark.parametrize(
-    ("method", "name"), [(m, name) for m in OPTIONS if m != "auto" for name in OPTIONS[m]]
+    ("method", "name", "earlier"), [option for option in OPTIONS if option[0] != "auto"]
 )
-def test_an_option_changes_something_but_no_stage_before_its_own(method, name):
+def test_an_option_changes_something_but_no_stage_before_its_own(method, name, earlier):
     shared = {"method": method}
     if (method, name) == ("hall", "leave_out"):
         shared["selector"] = "leave-out"
     value = SAMPLES.get(name, "triangular" if method == "altman" else "k1")
-    values, earlier = series(150, 0.7), STAGES.index(OPTIONS[method][name])
+    values = series(150, 0.7)
     usual, changed = (run_stages(values, earlier, **shared | more) for more in ({}, {name: value}))
     np.testing.assert_equal(changed[0], usual[0])
     usual, changed = (run_stages(values, **shared | more) for more in ({}, {name: value}))

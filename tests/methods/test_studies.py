@@ -28,6 +28,7 @@ def test_de_brabanters_kernel_constants():
         assert row["D_K"][0] == pytest.approx(row["D_K"][1], abs=0.001)
 
 
+@pytest.mark.slow
 def test_de_brabanters_least_squares_machine():
     [row] = de_brabanter.table_4(6, [0.5])
     assert row["CC-CV"][0] < 2 * row["CC-CV"][1]
@@ -84,6 +85,7 @@ def test_memory_grows_no_faster_than_the_length(options):
     assert speed.peak_megabytes(work) < 8, "a quarter of one n × n matrix"
 
 
+@pytest.mark.slow
 def test_the_speed_benchmark_has_a_row_for_each_method():
     table = speed.time_methods([(1200, 0.0), (1200, 0.1), (2400, 0.0)], values=1)
     assert [row["method"] for row in table] == list(methods_ar1.METHODS)

@@ -19,7 +19,7 @@ from scipy.signal import lfilter
 import corrsmooth
 
 ROOT = Path(__file__).parents[2]
-PATIENCE = 180  # seconds, for anything that a loaded machine may be slow to do
+PATIENCE = 400  # seconds; a slow machine's first run has to compile as well
 
 
 def simulate(days=1200, shape=(4, 6), seed=0, dtype="float32", start="2001-01-01"):
@@ -74,6 +74,16 @@ def repository(output):
     from corrsmooth.io.repositories import import_icechunk, storage_at
 
     return import_icechunk().Repository.open(storage_at(str(output)))
+
+
+def commit(path, data):
+    """Make `data` the content of a repository, as its publisher would."""
+    from corrsmooth.io.repositories import import_icechunk, storage_at
+
+    own = import_icechunk().Repository.open_or_create(storage_at(str(path)))
+    session = own.writable_session("main")
+    data.to_zarr(session.store, mode="w", consolidated=False)
+    session.commit("More data")
 
 
 def read(output, **options):

@@ -5,7 +5,8 @@ import time
 
 import pytest
 
-from corrsmooth.pipeline.faults import RunFailed
+from corrsmooth import CorrsmoothError
+from corrsmooth.pipeline.faults import GateBreached, RunFailed
 from corrsmooth.pipeline.monitoring import alert
 from corrsmooth.settings.job import Job
 
@@ -56,3 +57,22 @@ def test_a_lost_alert_is_reported(send, webhook, answers, words):
     [told], _ = send(*answers)
     assert words in told
     assert not webhook.posts and not webhook.answers
+
+
+def test_a_heartbeat_follows_each_good_run_and_no_other(run, archive, web, monkeypatch):
+    (web.folder / "T0pS3cret").touch()
+    with pytest.raises(CorrsmoothError, match="heartbeat names the variable BEAT"):
+        run(archive, heartbeat="env:BEAT")
+    monkeypatch.setenv("BEAT", f"{web.url}/T0pS3cret")
+    for count, outcome in enumerate(["published", "unchanged"], 1):
+        assert run(archive, heartbeat="env:BEAT")["outcome"] == outcome
+        assert len(web.requests) == count
+    with pytest.raises(GateBreached):
+        run(archive, heartbeat="env:BEAT", max_input_age="1D")
+    assert len(web.requests) == 2
+
+
+def test_a_lost_heartbeat_is_reported(web):
+    told = []
+    alert.beat(Job.build(inputs="in", output="out", heartbeat=f"{web.url}/T0pS3cret"), told.append)
+    assert told == ["the heartbeat could not be told (it answered 404)"]

@@ -63,16 +63,22 @@ BEFORE_PUBLISHING = [
 ]
 
 
+KILLS = [
+    *((kind, *moment) for kind in ("zarr", "icechunk") for moment in BEFORE_PUBLISHING),
+    ("zarr", "publish", r"out\.zarr/zarr\.json", 0, "old"),
+    ("zarr", "publish", r"out\.zarr/\w+/zarr\.json", 3, "new"),
+    ("icechunk", "publish", "put:trend/c", 1, "old"),
+    ("icechunk", "publish", "commit:before", 0, "old"),
+    ("icechunk", "publish", "commit:after", 0, "new"),
+    ("nc", "publish", r"/draft/zarr\.json", 0, "old"),
+]
+
+
 @pytest.mark.parametrize(
     ("out", "stage", "path", "after", "visible"),
     [
-        *((kind, *moment) for kind in ("zarr", "icechunk") for moment in BEFORE_PUBLISHING),
-        ("zarr", "publish", r"out\.zarr/zarr\.json", 0, "old"),
-        ("zarr", "publish", r"out\.zarr/\w+/zarr\.json", 3, "new"),
-        ("icechunk", "publish", "put:trend/c", 1, "old"),
-        ("icechunk", "publish", "commit:before", 0, "old"),
-        ("icechunk", "publish", "commit:after", 0, "new"),
-        ("nc", "publish", r"/draft/zarr\.json", 0, "old"),
+        pytest.param(*kill, marks=() if kill[:2] == ("zarr", "fit") else pytest.mark.exhaustive)
+        for kill in KILLS
     ],
     indirect=["out"],
 )
@@ -96,6 +102,7 @@ def test_sigkill(update, run, sabotage, tmp_path, out, sea, stage, path, after, 
         assert not any(stages[name]["done"] for name in list(stages)[: list(stages).index(stage)])
 
 
+@pytest.mark.exhaustive
 def test_chunks_that_a_kill_left_in_the_store_are_taken_out(update, run, sabotage, tmp_path, out):
     before = snapshot(out).keys()
     sabotage.arm(r"out\.zarr/zarr\.json", "hang")
@@ -109,6 +116,7 @@ def test_chunks_that_a_kill_left_in_the_store_are_taken_out(update, run, sabotag
     assert snapshot(out).keys() == before
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("out", ["icechunk"], indirect=True)
 def test_a_kill_before_the_first_commit(command, run, prefect_url, sabotage, archive, out, sea):
     sabotage.arm("commit:before", "hang")
@@ -121,6 +129,7 @@ def test_a_kill_before_the_first_commit(command, run, prefect_url, sabotage, arc
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 def test_a_killed_first_run_leaves_no_output_and_no_process(
     command, run, sabotage, archive, out, sea, tmp_path
 ):
@@ -135,6 +144,7 @@ def test_a_killed_first_run_leaves_no_output_and_no_process(
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 def test_ctrl_c_leaves_no_process(command, sabotage, archive, out):
     sabotage.arm("/checkpoints/bandwidth", "hang")
     program = command("run", archive, "-o", out)
@@ -168,6 +178,7 @@ def test_a_second_ctrl_c_does_not_leave_the_status_at_running(run, archive, out,
     assert last_statistics(out)["outcome"] == "interrupted"
 
 
+@pytest.mark.exhaustive
 def test_a_worker_killed_in_mid_stage(update, sabotage, out, sea):
     sabotage.arm("/draft/trend_upper/", "die", after=1)
     program = update()
@@ -177,6 +188,7 @@ def test_a_worker_killed_in_mid_stage(update, sabotage, out, sea):
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 def test_a_tile_that_always_kills_its_worker(update, sabotage, out):
     before = snapshot(out)
     sabotage.arm(r"/checkpoints/pilot-\w+/2$", "die", times=1000)
@@ -190,6 +202,7 @@ def test_a_transient_read_error(run, archive, sabotage, out, sea):
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("path", ["/staged/", "/draft/trend/", r"out\.zarr/zarr\.json"])
 def test_a_full_disk(update, run, sabotage, tmp_path, out, sea, path):
     sabotage.arm(path, "full", times=1000)
@@ -201,6 +214,7 @@ def test_a_full_disk(update, run, sabotage, tmp_path, out, sea, path):
     assert not list(tmp_path.rglob("*.unfinished"))
 
 
+@pytest.mark.exhaustive
 def test_a_working_chunk_damaged_in_mid_run(update, sabotage, out, sea):
     sabotage.arm("/checkpoints/bandwidth", "hang")
     program = update()
@@ -213,6 +227,7 @@ def test_a_working_chunk_damaged_in_mid_run(update, sabotage, out, sea):
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 def test_two_runs_at_once(update, run, sabotage, tmp_path, out, sea):
     sabotage.arm("/checkpoints/fit", "hang")
     first = update()
@@ -225,12 +240,14 @@ def test_two_runs_at_once(update, run, sabotage, tmp_path, out, sea):
     assert_holds(out, sea)
 
 
+@pytest.mark.exhaustive
 def test_a_stuck_worker_does_not_hang_the_run(update, sabotage, out, sea):
     sabotage.arm("/staged/", "hang")
     assert_clear_failure(update("--patience", "3s"), "finished nothing in 3s")
     assert_holds(out, sea[:-10])
 
 
+@pytest.mark.exhaustive
 def test_an_update_that_cannot_start_is_on_record(update, command, run, tmp_path, out):
     from prefect import get_client
 
@@ -248,6 +265,7 @@ def test_an_update_that_cannot_start_is_on_record(update, command, run, tmp_path
     assert "cannot reach the Prefect server" in last_statistics(out)["error"]
 
 
+@pytest.mark.exhaustive
 def test_servers_that_are_not_there(command, run, archive, out):
     nowhere = f"127.0.0.1:{free_port()}"
     program = command("run", archive, "-o", out, env={"PREFECT_API_URL": f"http://{nowhere}/api"})

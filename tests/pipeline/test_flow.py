@@ -1,6 +1,7 @@
 """The flow gives `smooth()`'s result, and does no work twice."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ import xarray as xr
 
 from corrsmooth import CorrsmoothError, smooth
 from corrsmooth.pipeline.monitoring.summary import lines
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.text.findings import key_numbers
 from tests.pipeline.helpers import (
     assert_holds,
     assert_same,
@@ -19,6 +22,7 @@ from tests.pipeline.helpers import (
     wait_for,
     write,
 )
+from tests.test_docstrings import run_examples
 
 STAGES = ("pilot", "autocorrelation", "bandwidth", "fit")
 
@@ -39,6 +43,7 @@ def test_the_store_holds_what_smooth_gives(run, archive, out, sea):
         added |= {"axis": "T", "long_name": "time"} if name == "time" else {}
         np.testing.assert_equal(store[name].attrs, wanted[name].attrs | added, name)
         assert store[name].dtype == wanted[name].dtype or name == "time", name
+    assert store.attrs["history"].startswith(wanted.attrs.pop("history") + " at 20")
     assert store.attrs.items() >= wanted.attrs.items()
     assert store.attrs["corrsmooth_format_version"] == 2
     assert str(archive) in store.attrs["history"]
@@ -138,13 +143,63 @@ def test_means_over_intervals_and_their_update(run, tmp_path, out, sea, calendar
         run(write(data.drop_isel(time=[40, 900]), tmp_path / "in.nc"), every="1M")
 
 
+@pytest.mark.parametrize("times", ["standard", "360_day", "rounded years"])
+def test_one_season_and_its_update(run, tmp_path, out, sea, times):
+    time = (1980 + np.arange(183) / 12).round(3)
+    settings = {"months": [12, 1, 2], "hold_bandwidth": True, "date_format": "number"}
+    if times != "rounded years":
+        time = xr.date_range("1980", periods=183, freq="MS", calendar=times)
+        del settings["date_format"]
+    data = sea[:183].assign_coords(time=time)
+    run(write(data[:-2], tmp_path / "in.nc"), **settings)
+    before = read(out)
+    statistics = run(write(data, tmp_path / "in.nc"), report=True, **settings)
+    assert dict(lines(statistics))["months"] == "yearly means of December to February"
+    assert "report" in statistics
+    assert (before.sizes["time"], read(out).sizes["time"]) == (14, 15)
+    np.testing.assert_array_equal(read(out).bandwidth, before.bandwidth)
+    run(tmp_path / "in.nc", **settings | {"months": 2})
+    np.testing.assert_array_equal(read(out).observed, data[1::12])
+    np.testing.assert_allclose(read(out).trend, smooth(data, months=2).trend, rtol=1e-6)
+    with pytest.raises(CorrsmoothError, match="it shrank"):
+        run(write(data[:-2], tmp_path / "in.nc"), **settings)
+
+
 def test_the_numbers_that_people_publish(run, archive, out, sea):
     settings = {"baseline": ["2001", "2002"], "evolving_season": True, "anomaly": True}
     statistics = run(archive, report=True, season="1Y,7D", timescale="1Y", **settings)
     assert_holds(out, sea, season="1Y,7D", timescale="1Y", **settings)
     assert "report" in statistics
-    median = 10 * read(out)["linear_rate"].median().item()
-    assert dict(lines(statistics))["rate"].startswith(f"median {median:.3g} degC per decade")
+    outline = Outline(read(out))
+    median = outline.quantile(outline.values("linear_rate"))
+    assert dict(lines(statistics))["rate"].startswith(f"median {median:.3g} degC per year")
+
+
+@pytest.mark.parametrize("transform", [None, "log"])
+def test_a_run_prints_the_weighted_figures_of_its_report(run, tmp_path, out, transform):
+    time = xr.date_range("1950", periods=60, freq="YS", calendar="360_day")
+    coords = {"time": time, "lat": [0, 72, 84], "lon": [0, 10, 20, 30]}
+    noise = np.random.default_rng(0).standard_normal((60, 3, 4)) * [[0.1], [0.3], [0.3]]
+    values = 20 + noise + np.arange(60)[:, None, None] * [[0.05], [-0.1], [-0.1]]
+    attrs = {"units": "K", "standard_name": "air_temperature", "history": "regridded"}
+    xr.DataArray(values, coords, name="t", attrs=attrs).to_netcdf(tmp_path / "in.nc")
+    said = dict(lines(run(tmp_path / "in.nc", transform=transform)))
+    rate, _, bandwidth, *_ = key_numbers(Outline(store := read(out)))
+
+    def figure(text, after=""):
+        return float(f"{float(re.search(after + r'([-+]?[0-9.]+)', text)[1]):.2g}")
+
+    assert figure(said["rate"]) == figure(rate.value) > 0 > store.linear_rate.median()
+    assert figure(said["rate"], "±") == figure(rate.note, "±")
+    assert figure(said["bandwidth"]) == figure(bandwidth.value)
+    assert said["rate"].endswith("not zero in 12 (100% of the area)")
+    assert store.trend.standard_name == "air_temperature"
+    assert store.history.startswith("regridded\ncorrsmooth ")
+
+
+def test_the_example_of_the_flow_runs(prefect_url, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_examples("corrsmooth.flows.smooth", "smooth_archive")
 
 
 def test_a_selection(run, archive, out, sea):

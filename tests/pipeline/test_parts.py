@@ -2,7 +2,6 @@
 
 import json
 import math
-import runpy
 import subprocess
 import sys
 import threading
@@ -13,12 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from corrsmooth import CorrsmoothError
+from corrsmooth.core.groups import objects
 from corrsmooth.core.noise.autocovariance import NoiseStatistics
 from corrsmooth.core.search import Selection
 from corrsmooth.pipeline.faults import Busy, RunFailed
 from corrsmooth.pipeline.planning.memory import GIB, choose_tiling, needs
 from corrsmooth.pipeline.storage import codec, lock
-from corrsmooth.pipeline.storage.columns import from_columns, to_columns
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.tiling import Tiling
@@ -56,8 +55,7 @@ def test_checkpoints_keep_their_types_and_notice_damage():
     np.testing.assert_equal(back, content)
     assert back["a"].flags.writeable
     for damaged in (None, b"", stored[:-1], b"x" + stored[1:]):
-        with pytest.raises(codec.ChecksumError):
-            codec.unpack(damaged)
+        assert codec.unpack(damaged) is None
 
 
 LEAVES = st.one_of(
@@ -77,10 +75,10 @@ NESTED = st.recursive(
 
 
 @given(st.lists(NESTED, max_size=6), st.integers(1, 3))
-def test_values_stored_as_columns_come_back_as_they_were(some, times):
+def test_values_stored_as_objects_come_back_as_they_were(some, times):
     values = some * times
-    stored = b"".join(codec.pack(to_columns(values)))
-    assert repr(from_columns(codec.unpack(stored))) == repr(values)
+    stored = b"".join(codec.pack(objects(values)))
+    assert repr(list(codec.unpack(stored))) == repr(values)
 
 
 @given(st.lists(st.sampled_from([1, 2, 70]), max_size=2), st.integers(0, 2))
@@ -185,12 +183,3 @@ def test_a_job_survives_the_trip_through_prefects_parameters():
 def test_the_example_configs_are_valid(name):
     jobs = [split_schedule(job)[0] for job in read_config(ROOT / "deployments" / name).values()]
     assert all(job.output.endswith((".zarr", ".icechunk")) for job in jobs)
-
-
-def test_the_slurm_recipe_asks_for_single_threaded_workers():
-    recipe = runpy.run_path(str(ROOT / "deployments" / "slurm.py"))
-    on_loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with recipe["make_cluster"](scheduler_options=on_loopback) as cluster:
-        script = cluster.job_script()
-    assert "#SBATCH --cpus-per-task=16" in script
-    assert "--nthreads 1" in script

@@ -11,6 +11,7 @@ from corrsmooth.pipeline.storage.folder import Folder
 from tests.pipeline.helpers import (
     Program,
     assert_same,
+    commit,
     expected,
     free_port,
     is_listening,
@@ -23,6 +24,7 @@ from tests.pipeline.helpers import (
 pytestmark = pytest.mark.slow
 
 KEY, SECRET = "DUMMYKEYOFTHETESTS", "dummy-secret-of-the-tests"
+SCOPE = f"{KEY}/20200101/us-east-1/s3/aws4_request"
 
 
 def environment(url):
@@ -104,7 +106,7 @@ def update(s3, command, prefect_url, tmp_path, sea, monkeypatch):
 
     def update(output, data, *more):
         source = write(data, tmp_path / "in.nc")
-        usual = ("--tile-cells", 6, "--workers", 1, "--no-report")
+        usual = ("--tile-cells", 6, "--workers", 1, "--no-report", "--season", "none")
         program = command(
             "run", source, "-o", output, *usual, *more, env={"PREFECT_API_URL": prefect_url}
         )
@@ -117,6 +119,7 @@ def update(s3, command, prefect_url, tmp_path, sea, monkeypatch):
 REJECTED = ("--bandwidth", 3, "--max-bandwidth-drift", 0)
 
 
+@pytest.mark.exhaustive
 def test_a_handle_on_icechunk_keeps_its_version(update, sea):
     out = "s3://sea/out.icechunk"
     assert update(out, sea[:100])[0] == 0
@@ -130,6 +133,7 @@ def test_a_handle_on_icechunk_keeps_its_version(update, sea):
     xr.testing.assert_identical(handle.load(), first)
 
 
+@pytest.mark.exhaustive
 def test_a_rejected_update_is_never_read_from_zarr(update, sea):
     out = "s3://sea/out.zarr"
     assert update(out, sea[:100])[0] == 0
@@ -139,14 +143,20 @@ def test_a_rejected_update_is_never_read_from_zarr(update, sea):
     xr.testing.assert_identical(handle.load(), first)
 
 
+@pytest.mark.exhaustive
 def test_netcdf_on_s3(s3, update, sea, tmp_path):
     for days in (100, 110):
         status, said = update("s3://sea/out.nc", sea[:days], "--report", "--hold-bandwidth")
         assert status == 0 and "note:" not in said, said
     s3[1].get_file("sea/out.nc", tmp_path / "out.nc")
     xr.testing.assert_equal(read(tmp_path / "out.nc")["observed"], sea[:110])
+    s3[1].pipe("sea/out.nc", bytes(500) + (tmp_path / "out.nc").read_bytes()[500:])
+    status, said = update("s3://sea/out.nc", sea[:110])
+    assert status == 0 and "damaged" in said, said
+    assert s3[1].cat_file("sea/out.nc").startswith(b"\x89HDF")
 
 
+@pytest.mark.exhaustive
 def test_denied_deletes_publish_nothing_stale(s3, update, sea):
     out, drained = "s3://sea/out.zarr", sea[:100].where(sea.lat > -42.5)
     assert update(out, sea[:100])[0] == 0
@@ -163,34 +173,87 @@ def test_denied_deletes_publish_nothing_stale(s3, update, sea):
     assert_same(read(out), expected(sea[:100] + 1))
 
 
-def test_a_conflict_on_the_lock_is_tried_again(monkeypatch):
+@pytest.fixture
+def guarded(monkeypatch):
+    """A mock that first asks `guarded.refusal(request)` for a status and a code to answer with."""
     import s3fs
     from moto.server import DomainDispatcherApplication, create_backend_app
     from werkzeug.serving import make_server
 
-    mock, conflicts = DomainDispatcherApplication(create_backend_app), [1, 2]
+    mock = DomainDispatcherApplication(create_backend_app)
 
     def application(request, respond):
-        if request.get("HTTP_IF_NONE_MATCH") and conflicts:
-            conflicts.pop()
-            respond("409 Conflict", [("Content-Type", "application/xml")])
-            return [b"<Error><Code>ConditionalRequestConflict</Code><Message>x</Message></Error>"]
-        return mock(request, respond)
+        if not (refusal := server.refusal(request)):
+            # The mock has rules of its own for unsigned requests, which `refusal` replaces.
+            request.setdefault("HTTP_AUTHORIZATION", f"AWS4-HMAC-SHA256 Credential={SCOPE}")
+            return mock(request, respond)
+        respond(refusal[0], [("Content-Type", "application/xml")])
+        return [f"<Error><Code>{refusal[1]}</Code><Message>x</Message></Error>".encode()]
 
     server = make_server("127.0.0.1", 0, application, threaded=True)
+    server.refusal = lambda request: None
     threading.Thread(target=server.serve_forever, daemon=True).start()
     for name, value in environment(f"http://127.0.0.1:{server.port}").items():
         monkeypatch.setenv(name, value)
     s3fs.S3FileSystem.clear_instance_cache()
-    try:
-        folder = Folder("s3://conflicts/lock")
-        folder.fs.mkdir("conflicts")
-        with lock.hold(folder) as lease:
-            assert lease.is_held() and not conflicts
-        assert not folder.children()
-    finally:
-        s3fs.S3FileSystem.clear_instance_cache()
-        server.shutdown()
+    yield server
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.shutdown()
+
+
+@pytest.mark.exhaustive
+def test_a_conflict_on_the_lock_is_tried_again(guarded):
+    conflicts = [("409 Conflict", "ConditionalRequestConflict")] * 2
+    guarded.refusal = lambda request: (
+        request.get("HTTP_IF_NONE_MATCH") and conflicts and conflicts.pop()
+    )
+    folder = Folder("s3://conflicts/lock")
+    folder.fs.mkdir("conflicts")
+    with lock.hold(folder) as lease:
+        assert lease.is_held() and not conflicts
+    assert not folder.children()
+
+
+@pytest.mark.exhaustive
+def test_a_public_bucket_feeds_a_private_one(guarded, command, prefect_url, tmp_path, sea):
+    fs, data = Folder("s3://public").fs, sea[:120]
+    fs.mkdir("public")
+    fs.mkdir("private")
+    write(data[:40], tmp_path / "in/a.nc")
+    data[40:80].to_zarr(tmp_path / "in/b.zarr", consolidated=False)
+    fs.put(f"{tmp_path}/in/", "public/files/", recursive=True)
+    commit("s3://public/c", data[80:])
+
+    def refusal(request):
+        is_allowed = request["PATH_INFO"].startswith("/public") != ("HTTP_AUTHORIZATION" in request)
+        return None if is_allowed else ("403 Forbidden", "AccessDenied")
+
+    def run(*flags, **env):
+        both = ("s3://public/files", "s3://public/c", "-o", "s3://private/out.icechunk")
+        program = command(
+            "run",
+            *both,
+            "--workers",
+            1,
+            "--no-report",
+            *flags,
+            env={"PREFECT_API_URL": prefect_url} | env,
+        )
+        return program.finish(), program.output
+
+    guarded.refusal = refusal
+    status, said = run()
+    assert status == 2 and "pass --anonymous" in said, said
+    status, said = run(FSSPEC_S3_ANON="true")
+    assert status == 1 and "holds for the output too" in said, said
+    status, said = run("--anonymous")
+    assert status == 0, said
+    assert_same(read("s3://private/out.icechunk"), expected(data))
+
+    fs.rm_file(max(fs.ls("private/out.icechunk/chunks", detail=False), key=fs.size))
+    status, said = run("--anonymous")
+    assert status == 0 and "lost or damaged" in said, said
+    assert_same(read("s3://private/out.icechunk"), expected(data))
 
 
 def prefect_records():

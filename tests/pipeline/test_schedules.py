@@ -8,6 +8,7 @@ import time
 import urllib.request
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.pipeline.helpers import (
@@ -17,10 +18,12 @@ from tests.pipeline.helpers import (
     is_alive,
     last_statistics,
     make_unreadable,
+    read,
     wait_for,
     write,
     write_years,
 )
+from tests.web import erddap_csv
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +38,7 @@ def published_steps(out):
     return statistics["outcome"] != "running" and statistics["source"]["steps"]
 
 
+@pytest.mark.exhaustive
 def test_a_deployment_from_prefect_yaml(run, prefect_url, sabotage, tmp_path, sea):
     out = tmp_path / "out.icechunk"
     old_files = write_years(sea[:-1], tmp_path / "archive")
@@ -78,6 +82,7 @@ def test_a_deployment_from_prefect_yaml(run, prefect_url, sabotage, tmp_path, se
     assert_holds(once, sea[:99])
 
 
+@pytest.mark.exhaustive
 def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
     old_files = write_years(sea[:-1], tmp_path / "archive")
     (tmp_path / "sea.toml").write_text(
@@ -114,6 +119,40 @@ def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
     assert not any(b"T0pS3cret" in path.read_bytes() for path in home.glob("prefect.db*"))
 
 
+@pytest.mark.exhaustive
+def test_a_schedule_follows_a_growing_table_on_erddap(command, tmp_path, out, sea, web):
+    web.manners, series = {"now"}, sea[:, 2, 2]
+
+    def publish(days):
+        (web.folder / "next").write_text(erddap_csv(series[:days]))
+        (web.folder / "next").replace(web.folder / "buoy.csv")
+
+    def beats():
+        return sum(request.path == "/T0pS3cret?status=ok" for request in web.requests)
+
+    publish(300)
+    (web.folder / "T0pS3cret").touch()
+    web.failures += [503, 503]
+    (tmp_path / "buoy.toml").write_text(
+        f'inputs = "{web.url}/buoy.csv?time,temp&time>=2001-01-01"\noutput = "out.zarr"\n'
+        f'cron = "{OFTEN}"\nsettle = "2min"\nheartbeat = "{web.url}/T0pS3cret?status=ok"'
+    )
+    home = tmp_path / "prefect"
+    program = command("serve", "buoy.toml", "--port", 0, env={"PREFECT_HOME": str(home)})
+    program.until(lambda: "Stop with" in program.output, "the server")
+    program.until(beats, "the first run")
+    assert read(out).sizes["time"] == 300
+    publish(310)
+    program.until(lambda: published_steps(out) == 310, "the update")
+    np.testing.assert_allclose(read(out)["observed"], series[:310], atol=1e-3)
+    program.until(lambda: beats() >= 2, "another heartbeat")
+    program.kill()
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and path.suffix != ".toml"]
+    assert home / "prefect.db" in files
+    assert not [path for path in files if b"T0pS3cret" in path.read_bytes()]
+
+
+@pytest.mark.exhaustive
 def test_ctrl_c_on_serve_stops_a_run_under_way(command, sabotage, archive, out, tmp_path, webhook):
     (tmp_path / "sea.toml").write_text(
         f'inputs = "archive"\noutput = "out.zarr"\ncron = "{OFTEN}"\nwebhook = "{webhook.url}"'

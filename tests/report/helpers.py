@@ -32,6 +32,22 @@ def monthly(years=30, rise=3.0, cycle=2.0, seed=0, **sizes):
     return xr.DataArray(values.T, {"time": time}, ("time", *sizes), "sst", attrs)
 
 
+def with_history(years=30, **sizes):
+    """`sst` falls by 2 in 2005 and follows `enso` three months late. It has `wind` and `error` too.
+
+    `enso` comes apart as well, from a year before `sst` to a year after.
+    """
+    sst = monthly(years, **sizes)
+    times = pd.date_range("1989-01-01", periods=12 * (years + 2), freq="MS")
+    enso = xr.DataArray(noise(times.size, 0.8, seed=1), {"time": times}, "time", "enso")
+    wind = sst.copy(data=noise(sst.shape, 0, seed=2)).drop_attrs()
+    error = sst.copy(data=np.random.default_rng(3).uniform(0.05, 0.4, sst.shape)).drop_attrs()
+    added = 0.8 * enso.shift(time=3) + 0.3 * wind + 2.0 * (sst.time.dt.year < 2005)
+    sst = sst.copy(data=(sst + added + error * noise(sst.shape, 0, seed=4)).values)
+    sst[40:55] = np.nan
+    return xr.Dataset({"sst": sst, "wind": wind, "error": error}), enso
+
+
 def smoothed(data, **settings):
     """The result with its data, as the commands store it."""
     with warnings.catch_warnings():

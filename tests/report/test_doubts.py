@@ -6,8 +6,8 @@ import xarray as xr
 
 from corrsmooth.engine.result import Status
 from corrsmooth.report.diagnosis import autocorrelations, examine
-from corrsmooth.report.doubts import doubts
 from corrsmooth.report.outline import Outline
+from corrsmooth.report.text.doubts import doubts
 from tests.report.helpers import monthly, noise, smoothed
 
 
@@ -54,6 +54,17 @@ def test_an_annual_cycle_left_in():
     assert "An annual cycle was left in" in raised(smoothed(monthly(), season="none"))
     assert "An annual cycle was left in" not in raised(smoothed(monthly(cycle=0), season="none"))
     assert "Too short for an annual cycle" in raised(smoothed(monthly(2)))
+
+
+@pytest.mark.parametrize("most_read", [0, 10**7])
+def test_the_time_outside_a_stations_record_is_no_gap(monkeypatch, most_read):
+    monkeypatch.setattr("corrsmooth.report.text.doubts.MOST_VALUES_READ", most_read)
+    data = monthly(station=3)
+    data[:150, 0] = data[200:, 1] = np.nan
+    assert "Many gaps" not in raised(smoothed(data))
+    assert "Many gaps" not in raised(smoothed(data[:, 0]))
+    data[200:270, 0] = np.nan
+    assert "33%" in raised(smoothed(data))["Many gaps"].partition("missing")[2]
 
 
 def test_gaps_count_whether_or_not_they_have_rows():

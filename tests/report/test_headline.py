@@ -6,9 +6,10 @@ import xarray as xr
 
 import corrsmooth
 from corrsmooth.cli import main
-from corrsmooth.report.headline import headline
+from corrsmooth.io.geography import cell_areas
 from corrsmooth.report.outline import Outline
-from corrsmooth.report.places import cell_areas
+from corrsmooth.report.text.headline import headline
+from corrsmooth.report.text.words import interval, plain
 from tests.report.helpers import Page, monthly, smoothed
 from tests.report.test_doubts import raised
 
@@ -32,6 +33,28 @@ def test_a_change_that_is_unknown_for_lack_of_data_is_not_passed_over():
     data[1:110] = np.nan
     page = Page.of(smoothed(data, baseline=("1990", "1999")))
     assert "Change unknown since 1990 to 1999 (too little data)" in page.text
+
+
+@pytest.mark.parametrize(
+    ("found", "ends"),
+    [
+        ((0.57, -0.18, 1.14), "-0.18 to +1.14"),
+        ((0.13, 0.0039, 0.265), "+0.004 to +0.265"),
+        ((0.001, -0.3, 0.302), "-0.30 to +0.30"),
+        ((12.345, 12.3, 12.39), "+12.30 to +12.39"),
+        ((2e-9, 1e-9, 3e-9), "+1.0e-09 to +3.0e-09"),
+    ],
+)
+def test_an_intervals_ends_have_the_same_decimals(found, ends):
+    assert plain(interval(*found, 0.95)) == f"95%: {ends}"
+
+
+def test_a_change_that_may_be_zero_is_no_rise():
+    result = smoothed(monthly(rise=0))
+    assert result.trend_change_lower < 0 < result.trend_change_upper
+    text = Page.of(result).text
+    assert "than in 1990, which cannot be told from zero" in text
+    assert "rose" not in text and "fell" not in text
 
 
 def test_a_changing_cycle_is_pointed_out_unless_it_was_fitted():

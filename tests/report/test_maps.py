@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from corrsmooth.report import canvas, maps
+from corrsmooth.report.figures import canvas, coastlines, maps
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.places import place_name
 from tests.report.helpers import decoded, monthly, smoothed
@@ -60,6 +60,35 @@ def test_stations_are_painted_where_they_lie(result):
     stations = result.isel(y=1).assign_coords(lat=("x", [1, np.nan, 5, 3]), lon=("x", [4, 2, 9, 7]))
     assert colour_at(stations, 7, 3) == maps.STATUS_COLOURS[maps.Status.CONSTANT]
     assert colour_at(stations, 9, 5) != maps.STATUS_COLOURS[maps.Status.CONSTANT]
+
+
+@pytest.mark.parametrize("turn", [-360, 0, 360])
+@pytest.mark.parametrize("reach", [2, 20, 80])
+def test_a_coast_is_where_the_atlas_has_it_at_any_scale(turn, reach):
+    lon, lat = 20.0 + turn, -34.8  # Cape Agulhas
+    points = np.vstack(coastlines.within((lon - reach, lon + reach), (lat - 2, lat + 2)))
+    assert np.nanmin(np.hypot(*(points - [lon, lat]).T)) < 1
+
+
+def test_no_coast_runs_along_a_cut_through_the_land():
+    for line in coastlines.within((-200, 200), (-90, 90)):
+        across, up = np.abs(np.diff(line, axis=0)).T
+        assert not ((across == 0) & (up > 3)).any()
+
+
+def test_coasts_are_drawn_on_the_globe_alone_and_are_optional(result, monkeypatch):
+    def drawn(**coordinates):
+        outline, (_, [axes]) = Outline(result.assign_coords(coordinates)), canvas.new_figure((4, 3))
+        maps.draw_status(axes, maps.Ground.of(outline), outline)
+        return sum(len(each.get_paths()) for each in axes.collections[1:]), axes.get_xlim()
+
+    tasmania = {"lat": ("y", [-43, -42, -41]), "lon": ("x", [145, 146, 147, 148])}
+    lines, limits = drawn(**tasmania)
+    assert lines and limits == (144.5, 148.5)
+    assert drawn(y=[-43, -42, -41], x=[145, 146, 147, 148]) == (0, limits)
+    monkeypatch.setattr(coastlines, "PACKAGE", "not_installed")
+    coastlines._read.cache_clear()
+    assert drawn(**tasmania) == (0, limits)
 
 
 def test_the_layer_with_most_curves_is_mapped_and_named():

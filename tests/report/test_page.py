@@ -62,6 +62,7 @@ def test_the_samples_are_the_typical_series_and_the_extremes():
     assert titles == ["station 4 (typical)", "station 3 (largest rise)", "station 1 (largest fall)"]
 
 
+@pytest.mark.slow
 def test_a_huge_grid_is_sampled_rather_than_loaded():
     """700,000 cells in tiles, which are made on demand and counted."""
     data = monthly(10, lat=1, lon=1000)

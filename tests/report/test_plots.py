@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from corrsmooth.report import canvas, curves
+from corrsmooth.report.figures import canvas, curves
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.plots import overview_png, save_series_plot
 from corrsmooth.report.timeline import Timeline

@@ -1,6 +1,7 @@
 """Writing small tables, and comparing what is read."""
 
 import numpy as np
+import pandas as pd
 
 NAN = np.nan
 DAYS = ["2020-01-30", "2020-01-31", "2020-02-01"]
@@ -11,6 +12,10 @@ CLEAN = "date,temp\n2020-01-30,1.5\n2020-01-31,-2.25\n2020-02-01,3\n"
 def assert_series(data, times=DAYS, values=VALUES):
     np.testing.assert_array_equal(data.time.values, np.array(times, "datetime64[us]"))
     np.testing.assert_array_equal(data.values, values)
+
+
+def table_of(**columns):
+    return pd.DataFrame(columns).to_csv(index=False)
 
 
 def with_times(header, times, separator=","):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shlex
 
 import pandas as pd
 import pytest
@@ -20,12 +21,17 @@ def smoothed_as_expected(table, flags, expected, output, **tolerance):
     assert main(["smooth", str(table), "-o", str(output), *flags]) == 0
     valid = pd.read_csv(output, dtype={"time": str}).dropna(subset="observed")
     assert len(valid) == int(expected["valid_values"])
-    assert valid.time.min().startswith(expected["first"])
-    assert valid.time.max().startswith(expected["last"])
+    if valid.time.str.fullmatch(r"[\d.]+").all():  # ages
+        ends = valid.time.astype(float).agg(["min", "max"]).tolist()
+        assert ends == [float(expected["first"]), float(expected["last"])]
+    else:
+        assert valid.time.min().startswith(expected["first"])
+        assert valid.time.max().startswith(expected["last"])
     assert valid.observed.mean() == pytest.approx(float(expected["mean"]), **tolerance)
     return valid
 
 
+@pytest.mark.slow
 def test_every_table_reads_as_expected(real_data, tmp_path, subtests):
     for expected in expectations(real_data / "expected.tsv"):
         with subtests.test(expected["file"]):
@@ -47,3 +53,11 @@ def test_every_awkward_case_reads_as_expected(real_data, tmp_path, subtests, cap
             smoothed_as_expected(
                 path, flags, expected, tmp_path / "out.csv", rel=5e-6
             )  # six digits
+
+
+def test_every_file_that_says_what_it_means_reads_as_expected(real_data, tmp_path, subtests):
+    for expected in expectations(real_data / "meanings/expected.tsv"):
+        with subtests.test(expected["file"]):
+            path, flags = real_data / "meanings" / expected["file"], shlex.split(expected["flags"])
+            valid = smoothed_as_expected(path, flags, expected, tmp_path / "out.csv", rel=5e-6)
+            assert valid.trend.notna().all()

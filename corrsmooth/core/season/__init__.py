@@ -16,10 +16,10 @@ from corrsmooth.core.season.harmonics import (
     resolved,
     waves_at,
 )
-from corrsmooth.core.season.partial import partial_cycle
+from corrsmooth.core.season.partial import clustering, partial_cycle
 
-# Where the first harmonic's mean over the valid samples is longer than this, they lie within
-# about a third of the period, and say too little of the rest to give the level of the whole.
+# Samples whose `clustering` is over this lie within about a third of the period. They
+# say too little of the rest to give the level of the whole.
 CLUSTERED = 0.8
 # A cycle's extremes are sought at its own samples, or else at this many phases.
 PHASES = 120
@@ -74,6 +74,6 @@ def fit_cycle(values: Array, period: float) -> Cycle:
     if determined:
         return Cycle(period, coefficients)
     coefficients, level_sd = partial_cycle(values, period, equations)
-    if np.hypot(*equations.means[:2]) < CLUSTERED:
+    if clustering(equations) < CLUSTERED:
         return Cycle(period, coefficients, level_sd)
     return Cycle(period, coefficients, whole=False, offset=-float(equations.means @ coefficients))

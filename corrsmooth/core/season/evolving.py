@@ -19,7 +19,8 @@ from corrsmooth.core.season.harmonics import (
     period_sums,
     resolved,
 )
-from corrsmooth.core.smoothers.coarse import Estimator, coarse_curve
+from corrsmooth.core.smoothers.coarse import coarse_curve
+from corrsmooth.core.smoothers.nodes import Estimator
 
 # A longer record is cut into this many groups of whole periods.
 MOST_GROUPS = 100

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrsmooth.core.jit import Array, jit
+from corrsmooth.core.jit import Array, inlined, jit, step
 
 # Six harmonics are all that monthly means have, so daily and monthly records get the same cycle.
 HARMONICS = 6
@@ -42,7 +42,9 @@ class Normal(NamedTuple):
 def normal_equations(values: Array, period: float) -> Normal:
     """For cos and sin of 2π j t / period, j = 1 … HARMONICS, with t from 0."""
     edges, complete = _stretches(values.size, period)
-    return Normal(*_equations(values, period, _waves(period), edges, complete))
+    normal, right, totals = np.zeros((WAVES, WAVES)), np.zeros(WAVES), np.zeros(WAVES)
+    n_valid = _add_stretches(values, period, _waves(period), edges, complete, normal, right, totals)
+    return Normal(normal, right, totals / n_valid, n_valid)
 
 
 def harmonic_curve(coefficients: Array, period: float, size: int) -> Array:
@@ -101,10 +103,17 @@ def _stretches(size: int, period: float) -> tuple[np.ndarray, Array]:
 
 
 @jit
-def _equations(
-    values: Array, period: float, waves: Array, edges: np.ndarray, complete: Array
-) -> tuple[Array, Array, Array, int]:
-    normal, right, totals = np.zeros((WAVES, WAVES)), np.zeros(WAVES), np.zeros(WAVES)
+def _add_stretches(
+    values: Array,
+    period: float,
+    waves: Array,
+    edges: np.ndarray,
+    complete: Array,
+    normal: Array,
+    right: Array,
+    totals: Array,
+) -> int:
+    """Add each stretch's part to the last three, and return the number of valid samples."""
     gram, sums = np.empty((TERMS, TERMS)), np.empty(TERMS)
     n_valid = 0
     for b in range(edges.size - 1):
@@ -127,10 +136,10 @@ def _equations(
             right[i] += sums[TREND_TERMS + i]
             for j in range(WAVES):
                 normal[i, j] += gram[TREND_TERMS + i, TREND_TERMS + j]
-    return normal, right, totals / n_valid, n_valid
+    return n_valid
 
 
-@jit
+@step
 def _phases(time: int, period: float, out: Array) -> None:
     """cos and sin of each harmonic at `time`."""
     angle = 2 * math.pi * (time % period) / period
@@ -145,7 +154,7 @@ def _project(stretch: Array, origin: int, period: float, waves: Array, sums: Arr
     """Put Σ y · term in `sums`, and return the number of valid samples."""
     sums[:] = 0.0
     phase, y = np.empty(WAVES), np.empty(RUN)
-    middle, step = 0.5 * (stretch.size - 1), 2 / stretch.size
+    middle, unit = 0.5 * (stretch.size - 1), 2 / stretch.size
     valid = 0
     for start in range(0, stretch.size, RUN):
         run = stretch[start : start + RUN]
@@ -153,7 +162,7 @@ def _project(stretch: Array, origin: int, period: float, waves: Array, sums: Arr
         for i in range(run.size):
             valid += run[i] == run[i]
             y[i] = run[i] if run[i] == run[i] else 0.0
-            u = (np.int32(i) + (start - middle)) * step
+            u = (np.int32(i) + (start - middle)) * unit
             level, line, parabola = level + y[i], line + y[i] * u, parabola + y[i] * u * u
         sums[0], sums[1], sums[2] = sums[0] + level, sums[1] + line, sums[2] + parabola
         _phases(origin + start, period, phase)
@@ -172,8 +181,8 @@ def _add_products(
 ) -> None:
     """Add Σ term · term, over the valid or over the missing samples, to `gram`."""
     phase, terms, chosen = np.empty(WAVES), np.empty((TERMS, RUN)), np.empty(RUN, np.uint32)
-    middle, step = 0.5 * (stretch.size - 1), 2 / stretch.size
-    held = 0
+    middle, unit = 0.5 * (stretch.size - 1), 2 / stretch.size
+    held = np.int64(0)  # a plain 0 would have `_add_outer` compiled twice
     for start in range(0, stretch.size, RUN):
         run = stretch[start : start + RUN]
         count = 0
@@ -182,11 +191,11 @@ def _add_products(
             count += (run[i] == run[i]) == of_valid
         if held + count > RUN:
             _add_outer(terms, held, gram)
-            held = 0
+            held = np.int64(0)
         _phases(origin + start, period, phase)
         for k in range(count):
             at, column = chosen[k], np.uint32(held + k)
-            u = (at + (start - middle)) * step
+            u = (at + (start - middle)) * unit
             terms[0, column], terms[1, column], terms[2, column] = 1.0, u, u * u
             for w in range(0, WAVES, 2):
                 c, s = waves[w, at], waves[w + 1, at]
@@ -197,7 +206,7 @@ def _add_products(
 
 
 @jit
-def _add_outer(terms: Array, count: int, gram: Array) -> None:
+def _add_outer(terms: Array, count: np.int64, gram: Array) -> None:
     for i in range(TERMS):
         for j in range(i + 1):
             total = 0.0
@@ -207,7 +216,7 @@ def _add_outer(terms: Array, count: int, gram: Array) -> None:
             gram[j, i] = gram[i, j]
 
 
-@jit
+@inlined
 def _eliminate_trend(gram: Array, sums: Array, valid: int) -> None:
     for i in range(min(TREND_TERMS, valid)):
         if gram[i, i] <= 1e-12 * valid:  # the samples are too close together to show this term
@@ -229,7 +238,11 @@ def least_squares(
     """
     basis, solution = np.zeros((WAVES, WAVES)), np.zeros(WAVES)
     variance = added = 0.0
-    for i in np.flatnonzero(shown):
+    waves = 0
+    for i in range(WAVES):
+        if not shown[i]:
+            continue
+        waves += 1
         new = basis[i]
         new[i], norm = 1.0, normal[i, i]
         for j in range(i):
@@ -249,7 +262,6 @@ def least_squares(
         added += seen * seen
         for k in range(i + 1):
             solution[k] += along * new[k]
-    waves = shown.sum()
     return solution, (
         variance * n_valid / 2 <= MOST_INFLATION * waves
         and added * n_valid <= MOST_ADDED

@@ -8,9 +8,11 @@ posterior also says how unsure the level remains.
 import numpy as np
 
 from corrsmooth.core.blocks import block_means, symmetric_width
+from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array
 from corrsmooth.core.season.harmonics import HARMONICS, WAVES, Normal, harmonic_curve, resolved
-from corrsmooth.core.smoothers.coarse import Estimator, coarse_curve
+from corrsmooth.core.smoothers.coarse import coarse_curve
+from corrsmooth.core.smoothers.nodes import Estimator
 
 # The prior standard deviation of the first harmonic, in those of the data; of the second, in those
 # of the first; and the powers of the harmonic's number by which the later ones fall.
@@ -24,8 +26,14 @@ TREND_PERIODS, TREND = 2.0, Estimator(degree=1)
 # Of the standardised series: a cycle with no noise is still fitted under some.
 LEAST_NOISE = 1e-12
 # How rough the unseen part is, is itself known from only a few harmonics. On cycles of known shape
-# the level's errors are this many times the posterior's standard deviation.
-UNDERSTATED = 1.3
+# the level's errors are this many times the posterior's standard deviation; and, once over a third
+# of the period is unseen, the second number times the square of the samples' `clustering`.
+UNDERSTATED, WHERE_CLUSTERED = 1.3, 6.0
+
+
+def clustering(equations: Normal) -> float:
+    """The length of the first harmonic's mean over the valid samples: 2/π for half of a period."""
+    return float(np.hypot(*equations.means[:2]))
 
 
 def partial_cycle(values: Array, period: float, equations: Normal) -> tuple[Array, float]:
@@ -39,7 +47,8 @@ def partial_cycle(values: Array, period: float, equations: Normal) -> tuple[Arra
     close_fit = harmonic_curve(unshrunk, period, values.size)
     noise = _noise_level(centred - close_fit, period)
     coefficients, variance = posterior(equations, SHAPES * resolved(period), noise)
-    return coefficients * size, UNDERSTATED * variance**0.5 * size
+    understated = max(UNDERSTATED, WHERE_CLUSTERED * clustering(equations) ** 2)
+    return coefficients * size, understated * variance**0.5 * size
 
 
 def posterior(equations: Normal, shapes: Array, noise: float) -> tuple[Array, float]:
@@ -63,6 +72,6 @@ def _noise_level(residuals: Array, period: float) -> float:
     """The noise's spectrum near the harmonics, from means over a twelfth of the period."""
     residuals = residuals - coarse_curve(residuals, TREND_PERIODS * period, TREND)
     width = symmetric_width(residuals.size, max(int(period / WAVES), 1))
-    counts, _, means, _ = block_means(residuals, width)
+    [counts], _, [means], *_ = block_means(Spans.whole(residuals), width)
     blocks = np.count_nonzero(counts)
     return max(float(counts @ means**2) / max(blocks - WAVES, blocks / 2), LEAST_NOISE)

@@ -1,6 +1,6 @@
 """Whatever the user names as input, read as one record: files, folders, globs, stores, URLs.
 
-infos = list_inputs(inputs)                          # opens no file
+infos = list_inputs(inputs)                          # reads no values
 parts = [scan(info, reading) for info in infos]    # reads little but metadata
 archive = assemble(parts)                             # opens no file
 values = read_slab(archive, reading, steps, cells)
@@ -15,33 +15,15 @@ import psutil
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.archive.assembly import Archive, Piece, assemble, canonical_units
-from corrsmooth.io.archive.parts import Part, attribution, describe, read_part
-from corrsmooth.io.archive.scanning import READER_VERSION, scan
+from corrsmooth.io.archive.assembly import Archive, Piece, assemble
+from corrsmooth.io.archive.parts import attribution, describe, read_part
+from corrsmooth.io.archive.scanning import scan
 from corrsmooth.io.cf import ATTRIBUTION_KEY
 from corrsmooth.io.codes import point_out_codes
-from corrsmooth.io.inputs import FileInfo, UnreadableFile, list_inputs
-from corrsmooth.io.times import show_time
+from corrsmooth.io.listing import list_inputs
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import CurveSettings
-
-__all__ = [
-    "READER_VERSION",
-    "Archive",
-    "FileInfo",
-    "Part",
-    "Piece",
-    "UnreadableFile",
-    "assemble",
-    "attribution",
-    "canonical_units",
-    "describe",
-    "list_inputs",
-    "open_input",
-    "read_part",
-    "read_slab",
-    "scan",
-]
+from corrsmooth.timeaxis.times import show_time
 
 # Values read from a file at one go: bounds the memory used beside the slab being filled.
 READ_VALUES = 1 << 23
@@ -50,22 +32,34 @@ RESULT_BYTES = 32
 # Repeats that differ by less than this share differ by their storage type alone.
 SAME_VALUE = 1e-6
 
+Columns = slice | np.ndarray
+
 
 def open_input(
     inputs: Sequence[str], reading: Reading, settings: CurveSettings | None = None
 ) -> xr.DataArray:
     """The whole record in memory, with its times in order and each time once."""
-    archive = assemble([scan(info, reading) for info in list_inputs(inputs)], settings)
-    _check_memory(archive)
+    files = list_inputs(inputs, reading.anonymous)
+    archive = assemble([scan(info, reading) for info in files], settings)
+    return read_archive(archive, reading)
+
+
+def read_archive(archive: Archive, reading: Reading) -> xr.DataArray:
+    """Its values, with their coordinates and attributes."""
+    values = in_memory(archive, reading)
     empty = describe(archive.parts[0], reading)[archive.name]
-    values = read_slab(archive, reading)
-    values = values.reshape(archive.steps, *archive.shape)
-    values = np.moveaxis(values, 0, archive.dims.index(archive.time_dim))
     data = xr.DataArray(values, empty.coords, archive.dims, archive.name, empty.attrs)
     for coordinate in data.coords.values():
         coordinate.attrs.pop("bounds", None)  # a DataArray cannot carry them
     data.encoding[ATTRIBUTION_KEY] = attribution(archive.parts[0])
     return data.assign_coords(archive.time.coords)
+
+
+def in_memory(archive: Archive, reading: Reading) -> np.ndarray:
+    """Its values, along its dimensions."""
+    _check_memory(archive)
+    values = read_slab(archive, reading).reshape(archive.steps, *archive.shape)
+    return np.moveaxis(values, 0, archive.dims.index(archive.time_dim))
 
 
 def read_slab(
@@ -81,30 +75,46 @@ def read_slab(
 def _averaged(archive: Archive, reading: Reading, steps: slice, cells: slice) -> np.ndarray:
     rows, width = range(archive.steps)[steps], len(range(archive.cells)[cells])
     pieces = archive.pieces_in(steps)
-    if len(pieces) == 1 and len(rows) * width <= 4 * READ_VALUES:  # the usual case needs no copy
+    is_network = bool(archive.parts[0].network)
+    if len(pieces) == 1 and len(rows) * width <= 4 * READ_VALUES and not is_network:  # no copy
         values = read_part(archive.parts[pieces[0].part], reading, pieces[0].source, cells)
         return values.astype(archive.dtype, copy=False)
     slab = np.empty((len(rows), width), archive.dtype)
+    if is_network:
+        slab.fill(np.nan)
     repeats = _Repeats(archive.coverage()[steps] > 1, width)
-    for target, values in _read_pieces(archive, reading, pieces, cells):
-        slab[target - rows.start] = values
-        repeats.add(target - rows.start, values)
+    for target, columns, values in _read_pieces(archive, reading, pieces, cells):
+        slab[_block(target - rows.start, columns)] = values
+        repeats.add(target - rows.start, columns, values)
     slab[repeats.rows] = repeats.mean()
     if repeats.differ():
         _announce_repeats(archive)
     return slab
 
 
+def _block(rows: np.ndarray, columns: Columns) -> tuple[np.ndarray, Columns]:
+    return (rows if isinstance(columns, slice) else rows[:, None]), columns
+
+
 def _read_pieces(
     archive: Archive, reading: Reading, pieces: list[Piece], cells: slice
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each part's values and the steps that they land on, in few reads however they are sorted."""
-    width = max(len(range(archive.cells)[cells]), 1)
+) -> Iterator[tuple[np.ndarray, Columns, np.ndarray]]:
+    """The steps and the columns of the slab on which each part's values land, and those values.
+
+    They take few reads, however the part is sorted.
+    """
+    asked = range(archive.cells)[cells]
+    width = max(len(asked), 1)
     for number, own in groupby(sorted(pieces, key=lambda piece: piece.part), lambda p: p.part):
         part = archive.parts[number]
         target = np.full(part.steps, -1)
         for piece in own:
             target[piece.source] = range(piece.target.start, piece.target.stop)
+        if part.network:
+            places, rows = np.array(part.places) - asked.start, target >= 0
+            if (inside := (places >= 0) & (places < len(asked))).any():
+                yield target[rows], places[inside], read_part(part, reading)[np.ix_(rows, inside)]
+            continue
         length = max(READ_VALUES // width // part.chunk_steps, 1) * part.chunk_steps
         for start in range(0, part.steps, length):
             wanted = start + np.flatnonzero(target[start : start + length] >= 0)
@@ -112,7 +122,7 @@ def _read_pieces(
                 values = read_part(part, reading, slice(wanted[0], wanted[-1] + 1), cells)
                 if wanted.size < len(values):
                     values = values[wanted - wanted[0]]
-                yield target[wanted], values
+                yield target[wanted], slice(None), values
 
 
 class _Repeats:
@@ -124,18 +134,18 @@ class _Repeats:
         self.total, self.count = np.zeros(shape), np.zeros(shape, np.int32)
         self.low, self.high = np.full(shape, np.nan), np.full(shape, np.nan)
 
-    def add(self, rows: np.ndarray, values: np.ndarray) -> None:
+    def add(self, rows: np.ndarray, columns: Columns, values: np.ndarray) -> None:
         shared = np.flatnonzero(self.repeated[rows])
         if not shared.size:
             return
         shared = shared[np.argsort(rows[shared], kind="stable")]
         slots, starts = np.unique(np.searchsorted(self.rows, rows[shared]), return_index=True)
-        valid = np.isfinite(values[shared])
+        block, valid = _block(slots, columns), np.isfinite(values[shared])
         values = np.where(valid, values[shared], np.nan).astype(np.float64)
-        self.total[slots] += np.add.reduceat(np.nan_to_num(values), starts)
-        self.count[slots] += np.add.reduceat(valid, starts, dtype=np.int32)
-        self.low[slots] = np.fmin(self.low[slots], np.fmin.reduceat(values, starts))
-        self.high[slots] = np.fmax(self.high[slots], np.fmax.reduceat(values, starts))
+        self.total[block] += np.add.reduceat(np.nan_to_num(values), starts)
+        self.count[block] += np.add.reduceat(valid, starts, dtype=np.int32)
+        self.low[block] = np.fmin(self.low[block], np.fmin.reduceat(values, starts))
+        self.high[block] = np.fmax(self.high[block], np.fmax.reduceat(values, starts))
 
     def mean(self) -> np.ndarray:
         """Equal repeats keep their value to the last bit."""
@@ -147,6 +157,9 @@ class _Repeats:
 
 def _announce_repeats(archive: Archive) -> None:
     """In the same words from every slab, so that the user reads it once."""
+    if len({part.places for part in archive.parts}) > 1:
+        notice("some stations have different values at one time, which are averaged")
+        return
     repeated = np.flatnonzero(archive.coverage() > 1)
     first = int(repeated[0])
     parts = sorted({piece.part for piece in archive.pieces_in(slice(first, first + 1))})

@@ -1,7 +1,6 @@
 """Put files together along time, after checking that they belong together. Opens no file."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,25 +9,26 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io import calendar as dates
+from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
+from corrsmooth.io.archive.network import as_network
 from corrsmooth.io.archive.parts import Part
 from corrsmooth.io.archive.selection import within_period
+from corrsmooth.io.corrections import Correction, collecting_corrections, corrected
 from corrsmooth.io.grids.clock import GREGORIAN, Clock, read_clock
 from corrsmooth.io.grids.coordinates import Fingerprint
-from corrsmooth.io.grids.dating import ATTRIBUTE, FROM_NAME
-from corrsmooth.io.timeaxis import TimeAxis, check_length
-from corrsmooth.io.times import show_time
+from corrsmooth.io.grids.dating import ATTRIBUTE
+from corrsmooth.io.meanings import canonical_units
 from corrsmooth.settings.ranges import parse_range
+from corrsmooth.settings.reading import FROM_NAME
 from corrsmooth.settings.smoothing import CurveSettings
+from corrsmooth.timeaxis import calendar as dates
+from corrsmooth.timeaxis.ages import age_unit
+from corrsmooth.timeaxis.axis import TimeAxis, check_length
+from corrsmooth.timeaxis.times import show_time
+from corrsmooth.timeaxis.years import all_between, counts_years, units_when_renamed
 
-# Publishers respell their units between versions of one product.
-SAME_UNITS = {
-    r"(deg(rees?)?|°)?(c|celsius)": "celsius",
-    r"(deg(rees?)?|°)?(k|kelvins?)": "kelvin",
-    r"%|percent": "percent",
-}
 LONGEST_SEASON = 0.75  # years between times; yearly values have no use for dates
+FIRST_DATED_YEAR = 100  # earlier years are a model's own count
 MOST_GRIDS = 10  # that are told apart, to find the usual one
 NOTICES_SHOWN = 10  # each of a thousand tables may have its own
 
@@ -53,6 +53,7 @@ class Archive:
     clock: Clock | None = field(repr=False)
     pieces: tuple[Piece, ...] = field(repr=False)  # in order of first step
     steps: int
+    corrections: frozenset[Correction] = frozenset()
 
     @property
     def name(self) -> str:
@@ -89,6 +90,8 @@ class Archive:
         dim, units = self.time_dim, self.parts[0].time_units
         if self.clock is None:
             return xr.DataArray(np.arange(self.steps), dims=dim)
+        if not self.clock.calendar:
+            units = units_when_renamed(self.clock.ticks, self.parts[0].time_name, units, dim)
         times = xr.Variable(dim, self.clock.values(), {"units": units} if units else {})
         return xr.DataArray(times, {dim: times}, name=dim)
 
@@ -131,27 +134,57 @@ def assemble(
     if not parts:
         raise CorrsmoothError("there is no file to read")
     parts = [member for part in parts for member in (replace(part, siblings=()), *part.siblings)]
+    with collecting_corrections() as names:
+        archive = _assemble(as_network(parts), settings)
+    names.update(name for part in parts for name in part.corrected)
+    check_length(archive.steps, archive.time_dim)
+    if not allow_one_step:
+        archive.require_series()
+    return replace(archive, corrections=frozenset(Correction[name] for name in names))
+
+
+def assemble_layer(archive: Archive, place: int, settings: CurveSettings) -> Archive:
+    """Another column or variable of the archive's files, with the same steps and stations."""
+    with collecting_notices():  # the archive has given them
+        return _assemble([part.layers[place] for part in archive.parts], settings)
+
+
+def _assemble(parts: Sequence[Part], settings: CurveSettings | None) -> Archive:
     if len(parts) > 1:
         _check_fit(parts)
         _check_dates_differ(parts)
     for message in list(dict.fromkeys(m for part in parts for m in part.notices))[:NOTICES_SHOWN]:
         notice(message)
+    for variable in (parts, *zip(*(part.layers for part in parts), strict=True)):
+        _announce_flagged(variable)
     if parts[0].clock is None:
         if parts[0].period:
             raise CorrsmoothError(f"--select {parts[0].period}: {parts[0].label} has no times")
         whole = slice(0, parts[0].steps)
-        archive = Archive((parts[0],), None, (Piece(0, whole, whole),), whole.stop)
-    else:
-        archive = _join(_with_years_as_dates(parts, settings))
-    check_length(archive.steps, archive.time_dim)
-    if not allow_one_step:
-        archive.require_series()
-    return archive
+        return Archive((parts[0],), None, (Piece(0, whole, whole),), whole.stop)
+    first = parts[0]
+    if not parts[0].clock.calendar and age_unit(
+        parts[0].clock.ticks, first.time_name, first.time_units
+    ):
+        corrected(Correction.AGES)
+    return _join(_with_years_as_dates(parts, settings))
+
+
+def _announce_flagged(parts: Sequence[Part]) -> None:
+    flagged = [part.flagged for part in parts if part.flagged.number or not part.flagged.is_all]
+    if flagged:
+        number = f"{sum(each.number for each in flagged):,}"
+        if not all(each.is_all for each in flagged):
+            number += " in the part of each file that was counted"
+        notice(
+            f"values of {parts[0].name} that {flagged[0].meanings} are left out ({number}); "
+            "--keep-flagged keeps them"
+        )
 
 
 def _join(parts: Sequence[Part]) -> Archive:
     clocks = {part: part.clock for part in parts if part.clock}
-    wanted = _selected_steps(clocks)
+    wanted = _shortest_forecasts(_selected_steps(clocks), clocks)
     ordered = sorted(wanted, key=lambda p: (clocks[p].ticks[wanted[p]].min(), p.label))
     ticks = np.concatenate([clocks[part].ticks for part in ordered])
     calendar = clocks[ordered[0]].calendar
@@ -180,7 +213,10 @@ def _selected_steps(clocks: dict[Part, Clock]) -> dict[Part, np.ndarray]:
     if not period:
         return {part: clock.known for part, clock in clocks.items()}
     asked = parse_range(period)
-    inside = {part: within_period(clock, asked, part.maybe_years) for part, clock in clocks.items()}
+    inside = {
+        part: within_period(clock, asked, part.time_name, part.time_units)
+        for part, clock in clocks.items()
+    }
     if found := {part: steps for part, steps in inside.items() if steps.any()}:
         return found
     ticks = np.concatenate([clock.ticks[clock.known] for clock in clocks.values()])
@@ -189,9 +225,28 @@ def _selected_steps(clocks: dict[Part, Clock]) -> dict[Part, np.ndarray]:
     raise CorrsmoothError(f"--select {period} leaves nothing of the input, from {first} to {last}")
 
 
+def _shortest_forecasts(
+    wanted: dict[Part, np.ndarray], clocks: dict[Part, Clock]
+) -> dict[Part, np.ndarray]:
+    """The steps, without those for whose time another is a shorter forecast."""
+    if not all(part.leads for part in wanted):
+        return wanted
+    leads = np.concatenate([part.leads for part in wanted])
+    times, time = np.unique(np.concatenate([clocks[p].ticks for p in wanted]), return_inverse=True)
+    shortest = np.full(times.size, np.inf)
+    np.minimum.at(shortest, time, leads)
+    if (is_shortest := leads == shortest[time]).all():
+        return wanted
+    notice("several files have forecasts for one time; the shortest forecast is read")
+    corrected(Correction.LEADS)
+    each = np.split(is_shortest, np.cumsum([part.steps for part in wanted])[:-1])
+    kept = {part: wanted[part] & own for part, own in zip(wanted, each, strict=True)}
+    return {part: steps for part, steps in kept.items() if steps.any()}
+
+
 def _with_years_as_dates(parts: Sequence[Part], settings: CurveSettings | None) -> Sequence[Part]:
-    """Decimal years with more than one time a year have an annual cycle, which needs dates."""
-    if not all(part.maybe_years and not part.stays_numbers for part in parts):
+    """The parts with dates in place of decimal years, if there is more than one time a year."""
+    if not all(map(_may_become_dates, parts)):
         return parts
     years = np.concatenate([part.clock.ticks for part in parts if part.clock]).astype(np.float64)
     spacings = np.diff(np.unique(years[np.isfinite(years)]))
@@ -201,15 +256,30 @@ def _with_years_as_dates(parts: Sequence[Part], settings: CurveSettings | None) 
     if settings and float in (type(settings.bandwidth), type(settings.season)):
         notice(
             f"the years in {name} stay plain numbers, since a bandwidth or season is given as one; "
-            "give it as a duration, such as 10Y, to have dates and their annual cycle"
+            "give it as a duration, such as 10Y, to have dates"
         )
         return parts
     notice(f"the numbers in {name} are read as years; --date-format number keeps them as they are")
+    if dates.mark_month_ends(years):
+        corrected(Correction.TIMES)
     each = np.split(dates.from_decimal_years(years), np.cumsum([part.steps for part in parts])[:-1])
     return [
         replace(part, clock=read_clock(own), time_units="")
         for part, own in zip(parts, each, strict=True)
     ]
+
+
+def _may_become_dates(part: Part) -> bool:
+    """Whether a grid's times are years of the calendar. A table's reader has dated its own."""
+    if part.table or part.stays_numbers or part.clock is None or part.clock.calendar:
+        return False
+    if " after " in part.time_units:  # counted from an origin that the calendar does not reach
+        return False
+    years = part.clock.ticks
+    if age_unit(years, part.time_name, part.time_units):
+        return False
+    in_calendar = all_between(years, FIRST_DATED_YEAR, dates.LAST_YEAR)
+    return in_calendar and counts_years(years, units=part.time_units)
 
 
 def _oriented(parts: list[Part]) -> tuple[Part, ...]:
@@ -291,9 +361,3 @@ def _traits(part: Part, grids: dict[str, list[Fingerprint]]) -> dict[str, tuple[
     if part.time_units:
         traits["the time units"] = (part.time_units, repr(part.time_units))
     return traits
-
-
-def canonical_units(units: str) -> str:
-    """The same text for every spelling of one unit."""
-    bare = re.sub(r"[\s_*^]", "", units)
-    return next((name for like, name in SAME_UNITS.items() if re.fullmatch(like, bare, re.I)), bare)

@@ -7,17 +7,19 @@ import threading
 import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.errors import CorrsmoothWarning
-from corrsmooth.io.archive.selection import Window, find_window, split_ranges
+from corrsmooth.errors import collecting_notices
+from corrsmooth.io.archive.selection import Window
+from corrsmooth.io.corrections import collecting_corrections
 from corrsmooth.io.grids.boxes import read_cells
 from corrsmooth.io.grids.clock import Clock
 from corrsmooth.io.grids.coordinates import Fingerprint, fingerprint, grid_coordinates, plain_attrs
 from corrsmooth.io.grids.opening import with_contents
+from corrsmooth.io.grids.quality import Flagged, bad_values
 from corrsmooth.io.grids.schema import Schema
 from corrsmooth.io.grids.stored import Contents, Stored, Variables
 from corrsmooth.io.grids.values import decode
@@ -38,7 +40,8 @@ ATTRIBUTION = (
     "acknowledgement",
     "acknowledgment",
 )
-_CATCHING_NOTICES = threading.Lock()  # the warnings module's state is shared by all threads
+STATION = "station"  # the dimension of a table's series
+_HIDING_WARNINGS = threading.Lock()  # the warnings module's state is shared by all threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +69,26 @@ class Part:
     descending: tuple[str, ...] = ()  # the dimensions whose coordinates fall
     flipped: tuple[str, ...] = ()  # those to read backwards, as the archive decides
     unpacked_range: bool = False  # whether its valid range, despite its type, is of unpacked values
-    maybe_years: bool = False  # whether its plain times could be decimal years
-    stays_numbers: bool = False  # whether the user wants those as they are
+    stays_numbers: bool = False  # whether the user wants decimal years left as numbers
     dated_by: str = ""  # where the date of a map stands, if not in a coordinate
-    corrected: tuple[str, ...] = ()  # "times", "series": what reader version 1 took otherwise
+    corrected: tuple[str, ...] = ()  # the names of the `Correction`s that apply
     packed: bool = False  # into integers so coarse that float32 holds their values
     window: Window | None = None  # the selected cells, which `sizes` counts
     period: str = ""  # the selected times, as NAME=LOW:HIGH; `clock` has them all
+    flagged: Flagged = field(default_factory=Flagged)
+    leads: tuple[float, ...] = field(default=(), repr=False)  # of a forecast's steps, in seconds
+    # Of a table, for `as_network`:
+    stations: tuple[str, ...] = field(default=(), repr=False)  # its series, if it has several
+    labels: dict[str, str] = field(default_factory=dict)  # its constant columns that name a station
+    checksums: str = field(default="", repr=False)  # of one series' values, a hexadecimal byte each
+    station_flag: str = ""
+    ranges: tuple[str, ...] = ()  # of `--select`, other than the period
+    # From `as_network`: the stations that `sizes` counts, and where each of its own is, or -1.
+    network: tuple[str, ...] = field(default=(), repr=False)
+    places: tuple[int, ...] = field(default=(), repr=False)
+    layers: tuple["Part", ...] = field(default=(), repr=False)  # those that `Reading.layers` names
+    # The values of a layer that is one series. Planning needs them, and may open no old file.
+    held: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def path(self) -> str:
@@ -133,6 +149,7 @@ class Part:
             "clock": clock,
             "fingerprints": {name: [*vars(x).values()] for name, x in self.fingerprints.items()},
             "siblings": [part.to_json() for part in self.siblings],
+            "layers": [part.to_json() for part in self.layers],
         }
         return json.dumps(vars(self) | nested)
 
@@ -142,11 +159,13 @@ class Part:
         fields = {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
         fields["info"] = FileInfo(*fields["info"])
         fields["siblings"] = tuple(map(cls.from_json, fields["siblings"]))
+        fields["layers"] = tuple(map(cls.from_json, fields.get("layers", ())))
         fields["fingerprints"] = {
             name: Fingerprint(digest, tuple(sums), tolerance)
             for name, (digest, sums, tolerance) in fields["fingerprints"].items()
         }
         fields["window"] = fields["window"] and Window(*fields["window"])
+        fields["flagged"] = Flagged(*fields["flagged"])
         if fields["clock"]:
             ticks, calendar = fields["clock"]
             fields["clock"] = Clock(np.array(ticks), calendar)
@@ -160,9 +179,11 @@ class Part:
 def describe(part: Part, reading: Reading) -> xr.Dataset:
     """The variable with no steps: name, attributes, dimensions, and coordinates other than time."""
     if part.table:
-        table = parsed_table(part.info, reading)[0]
+        table = parsed_table(part.info, reading).data
         timeless = table.isel({part.time_dim: 0}, drop=True)
         attrs, coords = table.attrs, dict(timeless.coords.variables)
+        if part.network:
+            coords = {STATION: xr.Variable(STATION, np.array(part.network))}
     else:
         schema = Schema(part.name, part.time_dim, part.time_name)
 
@@ -187,25 +208,40 @@ def attribution(part: Part) -> dict[str, str]:
 def read_part(
     part: Part, reading: Reading, steps: slice = slice(None), cells: slice = slice(None)
 ) -> np.ndarray:
-    """Decoded values as (steps, cells), NaN where missing, with cells flattened in C order."""
-    rows, columns = range(part.steps)[steps], range(part.cells)[cells]
+    """Decoded values as (steps, cells), NaN where missing, with cells flattened in C order.
+
+    The cells of a table in a network are its own stations.
+    """
+    width = len(part.places) or part.cells
+    rows, columns = range(part.steps)[steps], range(width)[cells]
     if rows.step != 1 or columns.step != 1:
         raise ValueError("steps and cells must be contiguous")
     if not rows or not columns:
         return np.empty((len(rows), len(columns)), part.dtype)
+    if part.held:
+        return np.array(part.held[steps], part.dtype)[:, None].repeat(len(columns), axis=1)
     if part.table:
-        table = parsed_table(part.info, reading)[0]
-        if table.shape != part.sizes:
+        table = parsed_table(part.info, reading).data.values
+        if (len(table), table.size) != (part.steps, part.steps * width):
             raise _changed(part)
-        return table.values.reshape(part.steps, -1)[steps, cells].astype(part.dtype)
+        return table.reshape(part.steps, -1)[steps, cells].astype(part.dtype)
 
-    def read(contents: Contents) -> tuple[np.ndarray, Stored]:
-        data = reversed_along(_variables(contents, part)[part.name], part.flipped)
+    def read(contents: Contents) -> tuple[np.ndarray, Stored, np.ndarray | None]:
+        variables = _variables(contents, part)
+        data = variables[part.name]
         axis = data.dims.index(part.time_dim) if part.time_dim in data.dims else None
-        return read_cells(data, axis, rows, columns), data.detached()
 
-    raw, data = with_contents(part.info, part.member, read)
-    return decode(raw, data, reading.missing, part.unpacked_range)  # with HDF5 unlocked
+        def slab(variable: Stored) -> np.ndarray:
+            return read_cells(reversed_along(variable, part.flipped), axis, rows, columns)
+
+        bad = None if reading.keep_flagged else bad_values(variables, part.name)
+        return slab(data), data.detached(), slab(bad) if bad else None
+
+    raw, data, is_bad = with_contents(part.info, part.member, read)
+    values = decode(raw, data, reading.missing, part.unpacked_range)  # with HDF5 unlocked
+    if is_bad is not None:
+        values[is_bad] = np.nan
+    return values
 
 
 def _variables(contents: Contents, part: Part, places: bool = False) -> Variables:
@@ -222,25 +258,31 @@ def _variables(contents: Contents, part: Part, places: bool = False) -> Variable
 
 
 def _changed(part: Part) -> UnreadableFile:
-    return UnreadableFile(f"{part.path} changed while it was being read; run again", part.path)
+    return UnreadableFile(f"{part.path} changed while it was being read; run again")
+
+
+class ParsedTable(NamedTuple):
+    """A table's series, and what its reader has to say."""
+
+    data: xr.DataArray
+    read_as: str
+    labels: dict[str, str]
+    corrected: tuple[str, ...]
+    notices: tuple[str, ...]
 
 
 @lru_cache(maxsize=1)  # a table is scanned, described and read, and parsing it is the cost
-def parsed_table(
-    info: FileInfo, reading: Reading
-) -> tuple[xr.DataArray, str, tuple[str, ...], tuple[str, ...]]:
-    """The table, how it was read, what is `CORRECTED` in that, and what was assumed."""
-    from corrsmooth.io.tables import CORRECTED, READ_AS, read_table
+def parsed_table(info: FileInfo, reading: Reading) -> ParsedTable:
+    from corrsmooth.io.tables import LABELS, READ_AS, read_table
 
-    with _CATCHING_NOTICES, warnings.catch_warnings(record=True) as caught, reaching(info.path):
-        warnings.simplefilter("always", CorrsmoothWarning)
-        table = read_table(info.path, reading)
-    time_dim, *others = map(str, table.dims)
-    if ranges := split_ranges(reading, time_dim)[1]:
-        coords = {str(name): each.variable for name, each in table.coords.items()}
-        window = find_window(ranges, coords, {dim: table.sizes[dim] for dim in others}, info.path)
-        table = table.isel(
-            {dim: np.r_[*(slice(*run) for run in runs)] for dim, runs in window.runs.items()}
-        )
-    notices = tuple(str(each.message) for each in caught if each.category is CorrsmoothWarning)
-    return table, table.attrs.pop(READ_AS, ""), table.attrs.pop(CORRECTED, ()), notices
+    quiet = warnings.catch_warnings(action="ignore")  # of the libraries
+    with (
+        _HIDING_WARNINGS,
+        quiet,
+        collecting_notices() as notices,
+        collecting_corrections() as corrections,
+        reaching(info.path),
+    ):
+        table = read_table(info, reading)
+    read_as, labels = table.attrs.pop(READ_AS, ""), table.attrs.pop(LABELS, {})
+    return ParsedTable(table, read_as, labels, tuple(sorted(corrections)), tuple(notices))

@@ -8,8 +8,6 @@ import numpy as np
 from corrsmooth.io.archive import Archive, read_slab
 from corrsmooth.settings.reading import Reading
 
-__all__ = ["DataProfile", "profile"]
-
 # A record within both of these is read whole, in about a second.
 WHOLE_VALUES = 1 << 24
 WHOLE_FILES = 400

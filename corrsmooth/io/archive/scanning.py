@@ -8,8 +8,9 @@ from functools import cache, partial
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.archive.parts import Part, parsed_table
+from corrsmooth.io.archive.parts import STATION, Part, parsed_table, read_part
 from corrsmooth.io.archive.selection import find_window, split_ranges
+from corrsmooth.io.corrections import Correction
 from corrsmooth.io.grids import dating
 from corrsmooth.io.grids.choice import choose, offers
 from corrsmooth.io.grids.clock import read_clock
@@ -21,8 +22,9 @@ from corrsmooth.io.grids.coordinates import (
     grid_coordinates,
 )
 from corrsmooth.io.grids.opening import is_grid, with_contents
+from corrsmooth.io.grids.quality import Flagged, count_flagged, unexplained_flags
 from corrsmooth.io.grids.schema import Schema, find_schema
-from corrsmooth.io.grids.steps import Steps, read_steps
+from corrsmooth.io.grids.steps import Steps, read_leads, read_steps
 from corrsmooth.io.grids.stored import Contents, Stored, bare_name
 from corrsmooth.io.grids.values import (
     decoded_dtype,
@@ -32,24 +34,71 @@ from corrsmooth.io.grids.values import (
 )
 from corrsmooth.io.grids.views import VERSIONS, cropped, with_places_fixed, with_versions_joined
 from corrsmooth.io.inputs import FileInfo, UnreadableFile, label_of
-from corrsmooth.io.timeaxis import check_length
-from corrsmooth.io.times import time_coordinate
-from corrsmooth.settings.reading import Reading
+from corrsmooth.io.meanings import DIRECTION_NOTICE, is_direction
+from corrsmooth.settings.reading import FROM_NAME, Reading
 from corrsmooth.text import printable
+from corrsmooth.timeaxis.ages import are_ages
+from corrsmooth.timeaxis.axis import check_length
+from corrsmooth.timeaxis.times import time_coordinate
 
 # Raise it with any change that makes the same file give other values, times or series.
-READER_VERSION = 2
+READER_VERSION = 3
 
 
 def scan(info: FileInfo, reading: Reading) -> Part:
     """Look into one file. A grid's values are at most sampled. Notices wait in the result."""
+    layers = [_scan_layer(info, reading, name) for name in reading.layers]
     found = _scan_file(info, reading) if is_grid(info) else _scan_table(info, reading)
     for part in (found, *found.siblings):
         if part.steps == 0 or (part.clock and not part.clock.known.any()):
-            raise UnreadableFile(f"{part.label} holds no time steps", info.path)
+            raise UnreadableFile(f"{part.label} holds no time steps")
         if part.cells == 0:
             raise CorrsmoothError(f"{part.name} in {part.label} has a dimension of length 0")
-    return found
+    if not layers:
+        return found
+    first, *others = (_with_layers(part, layers) for part in (found, *found.siblings))
+    return replace(first, siblings=tuple(others))
+
+
+def _scan_layer(info: FileInfo, reading: Reading, name: str) -> dict[str, Part]:
+    """By the member of a zip, which for any other file is empty."""
+    own = reading.of_layer(name)
+    try:
+        found = scan(info, own)
+    except CorrsmoothError as error:
+        message = str(error).replace("for --var", "for --covariate or --uncertainty")
+        if os.path.isfile(name):
+            message += "; for a series in that file, add :NAME, or only : if it has one"
+        raise type(error)(message) from None
+    return {
+        part.member: part
+        if part.shape
+        else replace(part, held=(*read_part(part, own)[:, 0].tolist(),))
+        for part in (replace(found, siblings=()), *found.siblings)
+    }
+
+
+def _with_layers(part: Part, scanned: list[dict[str, Part]]) -> Part:
+    """Each must have the part's times, and either its cells or none."""
+    if not all(part.member in members for members in scanned):
+        raise CorrsmoothError(f"{part.label} lacks a covariate or the uncertainty; unpack the zip")
+    layers = tuple(members[part.member] for members in scanned)
+    for layer in layers:
+        if layer.source == part.source and layer.name == part.name != "value":
+            raise CorrsmoothError(
+                f"{part.name} cannot be both the values and a covariate or their uncertainty"
+            )
+        ticks, own = (each.clock.ticks if each.clock else np.empty(0) for each in (part, layer))
+        same_times = layer.time_dim == part.time_dim and np.array_equal(ticks, own, equal_nan=True)
+        same_cells = (layer.space_dims, layer.shape) == (part.space_dims, part.shape)
+        if not (same_times and (same_cells or not layer.shape)):
+            raise CorrsmoothError(
+                f"in {part.label}, {layer.name} ({', '.join(layer.dims)}) does not lie where "
+                f"{part.name} ({', '.join(part.dims)}) does; a covariate or an uncertainty needs "
+                "the same times, and the same cells or none; for several, repeat --covariate"
+            )
+    notices = (*part.notices, *(message for layer in layers for message in layer.notices))
+    return replace(part, layers=layers, notices=notices)
 
 
 def _scan_file(info: FileInfo, reading: Reading) -> Part:
@@ -59,14 +108,15 @@ def _scan_file(info: FileInfo, reading: Reading) -> Part:
     def scan_unless_zip(contents: Contents) -> Part | tuple[str, ...]:
         if contents.members:
             return contents.members
-        source = choose(offers(contents, var, time), var, info.path)
+        source = choose(offers(contents, var, time), var, info.path, reading.layers)
         return _scan_grid(info, "", source, reading, contents)
 
     found = with_contents(info, "", scan_unless_zip)
     if isinstance(found, Part):
         return found
     held = {name: with_contents(info, name, lambda each: offers(each, var, time)) for name in found}
-    source = choose({path: x for own in held.values() for path, x in own.items()}, var, info.path)
+    offered = {path: offer for own in held.values() for path, offer in own.items()}
+    source = choose(offered, var, info.path, reading.layers)
     first, *others = (
         with_contents(info, member, partial(_scan_grid, info, member, source, reading))
         for member, own in held.items()
@@ -76,7 +126,7 @@ def _scan_file(info: FileInfo, reading: Reading) -> Part:
 
 
 def _time_name(reading: Reading) -> str | None:
-    return None if reading.time == dating.FROM_NAME else reading.time
+    return None if reading.time == FROM_NAME else reading.time
 
 
 def _scan_grid(
@@ -84,7 +134,7 @@ def _scan_grid(
 ) -> Part:
     name, label, stored = bare_name(source), label_of(info, member), contents.scope(source)
     variables = with_versions_joined(stored, name)
-    by_name = reading.time == dating.FROM_NAME
+    by_name = reading.time == FROM_NAME
     filename = os.path.basename(member or info.path)
 
     @cache
@@ -123,8 +173,16 @@ def _scan_grid(
     notices = [
         *(steps.notices if steps else [_without_times(schema)]),
         *_remarks(name, data, joined, unpacked_range),
+        *unexplained_flags(variables, name),
         contents.notices.get(source, ""),
     ]
+    flagged = Flagged() if reading.keep_flagged else count_flagged(variables, name, axis)
+    corrections = {
+        Correction.PLACED_TIMES: steps and steps.moved,
+        Correction.KEYS: joined,
+        Correction.TIMES: steps and are_ages("", steps.units) and schema.time_name not in dims,
+        Correction.FLAGS: flagged.number,
+    }
     return Part(
         info,
         name,
@@ -147,10 +205,11 @@ def _scan_grid(
         member=member,
         descending=tuple(sorted(descending)),
         unpacked_range=unpacked_range,
-        maybe_years=bool(steps and steps.maybe_years),
         stays_numbers=reading.date_format == "number",
         dated_by=dated_by,
-        corrected=("times",) * bool(steps and steps.moved) + ("series",) * joined,
+        corrected=tuple(correction.name for correction, applies in corrections.items() if applies),
+        flagged=flagged,
+        leads=read_leads(variables, schema.time_dim, length),
     )
 
 
@@ -165,6 +224,10 @@ def _remarks(name: str, data: Stored, joined: bool, unpacked_range: bool) -> Ite
         meanings = printable(data.text("flag_meanings"))
         listed = ", ".join(f"{flag:g}" for flag in flags) + (f": {meanings}" if meanings else "")
         yield f"the flag_values of {name} ({listed}) count as missing"
+    names = f"{name} {data.text('standard_name')} {data.text('long_name')}"
+    units = data.text("units")
+    if (units or "direction" in data.text("standard_name")) and is_direction(names, units):
+        yield DIRECTION_NOTICE.format(name)
     if unpacked_range:
         yield f"the valid range of {name} rejects its stored numbers, so it is applied unpacked"
 
@@ -175,9 +238,11 @@ def _storage(data: Stored) -> str:
 
 
 def _scan_table(info: FileInfo, reading: Reading) -> Part:
-    table, read_as, corrected, notices = parsed_table(info, reading)
+    table, read_as, labels, corrected, notices = parsed_table(info, reading)
     dims = tuple(map(str, table.dims))
     time = time_coordinate(table, dims[0])
+    clock = None if time is None else read_clock(time.values)
+    period, ranges = split_ranges(reading, dims[0])
     return Part(
         info,
         "value" if table.name is None else str(table.name),
@@ -189,11 +254,22 @@ def _scan_table(info: FileInfo, reading: Reading) -> Part:
         dims[0],
         None if time is None else dims[0],
         "" if time is None else str(time.attrs.get("units", "")),
-        None if time is None else read_clock(time.values),
+        clock,
         {dim: Fingerprint(digest(table[dim].values)) for dim in dims[1:]},
         table=True,
-        period=split_ranges(reading, dims[0])[0],
+        period=period,
         read_as=read_as,
         notices=notices,
         corrected=corrected,
+        stations=tuple(table[STATION].values.tolist()) if STATION in dims else (),
+        labels=labels,
+        checksums=_checksums(table.values) if table.ndim == 1 else "",
+        station_flag=reading.station or "",
+        ranges=tuple(map(str, ranges)),
     )
+
+
+def _checksums(values: np.ndarray) -> str:
+    """0 for a gap, and for a zero, on which the dry days of any two stations agree."""
+    sums = values.astype(np.float32).view(np.uint32) % 251 + 1
+    return (sums * (np.abs(values) > 0)).astype(np.uint8).tobytes().hex()

@@ -13,6 +13,7 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.clock import EPOCH, Clock
 from corrsmooth.settings.ranges import DATE, FORM, Range, parse_range
 from corrsmooth.settings.reading import Reading
+from corrsmooth.timeaxis.years import counts_years, year_of
 
 GEOGRAPHIC = {
     "latitude": (r"(nav_|x)?lat(itude)?", "degrees_north"),
@@ -72,18 +73,19 @@ def find_window(
             )
         for dim in map(str, mask.dims):
             indices = np.flatnonzero(mask.any([each for each in mask.dims if each != dim]).values)
-            if dim in longitudes and not _is_one_run(indices):
+            if dim in longitudes and len(_runs(indices)) > 1:
                 indices, west = _across_the_seam(coords[dim].values, indices, longitudes[dim])
                 window.wests[dim] = west
             window.runs[dim] = _runs(indices)
     return window
 
 
-def within_period(clock: Clock, asked: Range, in_years: bool = False) -> np.ndarray:
+def within_period(clock: Clock, asked: Range, name: str | None, units: str) -> np.ndarray:
     """Which times lie in a range. A date stands for all of its year, month, day or hour."""
     if not clock.calendar:
+        in_years = counts_years(clock.ticks, name, units)
         whole_years = in_years and all(end.isdecimal() for end in (asked.low, asked.high) if end)
-        return _between(np.floor(clock.ticks + 1e-4) if whole_years else clock.ticks, asked)
+        return _between(year_of(clock.ticks) if whole_years else clock.ticks, asked)
     low, high = (_span(end, clock.calendar, asked) if end else None for end in asked[2:])
     if low and high and low > high:
         low, high = high, low
@@ -167,10 +169,6 @@ def _across_the_seam(
             "grid; give the western end first"
         )
     return indices[first if values[0] < values[-1] else first[::-1]], west
-
-
-def _is_one_run(indices: np.ndarray) -> bool:
-    return bool((np.diff(indices) == 1).all())
 
 
 def _runs(indices: np.ndarray) -> list[list[int]]:

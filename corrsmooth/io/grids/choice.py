@@ -1,7 +1,7 @@
 """Which of a file's variables is read."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from corrsmooth.errors import CorrsmoothError
@@ -34,9 +34,13 @@ def offers(contents: Contents, var: str | None, time: str | None) -> dict[str, O
     return _highest(found) | _highest(_ranked(nested, time))
 
 
-def choose(offered: Mapping[str, Offer], var: str | None, path: str) -> str:
-    """The path of the one variable to read, or an error that lists the choices."""
-    names = list(offered)
+def choose(
+    offered: Mapping[str, Offer], var: str | None, path: str, layers: Sequence[str] = ()
+) -> str:
+    """The path of the one variable to read beside `layers`, or an error that lists the choices."""
+    taken = {name for layer in layers for name in _named(offered, layer)}
+    taken |= {name for number, name in enumerate(offered, 1) if str(number) in layers}
+    names = [name for name in offered if name not in taken] or list(offered)
     if not names:
         raise CorrsmoothError(f"{path} has no numeric variable to smooth")
     if var is not None and not (names := _named(offered, var)):

@@ -8,7 +8,7 @@ from functools import lru_cache
 import cftime
 import numpy as np
 
-from corrsmooth.io.times import SINCE, as_typed
+from corrsmooth.timeaxis.times import SINCE, as_typed
 
 EPOCH = "microseconds since 1970-01-01"
 NO_TIME = np.iinfo(np.int64).min  # numpy's NaT

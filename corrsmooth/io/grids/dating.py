@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 ATTRIBUTE = "time_coverage_start"
-FROM_NAME = "filename"  # as the value of --time, it puts the name first
 SPELLED_DATE = re.compile(r"^\d\d?[- ][a-z]{3,9}[- ]\d{4}\b", re.IGNORECASE)
 SHORTEST_DAY, FIRST_PASS = pd.Timedelta(hours=18), pd.Timedelta(hours=4)
 

@@ -7,7 +7,7 @@ import io
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, TypeVar
+from typing import TypeVar
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.formats import zipped
@@ -25,6 +25,7 @@ from corrsmooth.io.inputs import (
     label_of,
     reaching,
 )
+from corrsmooth.io.remote import open_bytes
 
 T = TypeVar("T")
 
@@ -36,8 +37,6 @@ DECOMPRESSORS: dict[bytes, Callable[[bytes], bytes]] = {
     b"BZ": bz2.decompress,
 }
 SIGNATURES = (*CLASSIC, HDF5, HDF4, GRIB)
-# A remote file up to this size is fetched in one request; a larger one in ranges, as needed.
-FETCH_WHOLE = 16 << 20
 READ_BYTES = 1 << 20
 
 
@@ -45,7 +44,7 @@ def is_grid(info: FileInfo) -> bool:
     """Whether this is NetCDF, GRIB, zarr or a zip of grids, by its name or else its first bytes."""
     if info.is_store or is_netcdf(info.path) or is_grib(info.path):
         return True
-    with reaching(info.path), _open_bytes(info) as file:
+    with reaching(info.path), open_bytes(info) as file:
         magic = file.read(4)
         return zipped.holds(file, SIGNATURES) if magic == zipped.ZIP else magic in SIGNATURES
 
@@ -68,8 +67,7 @@ def with_contents(info: FileInfo, member: str, work: Callable[[Contents], T]) ->
             if last_try or isinstance(error, CorruptFile):
                 raise UnreadableFile(
                     f"{label_of(info, member)} is cut short or damaged ({_reason(error)}); "
-                    "fetch it again, or leave it out",
-                    info.path,
+                    "fetch it again, or leave it out"
                 ) from error
         if not info.is_store and not is_remote(info.path):
             _read_through(info.path)
@@ -102,23 +100,13 @@ def _decompressed(decompress: Callable[[bytes], bytes], content: bytes) -> bytes
         raise CorruptFile(str(error)) from None
 
 
-def _open_bytes(info: FileInfo) -> IO[bytes]:
-    if not is_remote(info.path):
-        return open(info.path, "rb")
-    import fsspec
-
-    fs, path = fsspec.core.url_to_fs(info.path)
-    if info.size <= FETCH_WHOLE:
-        return io.BytesIO(fs.cat_file(path))
-    return fs.open(path, "rb", block_size=READ_BYTES, cache_type="blockcache")
-
-
 @contextmanager
 def _open(info: FileInfo, member: str) -> Iterator[Contents]:
     if info.is_store:
-        yield open_zarr(info.path)
+        with open_zarr(info) as contents:
+            yield contents
         return
-    with _open_bytes(info) as file:
+    with open_bytes(info) as file:
         if member:
             file = io.BytesIO(zipped.read_member(file, member, info.path))
         elif decompress := DECOMPRESSORS.get(file.read(2)):

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.stored import Stored, Variables, bare_name
 from corrsmooth.io.grids.values import coordinate_values
-from corrsmooth.io.times import BORROWED_EVIDENCE, SINCE, time_evidence
+from corrsmooth.timeaxis.ages import are_ages, names_an_age
+from corrsmooth.timeaxis.times import BORROWED_EVIDENCE, SINCE, time_evidence
 
 PLACE_NAMES = re.compile(
     r"(nav_|x)?(lat|lon|latitude|longitude|long)|depth|height|z?lev|level", re.I
@@ -74,7 +75,7 @@ def _is_data(name: str, variable: Stored) -> bool:
     """Not a time, a place or bounds that the file forgot to declare as such."""
     if not variable.dims or variable.dtype.kind not in "iuf" or holds_dates(variable):
         return False
-    return not NOT_DATA.fullmatch(name)
+    return not (NOT_DATA.fullmatch(name) or _holds_ages(name, variable))
 
 
 def find_time(variables: Variables, name: str, asked: str | None) -> Schema | None:
@@ -120,13 +121,22 @@ def _candidates(
             continue
         counted = along and dims[0] in variables and holds_dates(variables[dims[0]])
         spelled = not counted and _spells_dates(other, variable)
-        if other == asked or other.lower() == "time" or holds_dates(variable) or spelled:
+        is_time = (
+            other.lower() == "time"
+            or holds_dates(variable)
+            or (along and _holds_ages(other, variable))
+        )
+        if other == asked or is_time or spelled:
             dim, claim = (dims[0], evidence(dims[0])) if along else (other, 0)
             yield Schema(name, dim, other), (max(claim, BORROWED_EVIDENCE), evidence(other))
 
 
 def holds_dates(variable: Stored) -> bool:
     return variable.dtype.kind == "M" or bool(SINCE.match(variable.text("units")))
+
+
+def _holds_ages(name: str, variable: Stored) -> bool:
+    return names_an_age(name) and len(variable.dims) == 1 and are_ages(name, variable.text("units"))
 
 
 def _spells_dates(name: str, variable: Stored) -> bool:

@@ -6,18 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.calendar import USUAL_YEARS
-from corrsmooth.io.grids.clock import SECOND, Clock, cftime_misreads, read_clock, spell_out
+from corrsmooth.io.grids.clock import SECOND, UNITS, Clock, cftime_misreads, read_clock, spell_out
 from corrsmooth.io.grids.stored import Stored, Variables, bare_name
 from corrsmooth.io.grids.values import coordinate_values
-from corrsmooth.io.times import SINCE, date_digits
+from corrsmooth.timeaxis.ages import age_unit
+from corrsmooth.timeaxis.times import SINCE, date_digits
+from corrsmooth.timeaxis.years import units_when_renamed
 
 BOUNDS_ENDINGS = ("_bnds", "_bounds", "_bound")
-YEAR_UNITS = re.compile(
-    r"((decimal|fractional|calendar)[ _])?(years?|yrs?|a)"
-    r"([ _]?\(?(a\.?d\.?|c\.?e\.?|decimal|fraction(al)?|as %Y\.%f)\)?)?|yyyy(\.[yf]+)?",
-    re.IGNORECASE,
-)
+LEAD = "forecast_period"  # CF's name for the time since a forecast began
 
 
 @dataclass
@@ -26,7 +23,6 @@ class Steps:
 
     clock: Clock
     units: str = ""  # of plain numbers
-    maybe_years: bool = False  # only the whole record shows whether they mark months or days
     moved: bool = False  # whether they differ from the coordinate as cftime reads it
     notices: list[str] = field(default_factory=list)
 
@@ -55,9 +51,21 @@ def read_steps(variables: Variables, name: str, data: Stored, path: str) -> Step
         steps.clock = read_clock(steps.clock.ticks, form)
     elif not steps.clock.calendar:
         # With "since", a reader of the result would take plain numbers for dates.
-        steps.units = units.replace(" since ", " after ")
-        steps.maybe_years = _may_be_years(steps.clock.ticks[steps.clock.known], units)
+        steps.units, title = units.replace(" since ", " after "), f"{name} {time.text('long_name')}"
+        if age_unit(steps.clock.ticks, title, units):
+            steps.units = units_when_renamed(steps.clock.ticks, title, units, "time")
     return steps
+
+
+def read_leads(variables: Variables, time_dim: str, steps: int) -> tuple[float, ...]:
+    """For each step of a forecast, the seconds since it began; nothing for other data."""
+    for name, lead in variables.items():
+        if lead.dims in ((), (time_dim,)) and LEAD in (name, lead.text("standard_name")):
+            for pattern, length in UNITS.items():
+                if re.fullmatch(pattern, lead.text("units")):
+                    seconds = coordinate_values(lead).astype(np.float64) * length / SECOND
+                    return tuple(np.broadcast_to(np.nan_to_num(seconds), steps).tolist())
+    return ()
 
 
 def _clock(variable: Stored, time: Stored) -> Clock:
@@ -94,10 +102,3 @@ def _move_into_bounds(steps: Steps, variables: Variables, name: str) -> None:
     steps.notices.append(
         f"{name} marks the end of each period, so the values are placed in the middle of its bounds"
     )
-
-
-def _may_be_years(numbers: np.ndarray, units: str) -> bool:
-    units = "" if units.lower() in ("1", "none") else units
-    low, high = (100, 9999) if units else USUAL_YEARS
-    in_years = not units or bool(YEAR_UNITS.fullmatch(units))
-    return in_years and bool(((low <= numbers) & (numbers <= high)).all())

@@ -4,29 +4,37 @@ A file passes through these steps:
 
     formats -> layout -> series
 
-`series` then asks `wide`, `time`, `stations`, `numbers` and `codes`. A step settles a doubt from
-the file, or refuses and names the flag that settles it.
+`series` then asks `wide`, `time`, `stations`, `numbers`, `codes` and `remarks`. A step settles a
+doubt from the file, or refuses and names the flag that settles it.
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 from pathlib import PurePosixPath
+from urllib.parse import unquote
 
+import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.inputs import FileInfo, without_query
+from corrsmooth.io.meanings import DATE_IN_NAME
+from corrsmooth.io.tables.cells import Cells
 from corrsmooth.io.tables.formats import source
 from corrsmooth.io.tables.formats.ghcn import is_ghcn, read_ghcn
 from corrsmooth.io.tables.formats.parquet import is_parquet, read_parquet
 from corrsmooth.io.tables.formats.sheet import line_range
 from corrsmooth.io.tables.formats.split import split_lines, unpacked
-from corrsmooth.io.tables.formats.text import read_lines
+from corrsmooth.io.tables.formats.text import plain, read_lines
 from corrsmooth.io.tables.formats.workbook import choose_sheet, read_sheets
 from corrsmooth.io.tables.layout.body import find_table
-from corrsmooth.io.tables.series import CORRECTED, read_series
-from corrsmooth.io.tables.table import Table, shorten
+from corrsmooth.io.tables.names import has_role, is_about_time
+from corrsmooth.io.tables.series import LABELS, read_series
+from corrsmooth.io.tables.table import Column, Table, shorten
 from corrsmooth.settings.reading import SEPARATORS, Reading
+from corrsmooth.text import simplified
 
-__all__ = ["CORRECTED", "READ_AS", "is_table", "read_table"]
+__all__ = ["LABELS", "READ_AS", "is_table", "read_table"]
 
 READ_AS = "corrsmooth_read_as"  # the attribute that says, in a line, how a table was read
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".xls", ".xlsx", ".xlsm", ".ods"}
@@ -42,14 +50,15 @@ def is_table(path: str, suffixes: Collection[str] = SUFFIXES | RARER_SUFFIXES) -
     return (name.with_suffix("") if name.suffix in COMPRESSED else name).suffix in suffixes
 
 
-def read_table(path: str, reading: Reading) -> xr.DataArray:
+def read_table(file: str | FileInfo, reading: Reading) -> xr.DataArray:
     """The series of a table, with dimensions `time` or `time, station`.
 
     Times are as the file gives them, neither sorted nor unique: dates in UTC, or numbers,
     or no coordinate at all. Missing values are NaN.
     """
+    file = file if isinstance(file, FileInfo) else FileInfo(str(file))
     try:
-        content = source.load(str(path))
+        content = source.load(file)
         if is_parquet(content):
             table, form = read_parquet(content, line_range(reading.lines)), "Parquet"
         elif source.is_workbook(content):
@@ -58,11 +67,36 @@ def read_table(path: str, reading: Reading) -> xr.DataArray:
             table, form = _from_text(content, reading)
         if form == GHCN:  # whose one code for a missing value is gone already
             reading = reading.model_copy(update={"detect_missing": False})
-        data, remarks = read_series(table, reading)
+        partitions = _partitions(without_query(file.path))
+        data, remarks = read_series(_with_partitions(table, partitions, reading), reading)
     except CorrsmoothError as error:
-        raise CorrsmoothError(f"{path}: {error}") from None
+        raise CorrsmoothError(f"{file.path}: {error}") from None
+    if LABELS in data.attrs:
+        data.attrs[LABELS] = partitions | data.attrs[LABELS]
     lines = f"data on lines {table.lines[0]} to {table.lines[-1]}"
     return data.assign_attrs({READ_AS: "; ".join([form, lines, *remarks])})
+
+
+def _partitions(path: str) -> dict[str, str]:
+    """What folders such as station=Hobart say, but for those that divide the time."""
+    pairs = (plain(unquote(folder)).partition("=") for folder in PurePosixPath(path).parent.parts)
+    return {
+        simplified(name): value
+        for name, _, value in pairs
+        if value
+        and not (is_about_time(name) or has_role(name, "week", "quarter"))
+        and (has_role(name, "station") or not DATE_IN_NAME.match(value))
+    }
+
+
+def _with_partitions(table: Table, partitions: dict[str, str], reading: Reading) -> Table:
+    """The table with those columns of `--station` that stand in the names of its folders."""
+    columns = list(table.columns)
+    for name, value in partitions.items():
+        if name in simplified(reading.station or "").split(",") and not table.named(name):
+            cells = Cells.of([value]).take(np.zeros(len(table.lines), int))
+            columns.append(Column(columns[-1].number + 1, name, cells, table.lines))
+    return replace(table, columns=columns)
 
 
 def _from_text(content: bytes, reading: Reading) -> tuple[Table, str]:

@@ -13,6 +13,6 @@ def require_at_most(limit: int, found: int, what: str) -> None:
     """Refuse a table that is past a limit."""
     if found > limit:
         raise CorrsmoothError(
-            f"it has more than {limit:,} {what}, the limit for a table; "
+            f"it is too large: it has more than {limit:,} {what}, the limit for a table; "
             "cut it down, or convert it to NetCDF"
         )

@@ -1,11 +1,13 @@
 """What the words in a header mean: parts of a date, stations, months and units."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
+from corrsmooth.text import simplified
+from corrsmooth.timeaxis.years import YEAR_WORDS
+
 ROLE_WORDS = {
-    "year": "year years yr yyyy yy jahr annee an ano anno jaar ar rok vuosi год 年 년",
+    "year": YEAR_WORDS,
     "month": "month mon mo mn mm mth monat mois mes mese maand manad месяц 月 월",
     "day": "day dd dy da tag jour dia giorno dag день 日 일",
     "day of year": "doy yday dayofyear dayyear yearday jday julianday",
@@ -19,7 +21,8 @@ ROLE_WORDS = {
     "time": "time t timestamp hhmm zeit uhrzeit temps tiempo tijd tid время 時刻 时间",
     "axis": "x age step timestep sample epoch unix unixtime jd mjd days hours seconds elapsed",
     "station": "station stations stn sta staid site location loc buoy gauge city country entity "
-    "region estacion stazione standort станция",
+    "region estacion estacao stazione standort messstelle meetpunt locatie borehole well core "
+    "станция 站点",
     "place": "lat latitude lon long longitude elevation altitude depth height level lev z "
     "pressure tiefe hohe profondeur profundidad",
     "about": "lat latitude lon long longitude elevation altitude id index flag qc quality",
@@ -81,7 +84,7 @@ UNIT = re.compile(
     r"(°|º|deg(rees?)?[ _.]?)([cfkt]|celsius|east|north|true)?|℃|celsius|kelvin|fahrenheit"
     r"|[cfk]|%|percent|[kcmµ]?m|ft|inch(es)?|[hk]?pa|m?bar|dbar|pp[mbt]v?|psu|utc|cfs|knots"
     r"|[a-zµ]{1,4}[23²³]?(/[a-z]{1,4}\^?[23²³]?)+|[a-zµ]{1,4}\d?( [a-z]{1,3}-\d)+|10\^\d.*"
-    r"|[a-z]+ since \d.*",
+    r"|[a-z]+ since \d.*|(cal\.? )?(k?a|ma|k?yr|years) bp",
     re.IGNORECASE,
 )
 UNCERTAINTY = re.compile(r"\b(unc|err|std|sigma|spread|ci\d*\b|s[de]\b|fehler)|±|\+/-")
@@ -93,13 +96,6 @@ ORDINALS = {
 }
 ORDINAL_ENDINGS = {"st", "nd", "rd", "th", "er", "e", "eme", "o", "º"}
 BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
-
-
-def simplified(name: str) -> str:
-    """A name without case, accents or spare spaces."""
-    letters = unicodedata.normalize("NFD", name.casefold())
-    bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    return " ".join(unicodedata.normalize("NFC", bare).split())
 
 
 def has_role(name: str, *roles: str) -> bool:

@@ -106,10 +106,14 @@ def holds_numbers(column: Column) -> bool:
 
 def read_numbers(columns: list[Column], table: Table, reading: Reading) -> list[Numbers]:
     """The columns' values, with NaN for blanks, marks and what `--missing` names."""
-    sample = [column for column in table.columns[:SAMPLE_COLUMNS] if _is_numeric(column)]
-    shown = _marks_shown([cell for column in sample for cell in column.cells[:SAMPLE_CELLS]])
-    custom = Custom(shown, table.separator)
+    custom = Custom(table_marks(table), table.separator)
     return [_read_column(column, custom, reading) for column in columns]
+
+
+def table_marks(table: Table) -> set[str]:
+    """The decimal marks that the table's first rows show."""
+    sample = [column for column in table.columns[:SAMPLE_COLUMNS] if _is_numeric(column)]
+    return marks_shown([cell for column in sample for cell in column.cells[:SAMPLE_CELLS]])
 
 
 def _is_numeric(column: Column) -> bool:
@@ -208,7 +212,7 @@ def _without_affixes(cells: list[str], column: Column) -> tuple[dict[str, str], 
 def _decimal_mark(texts: dict[str, str], column: Column, custom: Custom) -> str:
     """The decimal mark, by the column's own cells or else the table's. Never by a guess."""
     doubtful = [cell for cell, text in texts.items() if TWO_READINGS.fullmatch(text)]
-    shown = _marks_shown(list(texts.values()))
+    shown = marks_shown(list(texts.values()))
     if not doubtful:
         return "comma" if shown == {"comma"} else "point"
     shown = shown or custom.decimal_marks
@@ -227,7 +231,7 @@ def _decimal_mark(texts: dict[str, str], column: Column, custom: Custom) -> str:
     )
 
 
-def _marks_shown(texts: list[str]) -> set[str]:
+def marks_shown(texts: list[str]) -> set[str]:
     """The decimal marks of those texts that can be read in one way only."""
     marks = set()
     # Of many texts with one shape, a few show all there is, but for a leading zero.

@@ -6,34 +6,52 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io import calendar
 from corrsmooth.io.codes import find_codes
-from corrsmooth.io.tables import names, shapes, stations, wide
+from corrsmooth.io.corrections import Correction, corrected
+from corrsmooth.io.meanings import DIRECTION_NOTICE, is_angle, is_direction
+from corrsmooth.io.tables import names, remarks, shapes, stations, wide
 from corrsmooth.io.tables.cells import Coded, coded
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers, read_numbers
 from corrsmooth.io.tables.table import Column, Table, listing, shorten
+from corrsmooth.io.tables.time.ages import places_sample
+from corrsmooth.io.tables.time.agreement import restates_time
 from corrsmooth.io.tables.time.columns import find_times
 from corrsmooth.io.tables.time.days_360 import LATE_FEBRUARY, has_360_days
+from corrsmooth.io.tables.time.thousands import without_thousands
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import Reading
+from corrsmooth.timeaxis import calendar
+from corrsmooth.timeaxis.ages import names_an_age
+from corrsmooth.timeaxis.years import units_when_renamed
 
-# The attribute that says what reader version 1 took otherwise: the "times", the "series", or both.
-CORRECTED = "corrsmooth_corrected"
+LABELS = "corrsmooth_labels"  # the attribute that has the `constant_labels`
+MOST_REMARKED = 10  # of many columns, whose notices would hide all others
 
 
 def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]]:
     """The series that `reading` asks for, and a few words on each decision."""
-    table, across, chosen = _long_form(table, reading)
+    table, across, chosen = _long_form(without_thousands(table, reading), reading)
     times = find_times(table, reading, chosen)
     if times and has_360_days(table, times, reading, chosen):
         notice("its months have 30 days, February too, so it was read in the 360-day calendar")
         reading = reading.model_copy(update={"calendar": calendar.DAYS_360})
         times = find_times(table, reading, chosen)
-    labels, regrouped = stations.find_stations(table, times, reading, chosen)
-    chosen = chosen or _value_columns(table, times, labels, reading)
+    layers = [column for name in reading.layers for column in table.find(name, "--covariate")]
+    labels = stations.find_stations(table, times, reading, [*chosen, *layers])
+    chosen = chosen or _value_columns(table, times, [*labels, *layers], reading)
     _check_choice(chosen, times, labels)
     numbers = read_numbers(chosen, table, reading)
     values = np.column_stack([column.values for column in numbers])
+    stated = {column.units for column in numbers}
+    used = [*labels, *(times.columns if times else [])]
+    remarked = list(zip(chosen[:MOST_REMARKED], values.T, strict=False))
+    for column, own in remarked:
+        if units := remarks.find_units(table, column, own, used):
+            may_split = len(chosen) == 1 and not reading.station
+            labels = stations.apart_by_units(units, labels, column, may_split)
+            if len(chosen) == 1 and stated == {""} and not units.varies:
+                stated = {max(units.cells.distinct.texts)}
+                corrected(Correction.NAMES)
 
     station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None
     codes = _blank_codes(values, station, chosen) if reading.detect_missing else []
@@ -42,6 +60,10 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
             f"{_labels(chosen)} has no values, only blanks, words or missing-value codes; "
             "choose another column with --var"
         )
+    moments = times.values.astype(float) * (-1 if times.are_ages else 1) if times else table.lines
+    for column, own in remarked:
+        remarks.point_out_remarks(table, column, own, used, moments)
+        _point_out_direction(column, own)
     if times is not None:
         _check_times(times, values)
         is_crowded = _check_repeats(table, times, station, across, values[:, 0])
@@ -50,18 +72,29 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
     data = _as_array(values, times, station, chosen)
     if times and times.dated and reading.calendar == calendar.DAYS_360:
         data = data.assign_coords(time=calendar.as_cftime(data.time.values))
-    if corrected := ("series",) * regrouped + (times.corrected if times else ()):
-        data.attrs[CORRECTED] = corrected
-    if len(units := {column.units for column in numbers}) == 1 and "" not in units:
-        data.attrs["units"] = units.pop()
-    remarks = [
+    if not reading.station:
+        data.attrs[LABELS] = stations.constant_labels(table, [*chosen, *layers, *used])
+    if len(stated) == 1 and "" not in stated:
+        data.attrs["units"] = stated.pop()
+    decisions = [
         "decimal comma" * any(column.decimal == "comma" for column in numbers),
         f"a column for each {across}" if across else f"values from {_labels(chosen)}",
         f"time from {_labels(times.columns)}" if times else "no time column",
         f"stations from {_labels(labels)}" * bool(labels),
         f"missing codes {_codes(codes)}" * bool(codes),
     ]
-    return data, [remark for remark in remarks if remark]
+    return data, list(filter(None, decisions))
+
+
+def _point_out_direction(column: Column, values: np.ndarray) -> None:
+    """Directions that keep to half of the compass do no harm. No temperature goes all round it."""
+    is_named = is_direction(column.name, column.units)
+    if (is_named or is_angle(column.units)) and np.isfinite(values).any():
+        turns = (np.nanmax(values) - np.nanmin(values)) / (
+            2 * np.pi if column.units[:3] == "rad" else 360
+        )
+        if (0.5 if is_named else 0.75) < turns <= 1.001:
+            notice(DIRECTION_NOTICE.format(column.label))
 
 
 def _labels(columns: list[Column]) -> str:
@@ -88,10 +121,10 @@ def _long_form(table: Table, reading: Reading) -> tuple[Table, str, list[Column]
 
 
 def _value_columns(
-    table: Table, times: RowTimes | None, labels: list[Column], reading: Reading
+    table: Table, times: RowTimes | None, taken: list[Column], reading: Reading
 ) -> list[Column]:
     """The one column of values, or all of them for `--var all`."""
-    used = [*labels, *(times.columns if times else [])]
+    used = [*taken, *(times.columns if times else [])]
     numeric = [c for c in table.columns if c not in used and holds_numbers(c)]
     found = [column for column in numeric if not _is_bookkeeping(column, times)]
     found = found or [column for column in numeric if not _is_row_number(column) or not times]
@@ -110,11 +143,13 @@ def _value_columns(
 
 def _is_bookkeeping(column: Column, times: RowTimes | None) -> bool:
     """Whether a numeric column numbers the rows, restates the time or describes the values."""
-    restates_time = names.is_about_time(column.name) and len(column.name) > 2
+    is_time = (names.is_about_time(column.name) and len(column.name) > 2) or restates_time(column)
+    if times and (times.are_ages or names_an_age(times.columns[0].name)):
+        is_time |= places_sample(column)
     return (
         (names.is_about_values(column.name) and (not column.varies or is_whole(column)))
         or (names.is_code(column.name) and not column.varies)
-        or (times is not None and restates_time)
+        or (times is not None and is_time)
         or _is_row_number(column)
     )
 
@@ -225,9 +260,10 @@ def _as_array(
     name = chosen[0].name if len(chosen) == 1 else ""
     data = xr.DataArray(values, {"station": labels}, ("time", "station"), name or wide.VALUE)
     if times is not None:
-        data = data.assign_coords(
-            time=("time", stamps, {"units": times.units} if times.units else {})
-        )
+        units = times.units
+        if not times.dated:
+            units = units_when_renamed(times.values, times.columns[0].name, units, "time")
+        data = data.assign_coords(time=("time", stamps, {"units": units} if units else {}))
     return data.squeeze("station", drop=True) if station is None and len(chosen) == 1 else data
 
 

@@ -57,7 +57,7 @@ _DATES_WITHOUT_CLOCK = (
 _WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 CLOCK_SHAPE = re.compile(_CLOCK, re.IGNORECASE)
 DATE_SHAPES = [
-    *(re.compile(rf"{_WEEKDAY}{date}((t|,? +|[_:]){_CLOCK})?", re.IGNORECASE) for date in _DATES),
+    *(re.compile(rf"{_WEEKDAY}{date}((t|,? +|[_:]){_CLOCK}|t)?", re.IGNORECASE) for date in _DATES),
     *(re.compile(date, re.IGNORECASE) for date in _DATES_WITHOUT_CLOCK),
 ]
 

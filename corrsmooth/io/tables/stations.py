@@ -1,15 +1,19 @@
 """Tables in long form, where a column says which station each row belongs to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.tables import limits, names, shapes
+from corrsmooth.io.corrections import Correction, corrected
+from corrsmooth.io.tables import limits, names, remarks, shapes
 from corrsmooth.io.tables.cells import Coded, coded
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole
 from corrsmooth.io.tables.table import Column, Table, shorten
 from corrsmooth.io.tables.time.timestamps import RowTimes
-from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.reading import FROM_NAME, Reading
+from corrsmooth.text import simplified
 
 MOST_COLUMNS_TRIED = 30
 FEW_REPEATS = 0.02  # the share of rows that may still repeat once the stations are apart
@@ -21,15 +25,12 @@ WHOLE_KEYS_FILL, DECIMAL_KEYS_FILL = 0.25, 0.5
 
 def find_stations(
     table: Table, times: RowTimes | None, reading: Reading, values: list[Column]
-) -> tuple[list[Column], bool]:
-    """The columns that tell the stations apart; none for a table of one station.
-
-    Also whether the choice needed more than a search for one column that parts the repeats.
-    """
-    if reading.station == "none" and not table.named("none"):
-        return [], False
+) -> list[Column]:
+    """The columns that tell the stations apart; none for a table of one station."""
+    if reading.station in ("none", FROM_NAME) and not table.named(reading.station):
+        return []
     if reading.station:
-        return table.find(reading.station, "--station"), False
+        return table.find(reading.station, "--station")
     used = [*values, *(times.columns if times else [])]
     others = [column for column in table.columns if column not in used][:MOST_COLUMNS_TRIED]
     spare = bool(values) or sum(map(holds_numbers, others)) > 1
@@ -40,7 +41,7 @@ def find_stations(
         for c in (others if repeat else named)
         if _may_label(c) and (spare or not holds_numbers(c))
     ]
-    found, regrouped = [column for column in labels if column in named][:1], False
+    found = [column for column in labels if column in named][:1]
     if times is not None and repeat and _share_repeated(times, found) > FEW_REPEATS:
         stacked = second_table(table, times, repeated(times, []))[2] == "text"
         keys = [column for column in labels if _is_key(column, times, stacked)]
@@ -54,13 +55,54 @@ def find_stations(
         if not simple and (several := _fewest_keys(times, keys, found)):
             simple, regrouped = several, True
         found = simple or found
+        if regrouped:
+            corrected(Correction.KEYS)
+    if found and not repeat:  # by a name alone, and more names are known than were
+        corrected(Correction.NETWORK)
     if found:
         *first, last = (column.label for column in found)
         by = f"{', '.join(first)} and {last}" if first else last
         notice(
             f"the rows were split into stations by {by}; --station names another column, or none"
         )
-    return found, regrouped
+    return found
+
+
+def constant_labels(table: Table, used: list[Column]) -> dict[str, str]:
+    """What names the station of a whole file: each such column's name, and its one value."""
+    named = [
+        c for c in table.columns if c.has_role("station") or simplified(c.name) in ("id", "name")
+    ]
+    named = [column for column in named if column not in used and not column.varies]
+    codes = [column for column in named if names.is_code(column.name)]  # names get respelled
+    return {
+        simplified(column.name): max(column.cells.distinct.texts)
+        for column in codes or named
+        if column.cells.lengths.any()
+    }
+
+
+def apart_by_units(
+    units: Column, labels: list[Column], values: Column, may_split: bool
+) -> list[Column]:
+    """The labels, and the column of units too if that changes within a series."""
+    stated = units.cells.lengths > 0
+    if not units.varies:
+        return labels
+    series = _combined([np.zeros(stated.size, int), *(c.cells.distinct.codes for c in labels)])
+    pairs = _combined([series, units.cells.distinct.codes])
+    if np.unique(pairs[stated]).size == np.unique(series[stated]).size:
+        return labels
+    found = f"the unit of {values.label} changes, as {units.label} shows: "
+    found += remarks.tally(units, stated)
+    if not may_split:
+        notice(f"{found}. The numbers were used as they stand; convert them to one unit")
+        return labels
+    notice(f"{found}. Each unit is a series of its own; --station none joins them as they stand")
+    corrected(Correction.NETWORK)
+    # A row that states no unit has that of the row above.
+    rows = np.maximum.accumulate(np.where(stated, np.arange(stated.size), np.argmax(stated)))
+    return [*labels, replace(units, cells=units.cells.take(rows))]
 
 
 def _is_key(column: Column, times: RowTimes, stacked: bool) -> bool:
@@ -163,7 +205,7 @@ def station_names(columns: list[Column], has_value: np.ndarray) -> Coded:
 def _point_out_near_names(stations: list[str]) -> None:
     seen: dict[str, str] = {}
     for name in stations:
-        if (other := seen.setdefault(names.simplified(name).strip(".,;"), name)) != name:
+        if (other := seen.setdefault(simplified(name).strip(".,;"), name)) != name:
             notice(f"{shorten(other)!r} and {shorten(name)!r} were read as different stations")
             return
 

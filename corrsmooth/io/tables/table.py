@@ -10,7 +10,7 @@ import numpy as np
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import names, shapes
 from corrsmooth.io.tables.cells import Cells
-from corrsmooth.text import printable
+from corrsmooth.text import printable, simplified
 
 LONGEST_LISTING = 20
 LONGEST_QUOTE = 60
@@ -78,7 +78,7 @@ class Table:
 
     def named(self, wanted: str) -> list[Column]:
         """The columns of that name; failing that, without regard to case, and then to units."""
-        for simplify in (str.strip, names.simplified, _without_units):
+        for simplify in (str.strip, simplified, _without_units):
             name = simplify(wanted)
             if found := [c for c in self.columns if name and simplify(c.name) == name]:
                 return found
@@ -112,4 +112,4 @@ def shorten(text: str) -> str:
 
 
 def _without_units(name: str) -> str:
-    return names.simplified(names.BRACKETED.sub("", name))
+    return simplified(names.BRACKETED.sub("", name))

@@ -7,8 +7,6 @@ from itertools import chain
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io import calendar
-from corrsmooth.io.calendar import USUAL_YEARS
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.cells import Cells
 from corrsmooth.io.tables.months import Across, check_months, month_columns
@@ -16,6 +14,8 @@ from corrsmooth.io.tables.names import is_about_time, may_be_no_quarter, quarter
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time.timestamps import look_like_years
+from corrsmooth.timeaxis import calendar
+from corrsmooth.timeaxis.years import USUAL_YEARS
 
 VALUE = "value"
 MONTHS, DAYS = list(range(1, 13)), list(range(1, 32))

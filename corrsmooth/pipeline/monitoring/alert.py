@@ -1,4 +1,4 @@
-"""Telling a webhook that a run failed."""
+"""Telling a webhook that a run failed, and a heartbeat's address that it went well."""
 
 import email.utils
 import json
@@ -13,7 +13,8 @@ from urllib.parse import urlsplit
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.pipeline.faults import Busy, GateBreached, explain
-from corrsmooth.settings.job import FROM_ENVIRONMENT, Job
+from corrsmooth.settings.addresses import WEB
+from corrsmooth.settings.job import FROM_ENVIRONMENT, SECRET_SETTINGS, Job
 
 FAILED, BREACHED = "corrsmooth.run.failed", "corrsmooth.gate.breached"
 TIMEOUT_SECONDS = 10
@@ -22,25 +23,32 @@ LONGEST_WAIT = 120  # seconds, that a Retry-After may ask for
 REDIRECTS, SEE_OTHER, ASKS_FOR_RETRY = (301, 302, 303, 307, 308), 303, (408, 429)
 
 
-def without_secret(job: Job) -> Job:
-    """The job with its webhook moved into this process's environment.
+def without_secrets(job: Job) -> Job:
+    """The job with its webhook and its heartbeat moved into this process's environment.
 
-    A webhook's address is its password, and Prefect stores and shows a flow's parameters.
+    Such an address is its own password, and Prefect stores and shows a flow's parameters.
     """
-    if job.webhook is None or job.webhook.startswith(FROM_ENVIRONMENT):
-        return job
-    name = f"CORRSMOOTH_WEBHOOK_{zlib.crc32(os.fsencode(job.output)):08X}"
-    os.environ[name] = job.webhook
-    return job.model_copy(update={"webhook": FROM_ENVIRONMENT + name})
+    for setting in SECRET_SETTINGS:
+        if (url := getattr(job, setting)) and not url.startswith(FROM_ENVIRONMENT):
+            name = f"CORRSMOOTH_{setting.upper()}_{zlib.crc32(os.fsencode(job.output)):08X}"
+            os.environ[name] = url
+            job = job.model_copy(update={setting: FROM_ENVIRONMENT + name})
+    return job
 
 
-def address(job: Job) -> str | None:
-    """The webhook's URL. Asked for at the start, so that a missing one is not found too late."""
-    if job.webhook is None or not job.webhook.startswith(FROM_ENVIRONMENT):
-        return job.webhook
-    name = job.webhook.removeprefix(FROM_ENVIRONMENT)
-    if not os.environ.get(name, "").startswith(("http://", "https://")):
-        raise CorrsmoothError(f"webhook names the variable {name}, which holds no http(s) URL")
+def check_addresses(job: Job) -> None:
+    """Called at the start, so that a missing one is not found too late."""
+    for setting in SECRET_SETTINGS:
+        _address(job, setting)
+
+
+def _address(job: Job, setting: str) -> str | None:
+    given = getattr(job, setting)
+    if given is None or not given.startswith(FROM_ENVIRONMENT):
+        return given
+    name = given.removeprefix(FROM_ENVIRONMENT)
+    if not os.environ.get(name, "").startswith(WEB):
+        raise CorrsmoothError(f"{setting} names the variable {name}, which holds no http(s) URL")
     return os.environ[name]
 
 
@@ -60,12 +68,20 @@ def describe_failure(job: Job, error: BaseException) -> dict[str, Any]:
 
 def alert(job: Job, error: BaseException, tell: Callable[[str], None] = notice) -> None:
     """POST the failure to the webhook, if there is one, or `tell` why not. Never raises."""
-    if job.webhook is None or isinstance(error, Busy):
-        return
-    body = json.dumps(describe_failure(job, error)).encode()
+    if job.webhook and not isinstance(error, Busy):
+        _deliver(job, "webhook", json.dumps(describe_failure(job, error)).encode(), tell)
+
+
+def beat(job: Job, tell: Callable[[str], None] = notice) -> None:
+    """GET the heartbeat's address, if there is one, or `tell` why not. Never raises."""
+    if job.heartbeat:
+        _deliver(job, "heartbeat", None, tell)
+
+
+def _deliver(job: Job, setting: str, body: bytes | None, tell: Callable[[str], None]) -> None:
     for pause in (*PAUSES, None):
         try:
-            _post(str(address(job)), body)
+            _send(str(_address(job, setting)), body)
             return
         except CorrsmoothError:
             return
@@ -83,11 +99,13 @@ def alert(job: Job, error: BaseException, tell: Callable[[str], None] = notice) 
         if pause is None or wait > LONGEST_WAIT:
             break
         time.sleep(max(pause, wait))
-    tell(f"the webhook could not be told ({cause})")
+    tell(f"the {setting} could not be told ({cause})")
 
 
-def _post(url: str, body: bytes) -> None:
-    request = urllib.request.Request(url, body, {"Content-Type": "application/json"})
+def _send(url: str, body: bytes | None) -> None:
+    request = urllib.request.Request(
+        url, body, {"Content-Type": "application/json"} if body else {}
+    )
     urllib.request.build_opener(_PostAgain).open(request, timeout=TIMEOUT_SECONDS).close()
 
 

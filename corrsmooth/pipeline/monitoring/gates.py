@@ -4,11 +4,12 @@ import time
 
 import numpy as np
 
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.archive import Archive
-from corrsmooth.io.times import show_time
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.pipeline.storage.provenance import Summary
 from corrsmooth.settings.job import Job, seconds
+from corrsmooth.timeaxis.times import show_time
 
 DAY = 86400
 
@@ -22,6 +23,10 @@ def check_age(job: Job, archive: Archive) -> None:
         what, moment = f"last time step ({show_time(last)})", float(last.astype("M8[s]").view("i8"))
     else:
         what, moment = "newest file", max(part.info.modified for part in archive.parts)
+        if not moment:
+            raise CorrsmoothError(
+                "max_input_age needs dates, and neither the input's times nor its server give any"
+            )
     age, limit = (time.time() - moment) / DAY, seconds(job.max_input_age) / DAY
     if age > limit:
         found = f"the input's {what} is {age:,.1f} days old"

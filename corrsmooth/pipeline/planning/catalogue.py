@@ -1,19 +1,23 @@
 """Which input files a run takes, and what is known of each, so that an update opens no old one."""
 
-import dataclasses
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from corrsmooth import __version__
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.archive import READER_VERSION, FileInfo, Part, UnreadableFile, list_inputs, scan
+from corrsmooth.io.archive.covariates import archive_files
+from corrsmooth.io.archive.parts import Part
+from corrsmooth.io.archive.scanning import READER_VERSION, scan
+from corrsmooth.io.inputs import FileInfo, UnreadableFile, lies_in
+from corrsmooth.io.listing import Listing
 from corrsmooth.pipeline.storage import codec
 from corrsmooth.pipeline.storage.paths import OutputPaths
 from corrsmooth.settings.job import Job, seconds
 from corrsmooth.settings.reading import Reading
 
 CATALOGUE = "catalogue"
+COPIES = "downloads"
 FEW_FILES = 32  # are scanned without waiting for a worker
 # A file this fresh is looked at twice, to see whether it is still growing.
 FRESH_SECONDS = 2.0
@@ -29,19 +33,27 @@ class Catalogue:
 
     job: Job
     paths: OutputPaths
+    listing: Listing
     known: dict[str, Part]
     files: list[FileInfo]
     unsettled: set[str]
 
     @classmethod
     def take(cls, job: Job, paths: OutputPaths, look_twice: bool = True) -> "Catalogue":
-        """Opens no input file."""
-        files = list_files(job, paths)
+        """Opens no input file that an earlier run knew."""
+        known, copies = _load(job, paths), paths.scratch.path(COPIES) * paths.scratch.local
+        data = {part.info for part in known.values()}
+        listing = Listing(job.anonymous, paths.output.url, copies, data)
+        files = _list_files(job, paths, listing)
         unsettled = {info.path for info in files if _age(info) < seconds(job.settle)}
         if look_twice and (youngest := min(map(_age, files))) < FRESH_SECONDS:
             time.sleep(FRESH_SECONDS - youngest)
-            unsettled |= {info.path for info in set(files) - set(list_files(job, paths))}
-        return cls(job, paths, _load(job, paths), files, unsettled)
+            unsettled |= {info.path for info in set(files) - set(_list_files(job, paths, listing))}
+        return cls(job, paths, listing, known, files, unsettled)
+
+    def changed(self, files: set[FileInfo]) -> set[FileInfo]:
+        """Those of `files` that are no longer there as they were."""
+        return files - set(_list_files(self.job, self.paths, self.listing))
 
     @property
     def new(self) -> list[FileInfo]:
@@ -82,15 +94,14 @@ class Catalogue:
         return info.path in self.known and self.known[info.path].info == info
 
 
-def list_files(job: Job, paths: OutputPaths) -> list[FileInfo]:
+def _list_files(job: Job, paths: OutputPaths, listing: Listing) -> list[FileInfo]:
     """The job's input, less whatever the job itself writes."""
-    own = tuple(f"{path}/" for path in paths.own_paths())
-    listed = list_inputs(job.inputs, paths.output.url)
-    files = [info for info in listed if not f"{info.path}/".startswith(own)]
+    own, listed = paths.own_paths(), archive_files(job.inputs, job, listing)
+    files = [info for info in listed if not any(lies_in(info.path, path) for path in own)]
     if not files:
         raise CorrsmoothError(f"the input is the output, {paths.output}; choose another output")
     for info in files:
-        if info.is_store and paths.output.url.startswith(f"{info.path}/"):
+        if info.is_store and lies_in(paths.output.url, info.path):
             raise CorrsmoothError(f"the output lies inside the input store {info.path}")
     return files
 
@@ -108,9 +119,9 @@ def scan_all(reading: Reading, files: Sequence[FileInfo]) -> list[Scanned]:
 
 def part_key(part: Part, job: Job) -> str:
     """Changes whenever the values read from the file could."""
-    return codec.digest(
-        dataclasses.astuple(part.info), part.member, part.flipped, _reading_key(job)
-    )
+    place = [part.flipped, part.places, part.network and part.grid]
+    file = [part.path, part.info.size, part.info.version]
+    return codec.digest(file, part.member, place, _reading_key(job))
 
 
 def some(paths: Sequence[str]) -> str:
@@ -118,15 +129,13 @@ def some(paths: Sequence[str]) -> str:
 
 
 def _reading_key(job: Job) -> list[object]:
-    return [__version__, READER_VERSION, *(getattr(job, name) for name in Reading.model_fields)]
+    flags = (getattr(job, name) for name in Reading.model_fields)
+    return [__version__, READER_VERSION, *flags, *job.layer_names]
 
 
 def _load(job: Job, paths: OutputPaths) -> dict[str, Part]:
-    try:
-        kept = codec.unpack(paths.scratch.read(CATALOGUE))
-    except codec.ChecksumError:
-        return {}
-    if kept["key"] != _reading_key(job):
+    kept = codec.unpack(paths.scratch.read(CATALOGUE))
+    if kept is None or kept["key"] != _reading_key(job):
         return {}
     return {part.path: part for part in map(Part.from_json, kept["parts"])}
 

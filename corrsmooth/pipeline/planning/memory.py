@@ -40,9 +40,6 @@ class Needs:
 
     tiling: Tiling
     workers: int
-    tiles: int
-    tile_cells: int
-    segments: int
     memory_bytes: int  # of all processes together
     working_bytes: int  # the staged copy of the input
     result_bytes: int  # an update holds this twice until it is published
@@ -108,10 +105,12 @@ def needs(
     memory: int | None = None,
     time_chunk: int = 1,
     result_steps: int | None = None,
+    layers: int = 0,
 ) -> Needs:
     """What a run on this machine needs for a grid of `shape` with `steps` times."""
     resources = share_out(workers, memory)
     stored, variables = variables, full_length(variables, result_steps or steps, steps)
+    variables += room_for(layers)
     tiling = choose_tiling(
         shape,
         steps,
@@ -126,11 +125,8 @@ def needs(
     return Needs(
         tiling=tiling,
         workers=workers,
-        tiles=tiling.tiles,
-        tile_cells=tiling.tile_cells,
-        segments=tiling.segments(steps),
         memory_bytes=memory_needed(workers, held_bytes(tiling, steps, itemsize, variables)),
-        working_bytes=values,
+        working_bytes=values * (1 + layers),
         result_bytes=values // steps * (result_steps or steps) * stored,
     )
 
@@ -138,6 +134,11 @@ def needs(
 def full_length(variables: int, result_steps: int, steps: int) -> int:
     """How many variables of the input's length take the room of the result's."""
     return -(-variables * result_steps // steps)
+
+
+def room_for(layers: int) -> int:
+    """In variables: so many layers beside the values, and two copies of the one being read."""
+    return layers + 2 if layers else 0
 
 
 def held_bytes(tiling: Tiling, steps: int, itemsize: int, variables: int) -> int:

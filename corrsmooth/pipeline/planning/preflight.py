@@ -6,22 +6,24 @@ from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage import lock
 from corrsmooth.pipeline.storage.outputs import output_of
 from corrsmooth.pipeline.storage.paths import OutputPaths
+from corrsmooth.settings.addresses import is_web
 from corrsmooth.settings.job import Job
-from corrsmooth.settings.reading import Reading
 
 
 def preflight(job: Job) -> bool:
     """Find the mistakes that show without a server or a worker. False if there is nothing to do.
 
-    Of many new files only the first is opened. Nothing is written.
+    Of many new files only the first is opened. Nothing is written, so nothing is downloaded.
     """
     paths = OutputPaths.of(job)
     published = output_of(job).published()
     paths.check_work_folders()
     lock.refuse_if_held_here(paths.lock)
-    catalogue, reading = Catalogue.take(job, paths, look_twice=False), Reading.of(job)
+    if any(map(is_web, job.inputs)):
+        return True
+    catalogue, reading = Catalogue.take(job, paths, look_twice=False), job.reading
     if len(catalogue.new) > FEW_FILES:
         scan(min(catalogue.new, key=lambda info: info.modified), reading)
         return True
     parts = catalogue.parts(scan_all(reading, catalogue.new), updating=published is not None)
-    return not RunPlan.of(job, paths, assemble(parts, job), published).is_published()
+    return not RunPlan.of(job, paths, assemble(parts, job), published).is_current()

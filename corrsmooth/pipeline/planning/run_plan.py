@@ -2,21 +2,24 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from corrsmooth.engine import result
-from corrsmooth.engine.stages import Plan
+from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.archive import Archive
+from corrsmooth.io.archive import Archive, read_slab
 from corrsmooth.pipeline.planning.catalogue import part_key
-from corrsmooth.pipeline.planning.keys import STAGES, Keys
-from corrsmooth.pipeline.planning.memory import full_length
+from corrsmooth.pipeline.planning.extras import Planned, plan_smoothing
+from corrsmooth.pipeline.planning.keys import Keys
+from corrsmooth.pipeline.planning.memory import full_length, room_for
 from corrsmooth.pipeline.planning.sizing import Sizing
 from corrsmooth.pipeline.planning.source import check_source
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
 from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.grid import Grid
+from corrsmooth.pipeline.storage.layers import Layer, home_of
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.paths import OutputPaths
@@ -24,7 +27,15 @@ from corrsmooth.pipeline.storage.tiling import Tiling
 from corrsmooth.pipeline.storage.working_copy import WorkingCopy, fingerprint, step_identities
 from corrsmooth.settings.job import Job
 from corrsmooth.settings.reading import Reading
-from corrsmooth.settings.smoothing import Settings
+from corrsmooth.settings.stages import FIT, NAMES
+
+
+class Copy(NamedTuple):
+    """A working copy, and what it is staged from."""
+
+    working_copy: WorkingCopy
+    archive: Archive
+    reading: Reading
 
 
 @dataclass(frozen=True)
@@ -35,7 +46,7 @@ class RunPlan:
     paths: OutputPaths
     archive: Archive
     published: Published | None
-    smoothing: Plan
+    planned: Planned
     curves: tuple[str, ...]
     same_series: bool = True  # as the published result's
 
@@ -45,8 +56,13 @@ class RunPlan:
     ) -> "RunPlan":
         """Raises `CorrsmoothError` if the input suits neither the settings nor the last result."""
         change = check_source(job, archive, published)
-        plan = Plan.for_data(archive.time, archive.time_dim, Settings.of(job))
-        return cls(job, paths, archive, published, plan, _curves(job, plan), change.same_series)
+        planned = plan_smoothing(job, archive)
+        curves = _curves(job, planned.plan)
+        return cls(job, paths, archive, published, planned, curves, change.same_series)
+
+    @property
+    def smoothing(self) -> Plan:
+        return self.planned.plan
 
     @cached_property
     def identities(self) -> np.ndarray:
@@ -55,24 +71,36 @@ class RunPlan:
 
     @cached_property
     def previous(self) -> Published | None:
-        """The published result, if its series are the same as this run's."""
+        """The published result, if its series are this run's, and its bandwidths are not lost."""
         published = self.published
-        if published and self.same_series and published.output.is_whole(published):
+        if not (published and self.same_series):
+            return None
+        bandwidths = published.unless_damaged(published.bandwidths)
+        if bandwidths is not None and (np.isfinite(bandwidths).any() or published.is_whole()):
             return published
+        notice(f"{published.output} is damaged, and its bandwidths are lost")
         return None
 
     @cached_property
     def keys(self) -> Keys:
         held = self.previous if self.job.hold_bandwidth else None
         selection = held.provenance["selection"] if held else None
-        return Keys(fingerprint(self.identities), self.smoothing.settings, self.curves, selection)
+        source = fingerprint(self.identities)
+        if shared := [x.values for x in self.smoothing.covariates if x.values is not None]:
+            source = digest(source, fingerprint(np.concatenate(shared).view(np.uint64)))
+        return Keys(source, self.smoothing.settings, self.curves, selection)
+
+    def is_current(self) -> bool:
+        """Whether the published result was made from this input, with these settings."""
+        return self.published is not None and self.published.provenance["key"] == self.keys.of(FIT)
 
     def is_published(self) -> bool:
+        """Whether it is also whole."""
         published = self.published
-        if published is None or published.provenance["key"] != self.keys.of("fit"):
+        if published is None or not self.is_current():
             return False
-        if not published.output.is_whole(published):
-            notice(f"chunks of {published.output} are lost or cut short, so it is written again")
+        if not published.is_whole(read_all=self.job.replace):
+            notice(f"parts of {published.output} are lost or damaged, so it is written again")
             return False
         return True
 
@@ -80,7 +108,9 @@ class RunPlan:
     def sizing(self) -> Sizing:
         variables = full_length(len(self.curves), self.smoothing.result_steps, self.archive.steps)
         averaged = self.smoothing.result_steps < self.archive.steps
-        return Sizing(self.job, self.archive, variables, averaged, self.paths.scratch)
+        variables += room_for(len(self.planned.layers))
+        itemsize = self.planned.itemsize(self.archive)
+        return Sizing(self.job, self.archive, variables, itemsize, averaged, self.paths.scratch)
 
     @property
     def tiling(self) -> Tiling:
@@ -91,9 +121,32 @@ class RunPlan:
         return WorkingCopy.of(self.paths.scratch, self.tiling, self.archive.dtype, self.identities)
 
     @cached_property
+    def layers(self) -> tuple[Layer, ...]:
+        """Those of `planned`, as a worker loads them."""
+        return tuple(
+            WorkingCopy.of(
+                home_of(self.paths.scratch, name), self.tiling, each.dtype, self.identities
+            )
+            if each.shape
+            else read_slab(each, self.job.reading.of_layer(name))[:, 0]
+            for name, each in self.planned.layers
+        )
+
+    @cached_property
+    def copies(self) -> list[Copy]:
+        """All that is staged: the values, and then the layers that differ by cell."""
+        layers = {
+            name: Copy(layer, archive, self.job.reading.of_layer(name))
+            for (name, archive), layer in zip(self.planned.layers, self.layers, strict=True)
+            if isinstance(layer, WorkingCopy)
+        }
+        return [Copy(self.working_copy, self.archive, self.job.reading), *layers.values()]
+
+    @cached_property
     def layout(self) -> CurveLayout:
         archive = self.archive
-        unpacked = all(part.packed for part in archive.parts) and not self.smoothing.intervals
+        averaged = self.smoothing.result_intervals
+        unpacked = all(part.packed for part in archive.parts) and not averaged
         single = all(part.packed or part.dtype == "float32" for part in archive.parts)
         dtype = np.dtype(np.float32) if single else archive.dtype
         time_axis = archive.dims.index(archive.time_dim)
@@ -102,12 +155,12 @@ class RunPlan:
     @cached_property
     def grid(self) -> Grid:
         first = self.archive.parts[0]
-        return Grid(self.paths.scratch, first, part_key(first, self.job), Reading.of(self.job))
+        return Grid(self.paths.scratch, first, part_key(first, self.job), self.job.reading)
 
     @cached_property
     def checkpoints(self) -> Checkpoints:
         tiles = self.tiling.tile_shape
-        names = {stage: f"{stage}-{digest(self.keys.of(stage), tiles)}" for stage in STAGES}
+        names = {stage: f"{stage}-{digest(self.keys.of(stage), tiles)}" for stage in NAMES}
         return Checkpoints(self.paths.scratch, names)
 
 
@@ -118,6 +171,7 @@ MADE_WITH = {
     "change": "--baseline",
     "seasonal": "--evolving-season",
     "anomaly": "--anomaly",
+    "explained": "--covariate or --shifts",
 }
 
 

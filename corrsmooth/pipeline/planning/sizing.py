@@ -26,6 +26,7 @@ class Sizing:
     job: Job
     archive: Archive
     variables: int  # of the input's length
+    itemsize: int
     averaged: bool  # whether the result is shorter
     scratch: Folder
 
@@ -36,7 +37,7 @@ class Sizing:
         fresh = choose_tiling(
             archive.shape,
             archive.steps,
-            archive.dtype.itemsize,
+            self.itemsize,
             data_bytes=int(allowed * (1 - ROOM_TO_GROW)),
             variables=self.variables,
             tile_cells=self.job.tile_cells,
@@ -72,4 +73,4 @@ class Sizing:
         )
 
     def _held_bytes(self, tiling: Tiling) -> int:
-        return held_bytes(tiling, self.archive.steps, self.archive.dtype.itemsize, self.variables)
+        return held_bytes(tiling, self.archive.steps, self.itemsize, self.variables)

@@ -5,13 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.archive import READER_VERSION, Archive, canonical_units
-from corrsmooth.io.intervals import COUNT, ROUNDING
-from corrsmooth.io.times import show_time
-from corrsmooth.pipeline.planning.corrections import are_redated, are_regrouped, kind_of
+from corrsmooth.io.archive.assembly import Archive
+from corrsmooth.io.archive.parts import STATION
+from corrsmooth.io.archive.scanning import READER_VERSION
+from corrsmooth.io.corrections import Correction
+from corrsmooth.io.meanings import canonical_units
+from corrsmooth.pipeline.planning.corrections import (
+    are_redated,
+    are_regrouped,
+    corrections_since,
+    kind_of,
+)
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Source
 from corrsmooth.settings.job import Job
+from corrsmooth.timeaxis.intervals import COUNT, ROUNDING, as_binned
+from corrsmooth.timeaxis.times import show_time
 
 
 def describe_source(archive: Archive) -> Source:
@@ -40,6 +49,7 @@ class Change:
     misfit: str | None = None
     corrections: tuple[str, ...] = ()  # differences that come from a corrected reading
     same_series: bool = True  # whether the bandwidths still compare, series by series
+    new_stations: int = 0
 
 
 def source_change(archive: Archive, published: Published) -> Change:
@@ -55,22 +65,33 @@ def source_change(archive: Archive, published: Published) -> Change:
         if new["grid"].get(name, was) != was
         and not first.has_coordinate(name, result[name].variable)
     ]
-    corrections = []
+    corrections = [each.words for each in corrections_since(archive, old, "values")]
+    new_stations = 0
     resized = list(old["sizes"].items()) != list(new["sizes"].items())
     if regrouped := (resized or bool(moved)) and are_regrouped(archive, old, moved):
         corrections.append(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
+    elif STATION in result and set(result[STATION].values) < set(first.network or first.stations):
+        new_stations = archive.cells - result[STATION].size
     elif resized:
         return _misfit(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
     elif moved:
         return _misfit(f"its grid has other {moved[0]} values")
+    renamed = bool(corrections_since(archive, old, "names"))
+    if renamed and old["variable"] != new["variable"]:
+        corrections.append(f"its variable was {old['variable']!r} and is now {new['variable']!r}")
     if canonical_units(old["units"]) != canonical_units(new["units"]):
-        return _misfit(f"its units were {old['units']!r} and are now {new['units']!r}")
+        corrections.append(f"its units were {old['units']!r} and are now {new['units']!r}")
+        if not renamed:
+            return _misfit(corrections[-1])
     lost, kinds = _lost(times, archive.time.values), (kind_of(times), kind_of(archive.time.values))
     if {bounds, COUNT} <= result.variables.keys() and kinds[0] == kinds[1]:
-        lost = _lost_within(result[bounds].values, result[COUNT].values, archive.time.values)
-    if lost.size and are_redated(archive, old, times):
+        binned = as_binned(archive.time[archive.time_dim].variable, archive.time_dim)
+        lost = _lost_within(result[bounds].values, result[COUNT].values, binned)
+    if redated := bool(lost.size) and are_redated(archive, old, times):
         corrections.append(
-            f"its times began at {old['first_time']} and now begin at {new['first_time']}"
+            f"its times ended at {old['last_time']} and now end at {new['last_time']}"
+            if old["first_time"] == new["first_time"]
+            else f"its times began at {old['first_time']} and now begin at {new['first_time']}"
         )
     elif kinds[0] != kinds[1]:
         return _misfit("its times were {} and are now {}".format(*kinds))
@@ -79,16 +100,31 @@ def source_change(archive: Archive, published: Published) -> Change:
             f"it shrank: {lost.size:,} of the result's {old['steps']:,} time steps "
             f"{'is' if lost.size == 1 else 'are'} gone, from {show_time(lost[0])} on"
         )
-    return Change(None, tuple(corrections), not regrouped and kinds[0] == kinds[1])
+    rescaled = redated and Correction.TIMES in corrections_since(archive, old, "times")
+    same_series = not (regrouped or new_stations or rescaled) and kinds[0] == kinds[1]
+    return Change(None, tuple(corrections), same_series, new_stations)
 
 
 def _misfit(found: str) -> Change:
     return Change(found, same_series=False)
 
 
+def _change_since(archive: Archive, published: Published) -> Change:
+    """The coordinates of a damaged result prove nothing, so what it recorded has to do."""
+    change = published.unless_damaged(lambda: source_change(archive, published))
+    if change and (not change.misfit or published.is_whole()):
+        return change
+    old, new = published.provenance["source"], describe_source(archive)
+    if (old["sizes"], old["grid"], old["units"]) != (new["sizes"], new["grid"], new["units"]):
+        return change or _misfit("its grid or its units have changed")
+    if new["steps"] < old["steps"] or new["first_time"] != old["first_time"]:
+        return change or _misfit("it shrank, or begins at another time")
+    return Change()
+
+
 def check_source(job: Job, archive: Archive, published: Published | None) -> Change:
     """Refuse an input that does not fit the published result, and announce a corrected reading."""
-    change = source_change(archive, published) if published else Change()
+    change = _change_since(archive, published) if published else Change()
     if published and change.misfit and not job.replace:
         raise CorrsmoothError(
             f"the input no longer fits {published.output}, which is kept: {change.misfit}. "
@@ -99,6 +135,8 @@ def check_source(job: Job, archive: Archive, published: Published | None) -> Cha
             "the last result came from an earlier corrsmooth, which read this input otherwise: "
             + ", and ".join(change.corrections)
         )
+    if change.new_stations:
+        notice(f"the input has {change.new_stations:,} more station(s) than the last result")
     return change
 
 

@@ -17,10 +17,7 @@ class Checkpoints:
 
     def read(self, stage: str, tile: int) -> dict[str, Any] | None:
         """None if the checkpoint is absent or damaged."""
-        try:
-            return codec.unpack(self._folder(stage).read(str(tile)))
-        except codec.ChecksumError:
-            return None
+        return codec.unpack(self._folder(stage).read(str(tile)))
 
     def write(self, stage: str, tile: int, checkpoint: dict[str, Any]) -> None:
         self._folder(stage).write(str(tile), *codec.pack(checkpoint))

@@ -11,10 +11,12 @@ import msgpack
 import numpy as np
 from numcodecs import blosc
 
+from corrsmooth.core.groups import objects
+
 # On smooth curves, lz4 after a byte shuffle is twice as fast as zarr's default, and smaller.
 COMPRESSOR, LEVEL = "lz4", 5
 CHECKSUM_BYTES = 4
-ARRAY, SCALAR, TUPLE, NAMED_TUPLE = 1, 2, 3, 4  # msgpack extension codes
+ARRAY, SCALAR, TUPLE, NAMED_TUPLE, OBJECTS = 1, 2, 3, 4, 5  # msgpack extension codes
 
 
 class ChecksumError(Exception):
@@ -40,6 +42,13 @@ def unseal(stored: bytes | None) -> bytes:
     return content
 
 
+def is_sealed(stored: bytes | None) -> bool:
+    try:
+        return bool(unseal(stored))
+    except ChecksumError:
+        return False
+
+
 def compress(values: np.ndarray, compressor: str = COMPRESSOR, level: int = LEVEL) -> bytes:
     values = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
     return blosc.compress(values, compressor.encode(), level, blosc.SHUFFLE)
@@ -55,7 +64,11 @@ def pack(content: Any) -> tuple[bytes, bytes]:
 
 
 def unpack(stored: bytes | None) -> Any:
-    return _unpack(unseal(stored))
+    """What was packed, or None if it is absent or damaged."""
+    try:
+        return _unpack(unseal(stored))
+    except ChecksumError:
+        return None
 
 
 def _pack(content: Any) -> bytes:
@@ -67,7 +80,9 @@ def _unpack(content: bytes) -> Any:
 
 
 def _extend(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+    if isinstance(value, np.ndarray) and value.dtype.hasobject:
+        return msgpack.ExtType(OBJECTS, _pack(value.tolist()))
+    if isinstance(value, np.ndarray):
         return msgpack.ExtType(
             ARRAY, msgpack.packb((value.dtype.str, value.shape, value.tobytes()))
         )
@@ -86,6 +101,8 @@ def _extend(value: Any) -> Any:
 def _restore(code: int, content: bytes) -> Any:
     if code == TUPLE:
         return tuple(_unpack(content))
+    if code == OBJECTS:
+        return objects(_unpack(content))
     if code == NAMED_TUPLE:
         module, name, *fields = _unpack(content)
         return _named_tuple(module, name)._make(fields)

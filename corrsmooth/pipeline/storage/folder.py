@@ -8,7 +8,7 @@ import shutil
 import time
 import uuid
 from collections import deque
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -59,7 +59,8 @@ class Folder:
     def read(self, name: str) -> bytes | None:
         """A file's content, or None if it is absent."""
         try:
-            return self.fs.cat_file(self.path(name))
+            with self._naming_refusals("read"):
+                return self.fs.cat_file(self.path(name))
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -86,7 +87,8 @@ class Folder:
         """Replace a file with the given buffers. A `durable` file outlasts a power cut."""
         path = self.path(name)
         if not self.local:
-            self.fs.pipe_file(path, b"".join(pieces))
+            with self._naming_refusals("write"):
+                self.fs.pipe_file(path, b"".join(pieces))
             return
         os.makedirs(os.path.dirname(path), exist_ok=True)
         unfinished = f"{path}.{uuid.uuid4().hex[:8]}{UNFINISHED}"
@@ -159,10 +161,14 @@ class Folder:
 
     def sizes(self) -> dict[str, int]:
         """The size of every file below this folder, by name."""
+        return {name: entry["size"] for name, entry in self.entries().items()}
+
+    def entries(self) -> dict[str, dict[str, Any]]:
+        """What fsspec says of every file below this folder, by name."""
         root = self.fs._strip_protocol(self.url).rstrip("/") + "/"
         found = self.fs.find(root, detail=True)
         return {
-            path.removeprefix(root): entry["size"]
+            path.removeprefix(root): entry
             for path, entry in found.items()
             if path.startswith(root) and not path.endswith("/")
         }
@@ -170,7 +176,8 @@ class Folder:
     def children(self) -> list[str]:
         """The names directly in this folder."""
         try:
-            paths = os.listdir(self.url) if self.local else self.fs.ls(self.url, detail=False)
+            with self._naming_refusals("list"):
+                paths = os.listdir(self.url) if self.local else self.fs.ls(self.url, detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
         own = self.fs._strip_protocol(self.url).rstrip("/")
@@ -196,6 +203,19 @@ class Folder:
             shutil.rmtree(self.url, onerror=_unless_gone)
         else:
             self.delete(self.sizes())
+
+    @contextlib.contextmanager
+    def _naming_refusals(self, verb: str) -> Iterator[None]:
+        """S3 says only "Forbidden"."""
+        try:
+            yield
+        except PermissionError as error:
+            if self.local:
+                raise
+            cause = str(error)
+            if getattr(self.fs, "anon", False):
+                cause = "FSSPEC_S3_ANON holds for the output too; unset it, and pass --anonymous"
+            raise PermissionError(f"no permission to {verb} {self.url}: {cause}") from None
 
 
 def _create_object(fs: Any, path: str, content: bytes) -> None:

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from corrsmooth.engine import result
-from corrsmooth.io.archive import Part, attribution, describe
+from corrsmooth.io.archive.parts import Part, attribution, describe
+from corrsmooth.io.geography import area_weights
 from corrsmooth.pipeline.storage import codec, layout
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.settings.reading import Reading
@@ -25,6 +27,13 @@ class Grid:
         """The coordinates, with the variable's attributes."""
         return layout.unrender(self._kept()["files"])
 
+    def areas(self) -> np.ndarray:
+        """The weight of each cell of the flattened grid in a mean."""
+        part, cells = self.part, np.empty(self.part.shape, bool)
+        coords = self.read().coords.items()
+        own = {name: each.variable for name, each in coords if set(each.dims) <= {*part.space_dims}}
+        return area_weights(xr.DataArray(cells, own, part.space_dims))
+
     def attribution(self) -> dict[str, str]:
         return self._kept()["attribution"]
 
@@ -33,10 +42,7 @@ class Grid:
         result.check_names(names, {*self.read().coords, *self.part.dims})
 
     def _kept(self) -> dict[str, Any]:
-        try:
-            kept = codec.unpack(self.scratch.read(GRID))
-        except codec.ChecksumError:
-            kept = {}
+        kept = codec.unpack(self.scratch.read(GRID)) or {}
         if kept.get("key") != self.key or "attribution" not in kept:
             empty = describe(self.part, self.reading)
             grid = xr.Dataset(coords=empty.coords, attrs=empty[self.part.name].attrs)

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,6 +114,18 @@ def unrender(files: Mapping[str, bytes]) -> xr.Dataset:
     """The dataset that `render` was given."""
     buffers: dict[str, Any] = {name: cpu.Buffer.from_bytes(file) for name, file in files.items()}
     return open_store(MemoryStore(buffers)).load().drop_encoding()
+
+
+def open_rendered(
+    files: Mapping[str, bytes], chunks: Collection[str], read: Callable[[str], bytes]
+) -> xr.Dataset:
+    """Lazily: the dataset that `render` was given, with the `chunks` that its placeholders lack."""
+
+    class Buffers(dict[str, Any]):
+        def __missing__(self, name: str) -> Any:
+            return cpu.Buffer.from_bytes(read(name) if name in chunks else files[name])
+
+    return open_store(MemoryStore(Buffers()))
 
 
 def open_store(store: Any, engine: str = "zarr", **options: Any) -> xr.Dataset:

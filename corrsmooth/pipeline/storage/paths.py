@@ -1,16 +1,15 @@
 """The paths that belong to an output, and the proof that they are ours to write."""
 
-import json
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.inputs import WORK_MARKER
 from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.folder import UNFINISHED, Folder
 from corrsmooth.settings.job import Job, is_url
 
-WORK_MARKER = "corrsmooth-work.json"
 WORK_VERSION = 1
 SIGNATURE = b"corrsmooth"  # stands near the top of the report and of the status file
 SIGNATURE_BYTES = 2048
@@ -84,9 +83,7 @@ class OutputPaths:
         note = "Working data of corrsmooth. Safe to delete between runs."
         for folder in {self.work, self.scratch}:
             if not folder.read_json(WORK_MARKER):
-                folder.write(
-                    WORK_MARKER, json.dumps({"version": WORK_VERSION, "note": note}).encode()
-                )
+                folder.write_json(WORK_MARKER, {"version": WORK_VERSION, "note": note})
 
     def write_beside(self, name: str, content: bytes) -> None:
         """Write the report or the status file, but not over a file that somebody else made."""

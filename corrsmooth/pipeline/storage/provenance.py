@@ -27,25 +27,55 @@ class RateSummary(TypedDict):
     """The linear rates of the series that have a curve."""
 
     units: str
+    span: NotRequired[float]  # of the record, in their unit of time
     quantiles: dict[str, float]
     level: float
-    margin: float | None  # the median half-width of their intervals
+    margin: float | None  # the median half-width of their intervals; in per cent if logarithmic
     significant: int
+    significant_area: NotRequired[float]  # as a share, on a latitude-longitude grid
+    logarithmic: NotRequired[bool]  # whether they are rates of the data's logarithm
+
+
+class MeanRate(TypedDict):
+    """The linear rate of the mean of all series, in the units and at the level of the others."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+class Term(TypedDict):
+    """A shift or an effect, as the report shows it: for many series, their median."""
+
+    name: str  # the covariate's, or the shift's time
+    units: str
+    series: int  # that have an estimate; with none, the numbers are None
+    value: float | None
+    lower: float | None
+    upper: float | None
+    lag: float | None  # in the bandwidth's units
 
 
 class Summary(TypedDict):
-    """The result in a few numbers."""
+    """The result in a few numbers. On a latitude-longitude grid, quantiles are by area."""
 
+    mean_rate: NotRequired[MeanRate]  # if the series were pooled
     series: int
     smoothed: int
     status: dict[str, int]
     failed_share: float
     significant_change: int
     bandwidth_units: str
+    days_in_year: NotRequired[float]
     bandwidth: dict[str, float]  # quantiles, by name
     lag1_autocorrelation: dict[str, float]
     bandwidth_drift: float | None
     rate: NotRequired[RateSummary]  # absent from a result of release 0.1.0
+    months: NotRequired[str]  # in words, if the result is of one season
+    suggest_pool: NotRequired[bool]
+    shifts: NotRequired[list[Term]]
+    effects: NotRequired[list[Term]]
+    remarks: NotRequired[list[list[str]]]  # those two and the like, each as a label and its text
 
 
 class SelectionKey(TypedDict):

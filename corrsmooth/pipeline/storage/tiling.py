@@ -8,6 +8,11 @@ A *segment* is a stretch of time, and a *strip* a row of tiles; one segment of o
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+# Each batch of tiles gives back one outcome, which in pooling takes up to 10 MB.
+MOST_BATCHES = 16
+
 
 @dataclass(frozen=True)
 class Tiling:
@@ -34,16 +39,15 @@ class Tiling:
     def strips(self) -> int:
         return -(-self.tiles // self.strip_tiles)
 
-    def segments(self, steps: int) -> int:
-        return -(-steps // self.segment_steps)
-
     def position(self, tile: int) -> tuple[int, ...]:
         """A tile's place among the tiles, along each dimension of the grid."""
-        place: list[int] = []
-        for count in reversed(self.tile_counts):
-            tile, index = divmod(tile, count)
-            place.insert(0, index)
-        return tuple(place)
+        return tuple(map(int, np.unravel_index(tile, self.tile_counts)))
+
+    @property
+    def batches(self) -> list[range]:
+        """The tiles, dealt out for a step whose outcomes are added up."""
+        firsts = range(min(self.tiles, MOST_BATCHES))
+        return [range(first, self.tiles, MOST_BATCHES) for first in firsts]
 
     def cells(self, tile: int) -> slice:
         """A tile's cells, counted through the flattened grid."""

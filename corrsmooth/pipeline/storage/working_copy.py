@@ -179,11 +179,9 @@ class WorkingCopy:
         current = set(self.segments)
         for name in sorted(present):
             segment, _, end = name.partition(".")
-            if end == IDENTITIES and segment not in current:
-                try:
-                    yield segment, codec.unpack(self.folder.read(name))
-                except codec.ChecksumError:
-                    continue
+            is_replaced = end == IDENTITIES and segment not in current
+            if is_replaced and (identities := codec.unpack(self.folder.read(name))) is not None:
+                yield segment, identities
 
 
 def step_identities(archive: Archive, part_keys: Sequence[str]) -> np.ndarray:

@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.grids.steps import LEAD
 from corrsmooth.io.grids.stored import Box, Contents, CorruptFile, Stored, Variables
 from corrsmooth.io.inputs import FileInfo
 
@@ -48,6 +49,7 @@ class _Header:
 
     span: Span
     place: tuple[Any, ...]
+    valid: int  # seconds since 1970
     lead: int  # seconds from the start of its forecast
     version: str  # ECMWF's expver, of which the lowest is final
     period: tuple[float, int] | None  # of a mean over a day or more, in seconds since 1970
@@ -158,7 +160,7 @@ def _header(message: Any, span: Span) -> _Header:
         first = start + (valid - start) * message["startStep:int"] / last
         period = (first, valid) if valid - first >= DAY else None
     place = tuple(map(message.get, PLACING))
-    return _Header(span, place, valid - start, str(message.get("expver")), period)
+    return _Header(span, place, valid, valid - start, str(message.get("expver")), period)
 
 
 def _variables(index: _Index, headers: list[_Header], name: str) -> Variables:
@@ -177,6 +179,9 @@ def _variables(index: _Index, headers: list[_Header], name: str) -> Variables:
         else:
             coordinate = xr.Variable(dims, variable.data, variable.attributes)
             variables["time" if key == "valid_time" else key] = Stored.of(coordinate)
+    time, leads = variables["time"], {header.valid: header.lead for header in headers}
+    seconds = np.vectorize(leads.__getitem__)(time.read())
+    variables[LEAD] = Stored.of(xr.Variable(time.dims, seconds, {"units": "seconds"}))
     if starts := {header.period[1]: header.period[0] for header in headers if header.period}:
         bounds = [(starts.get(end, end), end) for end in variables["time"].read().ravel()]
         variables["time_bounds"] = Stored.of(xr.Variable(("time", "bounds"), np.array(bounds)))

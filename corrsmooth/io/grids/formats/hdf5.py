@@ -10,7 +10,6 @@ from xarray.backends.locks import HDF5_LOCK  # HDF5 is not thread-safe; xarray h
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.stored import Box, Contents, Stored, Variables, nested_scopes
-from corrsmooth.io.inputs import is_remote
 
 
 @contextmanager
@@ -44,8 +43,8 @@ def _open_dataset(path: str, file: IO[bytes]) -> AbstractContextManager[Any]:
 
     if isinstance(file, io.BytesIO):
         return netCDF4.Dataset("in-memory.nc", memory=file.getvalue())
-    if not is_remote(path):
-        return netCDF4.Dataset(path)
+    if isinstance(file, io.BufferedReader):  # on this machine
+        return netCDF4.Dataset(file.name)
     try:
         import h5netcdf.legacyapi
         import h5py  # noqa: F401

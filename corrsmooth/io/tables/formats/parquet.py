@@ -1,6 +1,7 @@
 """Parquet, through pandas. Its columns are written out as text, so that one reader serves all."""
 
 import io
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from corrsmooth.io.tables.names import unit_in
 from corrsmooth.io.tables.table import Column, Table
 
 PARQUET = b"PAR1"
+UNPACKED = "bytes once unpacked"
+# Rows at a time. Text that is stored as shared prefixes can be measured only by expanding it.
+BATCH_ROWS, PREFIXED_BATCH_ROWS = 1 << 16, 1 << 8
 
 
 def is_parquet(content: bytes) -> bool:
@@ -48,13 +52,54 @@ def _frame(content: bytes) -> pd.DataFrame:
     try:
         found = pyarrow.parquet.read_metadata(io.BytesIO(content))
         size = sum(found.row_group(at).total_byte_size for at in range(found.num_row_groups))
-        limits.require_at_most(limits.MAX_BYTES, size, "bytes once unpacked")
+        limits.require_at_most(limits.MAX_BYTES, size, UNPACKED)
         limits.require_at_most(limits.MAX_ROWS, found.num_rows, "rows")
         limits.require_at_most(limits.MAX_COLUMNS, found.num_columns, "columns")
         limits.require_at_most(limits.MAX_CELLS, found.num_rows * found.num_columns, "cells")
+        _check_expanded_size(content, found)
         return pd.read_parquet(pyarrow.BufferReader(content), engine="pyarrow")
+    except (MemoryError, pyarrow.ArrowCapacityError):
+        raise CorrsmoothError("it is too large to unpack in memory; cut it down") from None
     except (pyarrow.ArrowException, OSError) as error:
         raise CorrsmoothError(f"it is damaged or cut short ({error}); fetch it again") from None
+
+
+def _check_expanded_size(content: bytes, metadata: Any) -> None:
+    """The stated sizes count a dictionary's text once, however many rows have it."""
+    import pyarrow.parquet
+
+    groups = [metadata.row_group(at) for at in range(metadata.num_row_groups)]
+    chunks = [[group.column(at) for group in groups] for at in range(metadata.num_columns)]
+    counts = [sum(chunk.num_values for chunk in own) for own in chunks]  # with those in lists
+    limits.require_at_most(limits.MAX_CELLS, sum(counts), "cells")
+    size = 0
+    for at, own in enumerate(chunks):
+        column = metadata.schema.column(at)
+        if column.physical_type == "FIXED_LEN_BYTE_ARRAY":
+            size += column.length * counts[at]
+        elif column.physical_type == "BYTE_ARRAY":
+            is_delta = any("DELTA" in name for chunk in own for name in chunk.encodings)
+            file = pyarrow.parquet.ParquetFile(
+                pyarrow.BufferReader(content), read_dictionary=[] if is_delta else [column.path]
+            )
+            rows = PREFIXED_BATCH_ROWS if is_delta else BATCH_ROWS
+            for batch in file.iter_batches(rows, columns=[column.path]):
+                size += sum(map(_text_bytes, batch.columns))
+                limits.require_at_most(limits.MAX_BYTES, size, UNPACKED)
+        limits.require_at_most(limits.MAX_BYTES, size, UNPACKED)
+
+
+def _text_bytes(array: Any) -> int:
+    """What an Arrow array would take with its dictionaries written out."""
+    import pyarrow
+    import pyarrow.compute
+
+    if isinstance(array, pyarrow.DictionaryArray):
+        lengths = pyarrow.compute.binary_length(array.dictionary).take(array.indices)
+        return pyarrow.compute.sum(lengths).as_py() or 0
+    if isinstance(array, pyarrow.StructArray):
+        return sum(map(_text_bytes, array.flatten()))
+    return _text_bytes(array.values) if pyarrow.types.is_nested(array.type) else array.nbytes
 
 
 def _cells(values: pd.Series) -> Cells:

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.inputs import FileInfo
+from corrsmooth.io.remote import open_bytes
 from corrsmooth.io.tables import limits
 
 ZIP = b"PK\x03\x04"
@@ -23,10 +25,10 @@ DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
-def load(path: str) -> bytes:
-    """The content of a file or an fsspec URL, decompressed."""
+def load(info: FileInfo) -> bytes:
+    """The content of a file, decompressed."""
     try:
-        with _open(path) as file:
+        with open_bytes(info, in_parts=False) as file:
             content = _read(file)
     except FileNotFoundError:
         raise CorrsmoothError("there is no such file") from None
@@ -46,15 +48,6 @@ def load(path: str) -> bytes:
 def is_workbook(content: bytes) -> bool:
     """Whether what `load` gave is a workbook: it leaves no other zip file packed."""
     return content.startswith((ZIP, OLD_EXCEL))
-
-
-def _open(path: str) -> IO[bytes]:
-    if "://" not in path:
-        return open(path, "rb")  # fsspec would take brackets in a name for a pattern
-    import fsspec
-
-    filesystem, inner_path = fsspec.url_to_fs(path)
-    return filesystem.open(inner_path, "rb")
 
 
 def _read(file: IO[bytes]) -> bytes:

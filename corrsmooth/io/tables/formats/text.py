@@ -10,7 +10,6 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import limits
 from corrsmooth.io.tables.cells import Cells, positions
 
-SAMPLE_BYTES = 65536
 CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 MARKUP = re.compile(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{]?\s*\"[^\"]*\"\s*:)", re.I)
 
@@ -27,7 +26,7 @@ NOT_PLAIN = re.compile(f"[{''.join(map(chr, PLAIN_CHARACTERS))}]+")
 def read_lines(content: bytes, encoding: str | None) -> tuple[Cells, str]:
     """The lines of a text file, and its encoding."""
     encoding = encoding or charsets.marked_encoding(content)
-    start = content[:SAMPLE_BYTES]
+    start = content[: charsets.SAMPLE_BYTES]
     if not encoding and len(CONTROL_BYTES.findall(start)) > len(start) / 100:
         raise CorrsmoothError("it is neither text nor a workbook; save the table as CSV or .xlsx")
     try:
@@ -41,7 +40,7 @@ def read_lines(content: bytes, encoding: str | None) -> tuple[Cells, str]:
             f"it is not {encoding} text ({error}); name its encoding with --encoding"
         ) from None
     content = _plain_bytes(content)
-    if MARKUP.match(content[:SAMPLE_BYTES].decode(errors="ignore")):
+    if MARKUP.match(content[: charsets.SAMPLE_BYTES].decode(errors="ignore")):
         raise CorrsmoothError("it holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
     if b"\r" in content:
         content = _with_newlines(content)

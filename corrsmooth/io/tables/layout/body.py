@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import limits, shapes
 from corrsmooth.io.tables.formats.sheet import Sheet
 from corrsmooth.io.tables.layout.header import Header, find_header
@@ -15,6 +16,7 @@ from corrsmooth.io.tables.shapes import DATE, EMPTY, NUMBER, NUMERIC, TEXT
 from corrsmooth.io.tables.table import Column, Table, shorten
 
 MOST_ROWS_OF_DETAILS = 3  # a station's position or period, set out above the real header
+MOST_ROWS_OF_SMALL_TABLE = 100  # such as a station's history, with other columns than the data
 MOST_TITLE_ROWS = 1000
 FEWEST_NUMBERED_COLUMNS = 5
 
@@ -33,7 +35,8 @@ def find_table(sheet: Sheet) -> Table:
     sure = _without_footer(_without_preamble(sure, sheet, kinds, usual), kinds, usual)
     if not sure.size:
         raise CorrsmoothError("it has no rows of data; name the table's lines with --lines")
-    header = find_header(sheet, sure, usual.kinds[: usual.length])
+    own = RowPattern.of(kinds.from_row(sure[0], sure[-1] + 1))  # without other tables' columns
+    header = find_header(sheet, sure, own.kinds[: usual.length])
     body, breaks = _body(sheet, kinds, usual, range(sure[0], sure[-1] + 1), header)
     _check_left_out(sheet, kinds, usual, body, header)
     _check_lengths(sheet, kinds, usual, body, header)
@@ -66,15 +69,35 @@ def _without_preamble(
     sure: np.ndarray, sheet: Sheet, kinds: RowKinds, usual: RowPattern
 ) -> np.ndarray:
     """Drop the leading rows that have numbers but belong to the title or the header."""
-    for count, (row, after) in enumerate(pairwise(sure[: MOST_ROWS_OF_DETAILS + 1]), 1):
-        between = [index for index in range(row + 1, after) if _is_names(kinds[index], usual)]
+    most = max(MOST_ROWS_OF_DETAILS, min(MOST_ROWS_OF_SMALL_TABLE, len(sure) // 4))
+    for count, (row, after) in enumerate(pairwise(sure[: most + 1]), 1):
+        # A wider table above adds its own columns of numbers to the usual ones.
+        patterns = (usual, replace(usual, kinds=kinds[after]))
+        between = [
+            i for i in range(row + 1, after) if any(_is_names(kinds[i], x) for x in patterns)
+        ]
         if any(sheet.row(index) not in sheet.rows(row) for index in between):
-            if kinds[row] == kinds[after]:
+            if count > MOST_ROWS_OF_DETAILS:
+                is_alike = {kinds[i] for i in sure[:count]} & {
+                    kinds[i] for i in sure[count:][:most]
+                }
+                if is_alike and not _names_other_columns(sheet.row(between[-1]), sheet.rows(row)):
+                    break
+                corrected(Correction.NAMES)
+                notice(f"{count} rows above the header were left out: {_quote(sheet, sure[0])}")
+            elif kinds[row] == kinds[after]:
                 notice(f"{_quote(sheet, row)} stands above the header, and was left out")
             return _without_preamble(sure[count:], sheet, kinds, usual)
     if len(sure) > 1 and _is_heading(sheet.row(sure[0]), sheet.row(sure[1]), usual):
         return sure[1:]
     return sure
+
+
+def _names_other_columns(row: list[str], above: list[list[str]]) -> bool:
+    """Whether a row names a time, and else nothing that the rows above it name."""
+    others = {cell.casefold() for cell in row if not is_about_time(cell)}
+    seen = {cell.casefold() for each in above for cell in each if cell}
+    return any(map(is_about_time, row)) and not others & seen
 
 
 def _is_names(row: str, usual: RowPattern) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import names, shapes
 from corrsmooth.io.tables.formats.sheet import COMMENT_MARKS, Sheet
 from corrsmooth.io.tables.shapes import CLOCK, DATE, EMPTY, NUMBER, NUMERIC, TEXT
@@ -47,6 +48,7 @@ def find_header(sheet: Sheet, data: np.ndarray, kinds: str) -> Header:
         index: _fitted(_bare(sheet.row(index), sheet.separator), kinds, sheet.separator)
         for index in above[-MOST_HEADER_ROWS:]
     }
+    rows = _below_other_tables(rows, sheet, kinds)
     sample = data[:SAMPLE_ROWS]
     times = {index: _times_named(row, sheet, sample) for index, row in rows.items()}
     fitting = [index for index, row in rows.items() if _may_be_names(row, kinds, sheet.separator)]
@@ -64,6 +66,31 @@ def find_header(sheet: Sheet, data: np.ndarray, kinds: str) -> Header:
             other = rows[index] + [""] * len(named)
             named = [name or other[column] for column, name in enumerate(named)]
     return Header(best, named, below[0] if below else [], binding)
+
+
+def _below_other_tables(
+    rows: dict[int, list[str]], sheet: Sheet, kinds: str
+) -> dict[int, list[str]]:
+    """The rows without a small table above, whose names belong to its own values.
+
+    It ends in a row of values. That is followed by a gap, or has other columns than the data, and
+    then come names for all of the data's numbers.
+    """
+    for last in reversed(rows):
+        own = shapes.kinds_of(rows[last]).rstrip(EMPTY)
+        is_apart = last + 1 not in rows or DATE in own or len(own) != len(kinds.rstrip(EMPTY))
+        below = {index: row for index, row in rows.items() if index > last}
+        fitting = (row for row in below.values() if _may_be_names(row, kinds, sheet.separator))
+        if shapes.count_numeric(own) and is_apart and any(_names_all(x, kinds) for x in fitting):
+            corrected(Correction.NAMES)
+            return below
+    return rows
+
+
+def _names_all(row: list[str], kinds: str) -> bool:
+    cells = [cell for cell, kind in zip(row, kinds, strict=False) if kind in NUMERIC]
+    is_whole = shapes.kinds_of(cells) == TEXT * shapes.count_numeric(kinds)
+    return is_whole and not any(map(names.is_unit, cells)) and len(set(cells)) == len(cells)
 
 
 def _is_format(row: list[str]) -> bool:

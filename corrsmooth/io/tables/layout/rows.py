@@ -49,10 +49,10 @@ class RowKinds:
         counts = np.bincount(self.coded.codes).tolist()
         return {kinds: n for kinds, n in zip(self.coded.texts, counts, strict=False) if n}
 
-    def from_row(self, first: int) -> "RowKinds":
-        """The same, with no kinds in the rows above."""
+    def from_row(self, first: int, stop: int | None = None) -> "RowKinds":
+        """The same, with no kinds in the rows above, or in those from `stop` on."""
         codes = self.coded.codes.astype(int) + 1
-        codes[:first] = 0
+        codes[:first] = codes[stop or len(self) :] = 0
         return replace(self, coded=Coded(codes, ["", *self.coded.texts]))
 
 

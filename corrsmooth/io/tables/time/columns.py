@@ -9,12 +9,16 @@ from itertools import pairwise
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time import parts
+from corrsmooth.io.tables.time.ages import from_ages
+from corrsmooth.io.tables.time.agreement import agreed
 from corrsmooth.io.tables.time.timestamps import (
     RowTimes,
+    counts_back,
     look_like_years,
     looks_measured,
     packed_dates,
@@ -30,19 +34,32 @@ def find_times(table: Table, reading: Reading, values: list[Column]) -> RowTimes
     """The time of each row, or None. `values` are the columns known to hold something else."""
     if reading.time == "none" and not table.named("none"):
         return None
-    if reading.time:
-        first, *more = table.find(reading.time, "--time")
-        named = parts.from_named([first, *more], reading) if more else read_times(first, reading)
-        return in_standard_time(named, table.columns)
-    columns = [column for column in _own_table(table, values) if column not in values]
-    times = _finest(_sources(columns, reading)) or _unnamed(columns, bool(values), reading)
+    columns = table.columns if reading.time else _own_table(table, values)
+    columns = [column for column in columns if column not in values]
+    times = agreed(partial(_read, table, columns, bool(values)), columns, reading)
     if times is None and reading.date_format:
         raise CorrsmoothError("no time column was found for --date-format; name it with --time")
     if times is None:
         notice("no time column was found, so the rows count as evenly spaced; --time names one")
-    elif times.assumption:
+    elif times.assumption and not reading.time:
         notice(times.assumption + ("" if "--" in times.assumption else "; --time names others"))
     return times and in_standard_time(times, table.columns)
+
+
+def _read(
+    table: Table, columns: list[Column], has_values: bool, reading: Reading
+) -> RowTimes | None:
+    """From the columns that `--time` names, or else from the likeliest."""
+    if reading.time:
+        first, *more = table.find(reading.time, "--time")
+        return parts.from_named([first, *more], reading) if more else read_times(first, reading)
+    times = _finest(_sources(columns, reading))
+    # A core's dates are those of its sampling, and are the same for many rows.
+    ages = from_ages(columns, reading) if times is None or times.repeat else None
+    if ages and (not times or (counts_back(ages.columns[0]) and ages.distinct > times.distinct)):
+        corrected(Correction.TIMES)
+        return ages
+    return times or _unnamed(columns, has_values, reading)
 
 
 def _own_table(table: Table, values: list[Column]) -> list[Column]:
@@ -157,7 +174,7 @@ def _from_year(column: Column, columns: list[Column], reading: Reading) -> RowTi
 
 def _may_be_axis(column: Column, first: bool) -> bool:
     if column.has_role("axis", "month", "day", "day of year", "hour", "minute", "second"):
-        return _is_monotonic(column) or column.name.lower() in ("x", "age")
+        return _is_monotonic(column) or column.name.lower() == "x"
     if not first or not _is_monotonic(column):
         return False
     steps = np.diff(plain_numbers(column))

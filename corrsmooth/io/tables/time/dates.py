@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io import calendar
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.cells import Cells, Rows, whole_numbers
 from corrsmooth.io.tables.names import month_number
 from corrsmooth.io.tables.table import Column
 from corrsmooth.settings.reading import DATE_ORDERS, Reading
+from corrsmooth.timeaxis import calendar
 
 # Hours ahead of UTC, for the abbreviations that have one meaning (CST and BST have several).
 ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
@@ -60,6 +61,9 @@ def read_dates(column: Column, reading: Reading) -> np.ndarray:
         refuse_360_days(reading, "a pattern in --date-format")
         return _by_pattern(column, pattern, reading)
     fields = _fields(column.cells, shapes.match_date)
+    if {"word", "day", "short"} <= fields.keys() and _has_year_first(column, fields, reading):
+        fields["year"], fields["day"] = fields["day"], fields["year"]
+        corrected(Correction.TIMES)
     seconds = _seconds(fields)
     orders = [reading.date_format] if reading.date_format in DATE_ORDERS else list(DATE_ORDERS)
     if "first" not in fields:
@@ -198,10 +202,7 @@ def _settle_order(column: Column, fields: Fields, orders: list[str], reading: Re
     """The one order in which the dates exist, or else the one in which they are evenly spaced."""
     dates = {}
     for order in orders:
-        year, month, day = _parts(fields, order)
-        # Any century will do to compare the orders, if it keeps usual rows in one piece.
-        year = np.where(year < 100, 1950 + (year - 50) % 100, year)
-        dates[order] = calendar.compose(year, month, day)
+        dates[order] = _in_any_century(*_parts(fields, order))
     failures = {order: np.isnat(dates[order]).sum() for order in orders}
     best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
     if all(np.array_equal(dates[best], dates[rival], equal_nan=True) for rival in rivals):
@@ -223,6 +224,31 @@ def _settle_order(column: Column, fields: Fields, orders: list[str], reading: Re
         f"{' or '.join(ORDER_NAMES[order] for order in possible)}; say which with "
         f"{' or '.join(f'--date-format {order}' for order in possible)}{century}"
     )
+
+
+def _has_year_first(column: Column, fields: Fields, reading: Reading) -> bool:
+    """Whether 16MAR05 is in 2016. Day first is usual, so the header or the dates must say so."""
+    if reading.date_format in DATE_ORDERS:
+        return reading.date_format == "ymd" and bool((fields["year"] <= 31).all())
+    usual = _in_any_century(fields["year"], fields["word"], fields["day"])
+    swapped = _in_any_century(fields["day"], fields["word"], fields["year"])
+    if gained := np.count_nonzero(np.isnat(usual)) - np.count_nonzero(np.isnat(swapped)):
+        return bool(gained > 0.01 * usual.size)  # a day 00 or a slip is no evidence
+    if re.search(r"yy\W?m+(on)?\W?dd", column.name, re.IGNORECASE):
+        return True
+    # Read the wrong way round, the days of a month are years, and the rows run to and fro.
+    return _detour(swapped) < _detour(usual) / 2
+
+
+def _detour(dates: np.ndarray) -> float:
+    """How many times the rows, in their order, travel the record's span."""
+    ticks = dates[~np.isnat(dates)].astype(float)
+    return float(np.abs(np.diff(ticks)).sum() / max(np.ptp(ticks), 1)) if ticks.size else 0.0
+
+
+def _in_any_century(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Dates by which to compare orders, in a century that keeps usual records in one piece."""
+    return calendar.compose(np.where(year < 100, 1950 + (year - 50) % 100, year), month, day)
 
 
 def _share_filled(dates: np.ndarray) -> float:

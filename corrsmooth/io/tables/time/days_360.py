@@ -5,13 +5,13 @@ import re
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io import calendar
 from corrsmooth.io.codes import find_codes
 from corrsmooth.io.tables.numbers import holds_numbers, plain_numbers
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time.columns import find_times
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import Reading
+from corrsmooth.timeaxis import calendar
 
 LATE_FEBRUARY = re.compile(r"(\b0?2|feb)\D(29|30)\b|\b(29|30)\D(0?2\b|feb)|02(29|30)$", re.I)
 FEWEST_MONTH_ENDS = 3  # that show a 360-day calendar; one 30 February may be a typing error

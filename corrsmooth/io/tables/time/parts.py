@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io import calendar
-from corrsmooth.io.calendar import USUAL_YEARS
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.names import may_be_no_quarter, month_number, quarter_number
 from corrsmooth.io.tables.numbers import plain_numbers
@@ -17,14 +16,17 @@ from corrsmooth.io.tables.time.timestamps import (
     NEARLY_ALL,
     SECONDS_IN,
     RowTimes,
+    counts_back,
     read_times,
 )
 from corrsmooth.settings.reading import Reading
+from corrsmooth.timeaxis import calendar
+from corrsmooth.timeaxis.years import USUAL_YEARS
 
 RANGES = {
     "month": (1, 12),
     "day": (1, 31),
-    "day of year": (1, 366),
+    "day of year": (1, 367),  # whose first instant ends a leap year
     "week": (1, 53),
     "quarter": (1, 4),
     "hour": (0, 24),
@@ -44,6 +46,9 @@ def from_year(
     year: Column, others: list[Column], reading: Reading, by_place: bool = True
 ) -> RowTimes:
     """The times from a column of years and those of the others that refine it."""
+    if counts_back(year) and not reading.date_format:
+        corrected(Correction.TIMES)
+        return read_times(year, reading)
     years = RowTimes(_filled_down(plain_numbers(year)), [year])
     whole = (
         calendar.within(years.values, 0, calendar.LAST_YEAR).sum() > NEARLY_ALL * years.known.sum()
@@ -52,14 +57,14 @@ def from_year(
     if month is None:
         if whole and (day := _next_part("day of year", years, others, by_place)):
             full = _with_century(years.values, 1, 1, year, reading)
-            dates = calendar.from_day_of_year(full, plain_numbers(day), reading.calendar)
-            return with_clock(_extended(years, day, dates, "day of year"), others, by_place)
+            return _from_day_of_year(replace(years, values=full), day, others, reading, by_place)
         for role, to_dates in LARGER_PARTS.items():
             if whole and (part := _next_part(role, years, others, by_place=False)):
                 refuse_360_days(reading, f"a column of {role}s")
                 full = _with_century(years.values, 1, 1, year, reading)
-                times = _extended(years, part, to_dates(full, _in_range(part, role)), role)
-                return replace(times, corrected=("series",) * (part.kind == shapes.TEXT))
+                if part.kind == shapes.TEXT:
+                    corrected(Correction.KEYS)
+                return _extended(years, part, to_dates(full, _in_range(part, role)), role)
         stated = {"date_format": reading.date_format or "year"}
         return read_times(year, reading.model_copy(update=stated))
     months = part_numbers(month)
@@ -73,26 +78,60 @@ def from_year(
     return with_clock(_extended(times, day, dates, "day"), others, by_place)
 
 
+def _from_day_of_year(
+    years: RowTimes, day: Column, others: list[Column], reading: Reading, by_place: bool
+) -> RowTimes:
+    """Among times of day, midnight on the day after a year's last is the end of that year."""
+    days = plain_numbers(day)
+    dates, eves = (
+        calendar.from_day_of_year(years.values, each, reading.calendar) for each in (days, days - 1)
+    )
+    past_end = np.isnat(dates) & ~np.isnat(eves)
+    dates = np.where(past_end, calendar.after(eves, SECONDS_IN["day"]), dates)
+    times = with_clock(_extended(years, day, dates, "day of year"), others, by_place)
+    ends_year = (times.values == dates.astype("M8[D]")) & (not calendar.at_midnight(times.values))
+    return replace(times, values=np.where(past_end & ~ends_year, calendar.NOT_A_TIME, times.values))
+
+
 def with_clock(times: RowTimes, others: list[Column], by_place: bool = True) -> RowTimes:
     """Dates with the time of day added, where other columns give it."""
     if not times.dated or not calendar.at_midnight(times.values):
         return times
     for column in others:
-        if column not in times.columns and _is_clock(column, times):
-            dates = calendar.after(times.values, read_clock(column))
+        if column not in times.columns and _is_clock(column, times, by_place):
+            dates = _after(times, read_clock(column), column)
             return replace(times, values=dates, columns=[*times.columns, column])
     for role in CLOCK_PARTS:
         part = _next_part(role, times, others, by_place)
         if part is None or not (times.repeat or (part_numbers(part) % 1 == 0).all()):
             break
-        dates = calendar.after(times.values, _in_range(part, role) * SECONDS_IN[role])
+        dates = _after(times, _in_range(part, role) * SECONDS_IN[role], part)
         times = _extended(times, part, dates, role)
     return times
+
+
+def _after(times: RowTimes, seconds: np.ndarray, clock: Column) -> np.ndarray:
+    """The times so much later. A blank in the clock's column is unknown, and adds nothing."""
+    blank = _blanks(clock) & times.known
+    if blank.any():
+        notice(
+            f"{clock.label} is blank in {np.count_nonzero(blank):,} row(s), from line "
+            f"{clock.lines[np.argmax(blank)]} on, so it counts as 0 there"
+        )
+    return calendar.after(times.values, np.where(blank, 0, seconds))
+
+
+def _blanks(column: Column) -> np.ndarray:
+    kinds = np.frombuffer(column.kinds.encode(), np.uint8)
+    return (kinds == ord(shapes.EMPTY)) | (kinds == ord(shapes.MARK))
 
 
 def from_named(columns: list[Column], reading: Reading) -> RowTimes:
     """The times from the columns that `--time` lists, largest part first."""
     first, *others = columns
+    others = [column for column in others if column.kind != shapes.EMPTY]
+    if not others:
+        return replace(read_times(first, reading), columns=columns)
     dated = first.kind != shapes.NUMBER or (plain_numbers(first) > calendar.LAST_YEAR).mean() > 0.5
     roles = list(CLOCK_PARTS) if dated else ["month", "day", *CLOCK_PARTS]
     if not dated and (others[0].has_role("day of year") or (part_numbers(others[0]) > 31).any()):
@@ -102,9 +141,9 @@ def from_named(columns: list[Column], reading: Reading) -> RowTimes:
         times = with_clock(read_times(first, reading), renamed, by_place=False)
     else:
         times = from_year(first, renamed, reading, by_place=False)
-    if len(times.columns) < len(columns):
+    if len(times.columns) <= len(others):
         raise CorrsmoothError(
-            f"{columns[len(times.columns)].label} does not fit its place in --time; list "
+            f"{others[len(times.columns) - 1].label} does not fit its place in --time; list "
             "YEAR,MONTH,DAY,HOUR,MINUTE or DATE,TIME in that order"
         )
     return replace(times, columns=columns)
@@ -175,15 +214,15 @@ def _extended(times: RowTimes, part: Column, values: np.ndarray, role: str) -> R
     return RowTimes(values, [*times.columns, part], assumption=", ".join(assumed))
 
 
-def _is_clock(column: Column, times: RowTimes) -> bool:
+def _is_clock(column: Column, times: RowTimes, by_place: bool) -> bool:
     """Whether a column has the time of day. A daily record does not need one that has gaps."""
     named = column.has_role("time", "hour")
     if column.kind == shapes.CLOCK:
         complete = column.kinds.count(shapes.CLOCK) >= times.known.sum()
-        return times.repeat or (complete and (named or not column.name))
+        return times.repeat or not by_place or (complete and (named or not column.name))
     if not (named and column.kind == shapes.NUMBER and times.repeat):
         return False
-    numbers = plain_numbers(column)
+    numbers = plain_numbers(column)[~_blanks(column)]
     as_hhmm = calendar.within(numbers, 0, 2400) & (numbers % 100 < 60)
     return bool((numbers >= 100).any() and as_hhmm.mean() >= NEARLY_ALL)
 

@@ -7,15 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io import calendar
-from corrsmooth.io.calendar import USUAL_YEARS
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.cells import Cells, coded, whole_numbers
-from corrsmooth.io.tables.names import simplified
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column
 from corrsmooth.io.tables.time.dates import full_years, read_clock, read_dates, refuse_360_days
 from corrsmooth.settings.reading import DATE_ORDERS, Reading
+from corrsmooth.text import simplified
+from corrsmooth.timeaxis import calendar
+from corrsmooth.timeaxis.ages import age_unit, stated_units
+from corrsmooth.timeaxis.years import USUAL_YEARS, YEARS, counts_years
 
 UNIX_SECONDS = (1e8, 4e9)  # 1973 to 2096
 NEARLY_ALL = 0.9  # the rest are padding or typing errors, dealt with row by row
@@ -36,12 +38,16 @@ class RowTimes:
     columns: list[Column]
     units: str = ""  # of numbers
     assumption: str = ""  # to be announced, if these are the times used
-    corrected: tuple[str, ...] = ()  # "times", "series": what reader version 1 took otherwise
 
     @property
     def dated(self) -> bool:
         """Whether the times are dates."""
         return self.values.dtype.kind == "M"
+
+    @property
+    def are_ages(self) -> bool:
+        """Whether the times count back from the present."""
+        return not self.dated and bool(age_unit(self.values, self.columns[0].name, self.units))
 
     @cached_property
     def known(self) -> np.ndarray:
@@ -76,9 +82,16 @@ def read_times(column: Column, reading: Reading) -> RowTimes:
     if stated in DATE_ORDERS and (spelled := _spelled_out(column, stated)):
         return RowTimes(read_dates(spelled, reading), [column])
     numbers = plain_numbers(column)
-    if stated == "number" or np.isnan(numbers).all():
+    if stated == "age" and not counts_back(column):
+        unit = age_unit(numbers, f"{column.name} BP", column.units) or "yr"
+        return RowTimes(numbers, [column], stated_units(unit))
+    if (
+        stated in ("number", "age")
+        or (not stated and counts_back(column))
+        or np.isnan(numbers).all()
+    ):
         return RowTimes(numbers, [column], column.units)
-    if stated == "year" or (column.has_role("year") and not _counts_back(column)):
+    if stated == "year" or column.has_role("year"):
         return packed_dates(column, reading) or _years(numbers, column, reading)
     if epoch := SINCE.search(EPOCHS.get(stated, stated) or f"[{column.units}] {column.name}"):
         return _since(numbers, column, epoch[1], epoch[2], reading)
@@ -111,11 +124,9 @@ def _may_be_yymmdd(cells: Cells) -> bool:
 
 
 def look_like_years(numbers: np.ndarray) -> bool:
-    """Whether numbers lie where years usually do, and mostly run one way as years do."""
+    """Whether numbers would be years if they were the time, and mostly run one way as years do."""
     numbers = numbers[np.isfinite(numbers)]
-    if numbers.size < 2 or numbers.min() < USUAL_YEARS[0] or numbers.max() > USUAL_YEARS[1]:
-        return False
-    return _run_one_way(numbers)
+    return numbers.size >= 2 and counts_years(numbers) and run_one_way(numbers)
 
 
 def looks_measured(column: Column) -> bool:
@@ -124,20 +135,22 @@ def looks_measured(column: Column) -> bool:
         return False
     numbers = plain_numbers(column)
     numbers = numbers[np.isfinite(numbers)]
-    if _run_one_way(numbers) or _counts_back(column):
+    if run_one_way(numbers) or counts_back(column):
         return False
     if column.has_role("year"):
         return bool(numbers.max() < USUAL_YEARS[0])
     return bool((numbers % 1).any())
 
 
-def _run_one_way(numbers: np.ndarray) -> bool:
+def run_one_way(numbers: np.ndarray) -> bool:
+    """Whether nearly all steps rise, or nearly all fall."""
     steps = np.diff(numbers)
     return max((steps > 0).sum(), (steps < 0).sum()) >= 0.8 * np.count_nonzero(steps)
 
 
-def _counts_back(column: Column) -> bool:
-    return bool(re.search(r"\b(bp|b2k|ago|bce?)\b", simplified(column.name).replace("_", " ")))
+def counts_back(column: Column) -> bool:
+    """Whether its name or its units say that it counts back from the present."""
+    return bool(age_unit(plain_numbers(column), column.name, column.units))
 
 
 def _years(numbers: np.ndarray, column: Column, reading: Reading) -> RowTimes:
@@ -148,8 +161,14 @@ def _years(numbers: np.ndarray, column: Column, reading: Reading) -> RowTimes:
         numbers = known = full_years(numbers, 1, 1, column, reading)
     if np.nanmin(known) >= 1 and 100 <= np.nanmedian(known) < calendar.LAST_YEAR:
         refuse_360_days(reading, "years alone")
-        return RowTimes(calendar.from_decimal_years(numbers), [column])
-    return RowTimes(numbers, [column], "years")
+        return RowTimes(_as_dates(numbers), [column])
+    return RowTimes(numbers, [column], YEARS)
+
+
+def _as_dates(years: np.ndarray) -> np.ndarray:
+    if calendar.mark_month_ends(years):
+        corrected(Correction.TIMES)
+    return calendar.from_decimal_years(years)
 
 
 def _unlabelled(numbers: np.ndarray, column: Column, reading: Reading) -> RowTimes:
@@ -158,7 +177,7 @@ def _unlabelled(numbers: np.ndarray, column: Column, reading: Reading) -> RowTim
     if look_like_years(numbers) and not (column.has_role("axis") or column.units):
         assumption = f"the numbers in {column.label} were read as years; {as_given}"
         refuse_360_days(reading, "years alone")
-        dates = calendar.from_decimal_years(numbers)
+        dates = _as_dates(numbers)
         return RowTimes(dates, [column], assumption="" if column.has_role("date") else assumption)
     middle = np.nanmedian(numbers)
     if re.search("unix|epoch|timestamp", simplified(column.name)):

@@ -4,10 +4,11 @@ import re
 from dataclasses import replace
 
 from corrsmooth.errors import notice
-from corrsmooth.io import calendar
+from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.table import Column
 from corrsmooth.io.tables.time.timestamps import SECONDS_IN, RowTimes
+from corrsmooth.timeaxis import calendar
 
 # A zone's standard time, and its daylight saving time, which is an hour ahead.
 PAIR = re.compile(r"([A-Z]{1,2})ST \1DT|([CEW])ET \2EST|GMT BST")
@@ -25,6 +26,6 @@ def in_standard_time(times: RowTimes, columns: list[Column]) -> RowTimes:
                 standard, daylight = pair
                 notice(f"times marked {daylight} in {column.label} were converted to {standard}")
                 back = -SECONDS_IN["hour"] * zones.map(daylight.__eq__, float)
-                values = calendar.after(times.values, back)
-                return replace(times, values=values, corrected=("times",))
+                corrected(Correction.PLACED_TIMES)
+                return replace(times, values=calendar.after(times.values, back))
     return times

@@ -2,14 +2,15 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.draft import Draft
 from corrsmooth.pipeline.storage.layout import FORMAT_ATTRIBUTE, FORMAT_VERSION
 from corrsmooth.pipeline.storage.lock import Lease
@@ -17,17 +18,38 @@ from corrsmooth.pipeline.storage.paths import OutputPaths
 from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, Provenance
 from corrsmooth.settings.job import Job
 
+T = TypeVar("T")
 
-@dataclass(frozen=True)
+VOUCHED = "vouched.json"  # in the working folder
+STAMPED = ("size", "mtime", "created", "ETag")  # on Linux, `created` moves with any change
+
+
+@dataclass
 class Published:
     """The result that readers see."""
 
     output: "Output"
     provenance: Provenance
+    damaged: bool = field(default=False, compare=False)  # as far as is known
+
+    def is_whole(self, read_all: bool = False) -> bool:
+        """Whether nothing is lost or damaged. Reads nothing if no file changed since `vouch`."""
+        if not self.damaged and (read_all or not self.output.is_as_vouched()):
+            self.damaged = not self.output.passes_checksums(self)
+        return not self.damaged
 
     def bandwidths(self) -> np.ndarray:
         with self.output.open() as result:
             return result["bandwidth"].values
+
+    def unless_damaged(self, read: Callable[[], T]) -> T | None:
+        """What `read` makes of the result, or None if it fails because the result is damaged."""
+        try:
+            return read()
+        except Exception:
+            if self.is_whole(read_all=True):
+                raise
+            return None
 
 
 @dataclass(frozen=True)
@@ -49,19 +71,40 @@ class Output(ABC):
     def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
         """Make a complete draft, whose root metadata is `root`, the result in one step."""
 
+    @abstractmethod
+    def passes_checksums(self, published: Published) -> bool:
+        """Reads all of the result."""
+
     def draft(self, published: Published | None) -> Draft:
         """Where the result that is to follow `published` is written."""
         return Draft(self.paths.scratch, "default")
 
-    def is_whole(self, published: Published) -> bool:
-        """False if parts of the result are seen to be lost."""
-        return True
+    def is_as_vouched(self) -> bool:
+        return self._vouched().get("stamp") == self._stamp()
+
+    def vouch(self, published: Published) -> None:
+        """Record the state of the files of a result that is known to be whole."""
+        if self._vouched().get("stamp") != (stamp := self._stamp()):
+            self.paths.work.write_json(VOUCHED, {"stamp": stamp} | self._evidence(published))
 
     def recover(self) -> None:  # noqa: B027  (most outputs leave nothing half done)
         """Finish or undo what a killed run left half done."""
 
     def drop_previous(self, job: Job) -> None:  # noqa: B027
         """Delete the earlier results that the job does not keep."""
+
+    def _evidence(self, published: Published) -> dict[str, Any]:
+        """What else `vouch` records."""
+        return {}
+
+    def _vouched(self) -> dict[str, Any]:
+        return self.paths.work.read_json(VOUCHED)
+
+    def _stamp(self) -> str:
+        """Changes when any of the output's files is written, replaced, added or deleted."""
+        output = self.paths.output
+        files = {"": output.fs.info(output.url)} if output.is_file() else output.entries()
+        return digest({name: [str(x.get(key)) for key in STAMPED] for name, x in files.items()})
 
     def _result(self, attributes: Mapping[str, Any]) -> Published:
         """The result that has these attributes, if it is one that this version may replace."""
@@ -78,5 +121,5 @@ class Output(ABC):
     def _not_ours(self) -> CorrsmoothError:
         return CorrsmoothError(
             f"{self} exists and is not a store that corrsmooth wrote, so it is left alone; "
-            "choose another output, or remove it yourself"
+            "choose another output"
         )

@@ -2,10 +2,8 @@
 
 import asyncio
 import contextlib
-import errno
 import itertools
 import json
-import os
 import re
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -14,9 +12,17 @@ import xarray as xr
 from zarr.core.buffer import cpu, default_buffer_prototype
 from zarr.core.sync import sync
 
-from corrsmooth.io.repositories import BRANCH, import_icechunk, storage_at
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.repositories import (
+    BRANCH,
+    check_format,
+    import_icechunk,
+    plain_errors,
+    storage_at,
+)
 from corrsmooth.pipeline.faults import RunFailed
 from corrsmooth.pipeline.storage import layout
+from corrsmooth.pipeline.storage.codec import is_sealed
 from corrsmooth.pipeline.storage.draft import Draft
 from corrsmooth.pipeline.storage.layout import METADATA
 from corrsmooth.pipeline.storage.lock import Lease
@@ -28,6 +34,8 @@ MARK = "corrsmooth"  # a key in the metadata of our commits
 CHUNKS_AT_ONCE = 16
 # What creating a repository writes before the branch that makes it one.
 BEGINNINGS = {"snapshots", "transactions", "refs", "config.yaml"}
+# On a disk, icechunk gives a file such a name until it is whole, and its own collector skips it.
+HALF_WRITTEN = re.compile(r"(chunks|manifests|snapshots|transactions)/\w+#\d+")
 
 
 class IcechunkRepository(Output):
@@ -39,7 +47,10 @@ class IcechunkRepository(Output):
             if tip.parent_id is None and MARK not in tip.metadata:  # it is empty
                 return None
             if MARK not in tip.metadata:
-                raise self._not_ours()
+                raise CorrsmoothError(
+                    f"the last commit to {BRANCH} in {self} is not corrsmooth's, so it is left "
+                    "alone; keep your own commits on another branch, or choose another output"
+                )
             store = repository.readonly_session(snapshot_id=tip.id).store
             root = sync(store.get(METADATA, default_buffer_prototype()))
         return self._result(json.loads(root.to_bytes())["attributes"])
@@ -48,6 +59,16 @@ class IcechunkRepository(Output):
         with self._plain_errors():
             store = self._repository().readonly_session(BRANCH).store
             return layout.open_store(store, consolidated=False)
+
+    def passes_checksums(self, published: Published) -> bool:
+        try:
+            with self._plain_errors():
+                sizes = sync(_sound_chunks(self._repository().readonly_session(BRANCH).store))
+        except PermissionError:
+            raise
+        except OSError:  # a file that is gone; were it the network, no new result would get in
+            return False
+        return layout.tally(sizes) == published.provenance["chunks"]
 
     def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
         folder, provenance = self.paths.output, provenance_of(root)
@@ -73,10 +94,17 @@ class IcechunkRepository(Output):
             return
         with self._plain_errors():
             repository = self._repository()
-            history = repository.ancestry(branch=BRANCH)
-            oldest = list(itertools.islice(history, job.keep_versions))[-1].written_at
-            repository.expire_snapshots(oldest)
-            repository.garbage_collect(oldest)
+            kept = list(itertools.islice(repository.ancestry(branch=BRANCH), job.keep_versions))
+            repository.expire_snapshots(kept[-1].written_at)
+            # Chunks that no commit names are a killed run's, or of work on another branch.
+            before = kept[0 if repository.list_branches() == {BRANCH} else -1].written_at
+            repository.garbage_collect(before)
+        if (folder := self.paths.output).local:
+            folder.delete(
+                name
+                for name, entry in folder.entries().items()
+                if HALF_WRITTEN.fullmatch(name) and entry["mtime"] < before.timestamp()
+            )
 
     def _repository(self) -> Any:
         """None if there is room for a new one."""
@@ -84,6 +112,7 @@ class IcechunkRepository(Output):
         if folder.is_file():
             raise self._not_ours()
         names = set(folder.children())
+        check_format(folder.url, names)
         if names and icechunk.Repository.exists(storage := storage_at(folder.url)):
             return icechunk.Repository.open(storage)
         if names and not (names <= BEGINNINGS and self.draft(None).is_begun()):
@@ -92,18 +121,26 @@ class IcechunkRepository(Output):
 
     @contextlib.contextmanager
     def _plain_errors(self) -> Iterator[None]:
-        """icechunk's errors are pages long, and all of one type."""
-        icechunk = import_icechunk()
-        try:
-            yield
-        except icechunk.ConflictError:
-            raise RunFailed(f"somebody else committed to {self} during this run") from None
-        except icechunk.IcechunkError as error:
-            text = " ".join(str(error).partition("context:")[0].split()).lstrip("x× ")
-            if "No space left" in text:
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self)) from None
-            kind = PermissionError if re.search("AccessDenied|ermission denied", text) else OSError
-            raise kind(f"icechunk failed on {self}: {text}") from None
+        with plain_errors(str(self)):
+            try:
+                yield
+            except import_icechunk().ConflictError:
+                raise RunFailed(f"somebody else committed to {self} during this run") from None
+
+
+async def _sound_chunks(store: Any) -> dict[str, int]:
+    """The size of each chunk whose checksum is right."""
+    sizes = {}
+
+    async def check(names: Iterable[str]) -> None:
+        for name in names:
+            stored = await store.get(name, default_buffer_prototype())
+            if stored is not None and is_sealed(stored.to_bytes()):
+                sizes[name] = len(stored)
+
+    names = iter([name async for name in store.list() if not name.endswith(METADATA)])
+    await asyncio.gather(*(check(names) for _ in range(CHUNKS_AT_ONCE)))
+    return sizes
 
 
 async def _write(store: Any, draft: Draft, root: dict[str, Any]) -> None:

@@ -1,27 +1,32 @@
 """One NetCDF file, written beside the last one and then put in its place."""
 
 import contextlib
+import functools
 import os
 import tempfile
 from collections.abc import Iterator
 from typing import Any
 
 import dask
+import google_crc32c
 import numpy as np
 import xarray as xr
 
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.export import write_netcdf
+from corrsmooth.io.listing import RESULT_ATTRIBUTE, RESULT_BYTES
 from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.draft import Draft
 from corrsmooth.pipeline.storage.folder import UNFINISHED
 from corrsmooth.pipeline.storage.lock import Lease
-from corrsmooth.pipeline.storage.outputs.base import Output, Published
+from corrsmooth.pipeline.storage.outputs.base import VOUCHED, Output, Published
 
 NEXT = f"next.nc{UNFINISHED}"
 # A digest of the variables and their shapes, which tells our file from one derived from it.
 CONTENTS_ATTRIBUTE = "corrsmooth_contents"
 COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+BLOCK_BYTES = 1 << 20
 
 
 class NetcdfFile(Output):
@@ -34,10 +39,10 @@ class NetcdfFile(Output):
         try:
             with self.open() as result:
                 attributes, contents = dict(result.attrs), _contents(result)
-        except (OSError, ValueError) as error:
-            if (getattr(error, "errno", None) or 0) > 0:  # the library's own count below zero
+        except Exception as error:
+            if _is_fault(error):
                 raise
-            raise self._not_ours() from None
+            return self._unreadable()
         attributes = {
             k: v.item() if isinstance(v, np.generic) else v for k, v in attributes.items()
         }
@@ -48,9 +53,26 @@ class NetcdfFile(Output):
 
     def open(self) -> xr.Dataset:
         file = self.paths.output
+        checksum = None if self.is_as_vouched() else self._vouched_checksum()
+        if checksum is not None and checksum != _checksum_at(file.url, self._stamp()):
+            raise OSError(f"{self} is damaged")  # and HDF5 may loop for ever on it
         if file.local:
             return layout.open_store(file.url, engine="netcdf4")
         return layout.open_store(file.fs.open(file.url), engine="h5netcdf")
+
+    def passes_checksums(self, published: Published) -> bool:
+        if (checksum := self._vouched_checksum()) is not None:
+            return checksum == _checksum(str(self))
+        try:  # the library checks the values, though not all that leads to them
+            with self.open() as result, dask.config.set(scheduler="synchronous"):
+                for variable in result.variables.values():
+                    chunks = variable.encoding.get("chunksizes") or variable.shape
+                    variable.chunk(dict(zip(variable.dims, chunks, strict=True))).count().load()
+        except Exception as error:
+            if _is_fault(error):
+                raise
+            return False
+        return True
 
     def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
         draft.write_metadata(root)
@@ -64,13 +86,37 @@ class NetcdfFile(Output):
         file = self.paths.output
         with self._next_file() as path, dask.config.set(scheduler="synchronous"):
             write_netcdf(result, path, encoding)  # chunk by chunk
+            self.paths.work.flush([NEXT])
             lease.check()
+            self.paths.work.write_json(VOUCHED, {})  # it would take the new file for damaged
             if file.local:
-                self.paths.work.flush([NEXT])
                 os.replace(path, file.url)
                 self.paths.parent.flush([self.paths.name])
             else:
                 file.fs.put_file(path, file.url)
+
+    def _unreadable(self) -> Published:
+        """The result that was vouched for, if this is what damage or a cut has left of it."""
+        [start] = self.paths.parent.read_ranges([(self.paths.name, 0, RESULT_BYTES)])
+        vouched = self._vouched()
+        if "provenance" in vouched and (self._has_vouched_size() or RESULT_ATTRIBUTE in start):
+            return Published(self, vouched["provenance"], damaged=True)
+        raise CorrsmoothError(
+            f"{self} exists and cannot be read as a result, so it is left alone; "
+            "move it elsewhere, or choose another output"
+        )
+
+    def _evidence(self, published: Published) -> dict[str, Any]:
+        file = self.paths.output
+        evidence = {"provenance": published.provenance, "size": file.fs.size(file.url)}
+        return evidence | ({"checksum": _checksum(file.url)} if file.local else {})
+
+    def _vouched_checksum(self) -> int | None:
+        """None if the size differs too, as it does once somebody has added an attribute."""
+        return self._vouched().get("checksum") if self._has_vouched_size() else None
+
+    def _has_vouched_size(self) -> bool:
+        return self._vouched().get("size") == self.paths.output.fs.size(str(self))
 
     @contextlib.contextmanager
     def _next_file(self) -> Iterator[str]:
@@ -83,6 +129,26 @@ class NetcdfFile(Output):
             finally:
                 with contextlib.suppress(FileNotFoundError):
                     os.unlink(path)
+
+
+def _is_fault(error: Exception) -> bool:
+    """The system's errors and the network's. The library's own count below zero."""
+    if type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
+        return True
+    return isinstance(error, MemoryError) or (getattr(error, "errno", None) or 0) > 0
+
+
+@functools.lru_cache(maxsize=1)  # a run opens the result several times
+def _checksum_at(path: str, stamp: str) -> int:
+    return _checksum(path)
+
+
+def _checksum(path: str) -> int:
+    checksum = 0
+    with open(path, "rb") as file:
+        while block := file.read(BLOCK_BYTES):
+            checksum = google_crc32c.extend(checksum, block)
+    return checksum
 
 
 def _contents(result: xr.Dataset) -> str:

@@ -11,13 +11,15 @@ is put under them before it has passed the gates, and it is taken away if the sw
 
 import contextlib
 import os
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import xarray as xr
 
 from corrsmooth.pipeline.storage import layout
+from corrsmooth.pipeline.storage.codec import is_sealed
 from corrsmooth.pipeline.storage.draft import Draft
-from corrsmooth.pipeline.storage.folder import UNFINISHED
+from corrsmooth.pipeline.storage.folder import REQUESTS_AT_ONCE, UNFINISHED
 from corrsmooth.pipeline.storage.layout import METADATA, chunks_among, other_encoding, tally
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.pipeline.storage.outputs.base import Output, Published
@@ -47,9 +49,13 @@ class ZarrStore(Output):
         encoding = other_encoding(_encoding(published)) if published else "default"
         return Draft(self.paths.work, encoding)
 
-    def is_whole(self, published: Published) -> bool:
-        chunks = chunks_among(self.paths.output.sizes(), _encoding(published))
-        return tally(chunks) == published.provenance["chunks"]
+    def passes_checksums(self, published: Published) -> bool:
+        folder = self.paths.output
+        chunks = chunks_among(folder.sizes(), _encoding(published))
+        if tally(chunks) != published.provenance["chunks"]:
+            return False
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+            return all(list(pool.map(lambda name: is_sealed(folder.read(name)), chunks)))
 
     def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
         folder = self.paths.output

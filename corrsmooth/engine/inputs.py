@@ -1,0 +1,104 @@
+"""A group's inputs, brought from the user's times and units onto the even grid."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.core.groups import take
+from corrsmooth.core.jit import Array
+from corrsmooth.engine.plan import Plan
+from corrsmooth.errors import notice
+
+# A covariate of a cell's own is bridged without a word where it lacks up to this share of the data.
+BRIDGED_SHARE = 0.1
+LARGEST_ERROR = 1e100  # stands in for an infinite one
+
+
+class Extras(NamedTuple):
+    """What is known beside a group's values, on the even grid."""
+
+    errors: Array | None  # (series, grid) their standard errors, in the units of the series
+    covariates: Array  # (series, covariates, lead + grid), where the lead is the longest lag
+
+
+class Inputs:
+    """`load` is called at most once, when values are first needed.
+
+    It gives (series, times); or (series, layers, times), where the values are followed by their
+    uncertainty, if they have one, and by each covariate that differs from series to series. They
+    have passed the checks of `census.py`.
+    """
+
+    def __init__(self, plan: Plan, load: Callable[[], np.ndarray]) -> None:
+        self.plan = plan
+        self._load = load
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        """(series, times), as the user gave them, or their yearly means."""
+        return self._yearly(self._layers[:, 0])
+
+    @cached_property
+    def transformed(self) -> np.ndarray:
+        """The same, as they are modelled."""
+        if self.plan.settings.transform != "log":
+            return self.observed
+        return np.log(self.observed, dtype=np.float64)
+
+    def values(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, grid), transformed."""
+        return self._on_grid(take(self.transformed, rows))
+
+    @cached_property
+    def extras(self) -> Extras:
+        """The errors are in the units of the transformed values."""
+        plan, layers = self.plan, iter(self._layers.swapaxes(0, 1)[1:])
+        errors = self._errors(next(layers).astype(np.float64)) if plan.has_uncertainty else None
+        shape = (len(self._layers), len(plan.covariates), plan.lags[-1] + plan.axis.size)
+        covariates = np.empty(shape)
+        for j, (name, shared) in enumerate(plan.covariates):
+            rows = self._bridged(name, next(layers)) if shared is None else shared[None]
+            # An index or an anomaly is measured from zero, and any other quantity from its mean.
+            from_zero = (rows.min(axis=1) <= 0) & (rows.max(axis=1) >= 0)
+            covariates[:, j] = rows - np.where(from_zero, 0, rows.mean(axis=1))[:, None]
+        return Extras(errors, covariates)
+
+    @cached_property
+    def _layers(self) -> np.ndarray:
+        rows = self._load()
+        return rows[:, None] if rows.ndim == 2 else rows
+
+    def _yearly(self, rows: np.ndarray) -> np.ndarray:
+        return self.plan.yearly.mean(rows) if self.plan.yearly else rows
+
+    def _on_grid(self, rows: np.ndarray) -> np.ndarray:
+        axis = self.plan.axis
+        return rows if axis.identity else np.array([*map(axis.to_grid, rows.astype(np.float64))])
+
+    def _errors(self, stated: Array) -> Array:
+        """A value that has none stated takes the median of its series'."""
+        if yearly := self.plan.yearly:
+            stated = np.sqrt(yearly.mean(stated**2) / yearly.counts)
+        if self.plan.settings.transform == "log":
+            stated = stated / self.observed
+        errors = np.minimum(self._on_grid(stated), LARGEST_ERROR)
+        for row in np.flatnonzero(np.isnan(errors.sum(axis=1))):
+            known = ~np.isnan(errors[row])
+            errors[row, ~known] = np.median(errors[row, known]) if known.any() else 0
+        return errors
+
+    def _bridged(self, name: str, own: np.ndarray) -> Array:
+        """A covariate of each series' own, with straight lines in its gaps, and with the lead."""
+        rows = np.array(self._on_grid(self._yearly(own)), np.float64)
+        times = np.arange(rows.shape[1])
+        for row in np.flatnonzero(~np.isfinite(rows.sum(axis=1))):
+            known, needed = np.isfinite(rows[row]), np.isfinite(self.values(np.array([row]))[0])
+            if np.count_nonzero(needed & ~known) > BRIDGED_SHARE * np.count_nonzero(needed):
+                notice(
+                    f"the covariate {name} does not span the record: it is missing at over "
+                    f"{BRIDGED_SHARE:.0%} of a series' values, where it is taken from the nearest"
+                )
+            rows[row] = np.interp(times, times[known], rows[row, known]) if known.any() else 0
+        return np.pad(rows, ((0, 0), (self.plan.lags[-1], 0)), "edge")

@@ -1,0 +1,63 @@
+"""The bytes of an input, wherever it lies. Light to import."""
+
+import io
+import os
+from typing import IO, Any
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.inputs import FETCH_WHOLE, FileInfo, is_remote
+from corrsmooth.settings.addresses import is_web
+
+BLOCK_BYTES = 1 << 20
+REQUESTS_AT_ONCE = 8
+
+
+def filesystem_of(url: str, anonymous: bool = False) -> Any:
+    """An fsspec file system that takes the URL as it is."""
+    if is_web(url):
+        from corrsmooth.io.remote.http import WebFileSystem
+
+        return WebFileSystem()
+    import fsspec
+
+    is_s3 = url.startswith(("s3://", "s3a://"))
+    try:
+        return fsspec.url_to_fs(url, **({"anon": True} if anonymous and is_s3 else {}))[0]
+    except ImportError as error:
+        advice = "install corrsmooth's s3 extra" if is_s3 else error
+        raise CorrsmoothError(f"cannot read {url}: {advice}") from None
+    except ValueError:
+        raise CorrsmoothError(f"cannot read {url}: that kind of URL is not known") from None
+
+
+def open_bytes(info: FileInfo, in_parts: bool = True) -> IO[bytes]:
+    """A file that can seek. Pass `in_parts=False` if it will be read in one go."""
+    if info.copy and not os.path.exists(info.copy):  # as on a worker of another machine
+        from corrsmooth.io.remote.versions import copied_again
+
+        info = copied_again(info)
+    if info.copy or not is_remote(info.path):
+        return open(info.copy or info.path, "rb")
+    fs = filesystem_of(info.path, info.anonymous)
+    if info.size <= FETCH_WHOLE:
+        return io.BytesIO(fs.cat_file(info.path))
+    cache = "blockcache" if in_parts else "none"
+    return fs.open(info.path, "rb", block_size=BLOCK_BYTES, cache_type=cache)
+
+
+def read_start(info: FileInfo, count: int) -> bytes:
+    """The first bytes of a file."""
+    if is_remote(info.path) and not info.copy:
+        return filesystem_of(info.path, info.anonymous).cat_file(info.path, start=0, end=count)
+    with open_bytes(info) as file:
+        return file.read(count)
+
+
+def zarr_store(url: str, anonymous: bool = False) -> Any:
+    """A remote store, to be read."""
+    from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+    from zarr.storage import FsspecStore
+
+    fs = filesystem_of(url, anonymous)
+    wrapped = AsyncFileSystemWrapper(fs, asynchronous=True)
+    return FsspecStore(wrapped, read_only=True, path=fs._strip_protocol(url))

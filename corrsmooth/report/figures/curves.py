@@ -1,0 +1,246 @@
+"""The panels that show one series. Each draws on the axes that it is given."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from corrsmooth.report.figures.canvas import (
+    BLUE,
+    FAINT,
+    GREEN,
+    INK,
+    MUTED,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    label,
+    log_ticks,
+)
+from corrsmooth.report.figures.history import mark_shifts
+from corrsmooth.report.figures.time_axis import mark_times, positions
+from corrsmooth.report.outline import Sample
+from corrsmooth.report.text.words import duration, status_words
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A longer line is cut down to the extremes of this many runs, which looks the same.
+MOST_RUNS = 2000
+MOST_DOTS = 6000
+# About this many means stand beside a trend: few enough to show it through the noise.
+MEANS = 150
+# The data's line breaks where times are this many steps apart.
+GAP_STEPS = 3
+MONTHLY_STEP = 27
+# A band flares at the ends. A slope's is shown in full for this share of the time.
+SLOPE_BAND_SHOWN = 0.85
+# With the transform log, a trend that spans this factor gets a logarithmic axis.
+WIDE_RANGE = 5
+MONTHS = "JFMAMJJASOND"
+
+
+def draw_data(axes: "Axes", sample: Sample) -> None:
+    """The observations as they were given, and the trend through them."""
+    timeline = sample.timeline
+    x, y = _broken(sample, sample.curve("observed"), GAP_STEPS * timeline.step)
+    alone = np.isnan(np.r_[np.nan, y[:-1]]) & np.isnan(np.r_[y[1:], np.nan]) & ~np.isnan(y)
+    axes.plot(*_extremes(x, y), color=FAINT, linewidth=0.6, label="data")
+    _dots(axes, x[alone], y[alone], color=FAINT, markersize=2.5)
+    if _taken_out(sample):
+        fitted = sample.plus(sample.curve("trend"), sample.curve("explained"))
+        line = _extremes(*_broken(sample, fitted, _reach(sample)))
+        axes.plot(*line, color=PURPLE, linewidth=1, label=f"trend with {_taken_out(sample)}")
+    _line(axes, sample, "trend", BLUE)
+    mark_shifts(axes, sample)
+    _finish(axes, sample, "trend")
+
+
+def draw_trend(axes: "Axes", sample: Sample) -> None:
+    """The trend and its band, among the data less all else that was fitted, averaged if many."""
+    if "observed" in sample:
+        x, y, name = _means(sample)
+        _dots(axes, x, y, color=MUTED, markersize=3.5, alpha=0.7, label=name)
+    _line(axes, sample, "trend", BLUE)
+    _band(axes, sample, "trend", BLUE)
+    mark_shifts(axes, sample)
+    _finish(axes, sample, "trend")
+    trend = sample.curve("trend")
+    if sample.settings.transform and np.fmax.reduce(trend) > WIDE_RANGE * np.fmin.reduce(trend):
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis, *axes.get_ylim())
+
+
+def draw_slope(axes: "Axes", sample: Sample) -> None:
+    """The rate of change and its band, against zero."""
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    _line(axes, sample, "slope", GREEN)
+    _band(axes, sample, "slope", GREEN)
+    _finish(axes, sample, "slope")
+    slope = sample.curve("slope")
+    if "slope_lower" in sample and "slope_upper" in sample and np.isfinite(slope).any():
+        low = np.nanquantile(sample.curve("slope_lower"), 1 - SLOPE_BAND_SHOWN)
+        high = np.nanquantile(sample.curve("slope_upper"), SLOPE_BAND_SHOWN)
+        low, high = min(low, np.nanmin(slope), 0), max(high, np.nanmax(slope), 0)
+        if (margin := 0.3 * (high - low)) > 0:
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, low - margin), min(top, high + margin))
+
+
+def draw_change(axes: "Axes", sample: Sample) -> None:
+    """The change since the baseline and its band, against zero."""
+    axes.axhline(0, color=MUTED, linewidth=0.8)
+    _line(axes, sample, "change", VERMILION)
+    _band(axes, sample, "change", VERMILION)
+    _finish(axes, sample, "change")
+
+
+def draw_amplitude(axes: "Axes", sample: Sample) -> None:
+    """How the cycle's size has changed."""
+    axes.plot(
+        *_broken(sample, sample.curve("seasonal_amplitude"), np.inf), color=INK, linewidth=1.8
+    )
+    _finish(axes, sample, "seasonal_amplitude")
+
+
+def draw_anomaly(axes: "Axes", sample: Sample) -> None:
+    """The anomalies, between lines at two of their standard deviations."""
+    longest = GAP_STEPS * sample.timeline.step
+    x, y = _broken(sample, sample.curve("anomaly"), longest)
+    axes.plot(*_extremes(x, y), color=MUTED, linewidth=0.6, label="anomaly")
+    if "anomaly_sd" in sample:
+        x, y = _extremes(*_broken(sample, 2 * sample.curve("anomaly_sd"), longest))
+        axes.plot(x, y, color=ORANGE, linewidth=0.6, label="± 2 standard deviations")
+        axes.plot(x, -y, color=ORANGE, linewidth=0.6)
+    _finish(axes, sample, "anomaly")
+
+
+def draw_season(axes: "Axes", sample: Sample) -> None:
+    """One period of the cycle, over the data less their trend."""
+    timeline, period = sample.timeline, float(sample.data["seasonal"].attrs["period"])
+    if sample.has_annual_cycle and timeline.dates is not None:
+        phase, length = timeline.years_since_new_year() % 1 * 12, 12.0
+        if timeline.step > MONTHLY_STEP:  # a month's value, wherever in the month it is stamped
+            phase = np.floor(phase + 0.1) % 12 + 0.5
+        axes.set_xticks(np.arange(12) + 0.5, list(MONTHS))
+        axes.grid(False, axis="x")
+    else:
+        phase, length = timeline.elapsed % period, period
+        label(axes, x=f"{timeline.units} into the period")
+    if "observed" in sample:
+        rest = sample.modelled(sample.observed_less("explained"))
+        rest = rest - sample.modelled(sample.curve("trend"))
+        size = 2.5 if rest.size > 1000 else 4
+        _dots(axes, phase, rest, color=FAINT, markersize=size, alpha=0.7, label="data less trend")
+    cycle = sample.curve("seasonal")
+    known = np.flatnonzero(~np.isnan(cycle))
+    one_period = known[timeline.elapsed[known] < timeline.elapsed[known[0]] + 0.999 * period]
+    evolves = "seasonal_amplitude" in sample
+    shown = one_period if evolves or one_period.size >= 0.9 * period / timeline.step else known
+    shown = shown[np.argsort(phase[shown])]
+    axes.plot(
+        *_extremes(phase[shown], cycle[shown]),
+        color=INK,
+        linewidth=1.8,
+        label="first cycle" if evolves else "cycle",
+    )
+    if evolves:
+        last = known[timeline.elapsed[known] > timeline.elapsed[known[-1]] - 0.999 * period]
+        last = last[np.argsort(phase[last])]
+        axes.plot(
+            *_extremes(phase[last], cycle[last]), color=VERMILION, linewidth=1.8, label="last cycle"
+        )
+    axes.set_xlim(0, length)
+    label(axes, y=sample.units("seasonal"))
+
+
+def _finish(axes: "Axes", sample: Sample, name: str) -> None:
+    mark_times(axes, sample.timeline)
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
+    label(axes, y=sample.units(name))
+    if not sample.smoothed:
+        reason = f"no curve: {status_words(int(sample.statistic('status')))}"
+        axes.text(0.5, 0.85, reason, transform=axes.transAxes, ha="center", color=MUTED)
+
+
+def _line(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
+    line = _extremes(*_broken(sample, sample.curve(name), _reach(sample)))
+    axes.plot(*line, color=colour, linewidth=1.8, label=name, zorder=3)
+
+
+def _band(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
+    lower, upper = f"{name}_lower", f"{name}_upper"
+    if lower not in sample or upper not in sample:
+        return
+    x, below = _broken(sample, sample.curve(lower), _reach(sample))
+    _, above = _broken(sample, sample.curve(upper), _reach(sample))
+    starts = _runs(x.size)
+    edges = np.fmin.reduceat(below, starts), np.fmax.reduceat(above, starts)
+    text = f"{100 * sample.data[lower].attrs.get('level', np.nan):g}% band".removeprefix("nan% ")
+    axes.fill_between(x[starts], *edges, color=colour, alpha=0.2, linewidth=0, label=text)
+
+
+def _dots(axes: "Axes", x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    if x.size > MOST_DOTS:  # at random, as every nth value could keep step with a cycle
+        kept = np.random.default_rng(0).choice(x.size, MOST_DOTS, replace=False)
+        x, y = x[kept], y[kept]
+    axes.plot(x, y, "o", markeredgewidth=0, **style)
+
+
+def _means(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
+    """The data less their season, as means over whole years where the record is long enough."""
+    timeline, values = sample.timeline, sample.observed_less("seasonal", "explained")
+    less = _taken_out(sample) or "season" * ("seasonal" in sample)
+    name = f"data less {less}" if less and sample.smoothed else "data"
+    valid = ~np.isnan(values)
+    width = min(timeline.span / MEANS, np.nan_to_num(sample.statistic("bandwidth") / 2, nan=np.inf))
+    if valid.sum() <= 2 * MEANS or width < 2 * timeline.step:
+        return positions(timeline), values, name
+    years = width / timeline.days_in_year
+    if timeline.dated and years > 0.1 and sample.statistic("bandwidth") > 2 * timeline.days_in_year:
+        width = max(round(years), 1) * timeline.days_in_year
+    elif timeline.dated and width > 0.7 > timeline.step:
+        width = max(round(width), 1)
+    else:
+        width = round(width / timeline.step) * timeline.step
+    group = ((timeline.elapsed[valid] + timeline.step / 2) // width).astype(int)
+    counts = np.bincount(group)
+    full = counts >= np.median(counts[counts > 0]) / 2  # a mean of few values is mostly noise
+    x = np.bincount(group, positions(timeline)[valid])[full] / counts[full]
+    y = np.bincount(group, sample.modelled(values[valid]))[full] / counts[full]
+    name = f"means over {duration(width, timeline)}" if timeline.dated else "block means"
+    if _taken_out(sample):
+        name += f", less {less}"
+    return x, np.exp(y) if sample.settings.transform else y, name
+
+
+def _taken_out(sample: Sample) -> str:
+    """What `explained` holds, in words; empty if it holds nothing."""
+    parts = {"shifts": sample.shifts, "effects": sample.effects} if "explained" in sample else {}
+    return " and ".join(name for name, terms in parts.items() if terms)
+
+
+def _reach(sample: Sample) -> float:
+    """The longest gap that the curve bridges."""
+    return float(np.fmax(sample.statistic("bandwidth"), GAP_STEPS * sample.timeline.step))
+
+
+def _broken(sample: Sample, values: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
+    """A line with a NaN wherever the times jump, since no row stands there to hold one."""
+    timeline = sample.timeline
+    jumps = np.flatnonzero(np.diff(timeline.elapsed) > longest) + 1
+    x = positions(timeline)
+    return np.insert(x, jumps, x[jumps]), np.insert(values, jumps, np.nan)
+
+
+def _runs(size: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, MOST_RUNS)).round().astype(int)
+
+
+def _extremes(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if x.size <= 2 * MOST_RUNS:
+        return x, y
+    starts = _runs(x.size)
+    low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
+    falling = y[starts] > np.roll(y[starts], -1)
+    pairs = np.where(falling, [high, low], [low, high])
+    return np.repeat(x[starts], 2), pairs.T.ravel()

@@ -1,0 +1,1 @@
+"""A result's findings and doubts, in words."""

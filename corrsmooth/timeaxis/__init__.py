@@ -1,0 +1,1 @@
+"""What counts as time, calendars, the even grid, intervals and baselines."""

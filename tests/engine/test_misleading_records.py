@@ -1,0 +1,92 @@
+"""Records whose cycle passes for a trend, and the spans over which rates are quoted."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import corrsmooth
+from corrsmooth.cli import main
+from corrsmooth.errors import collecting_notices
+from corrsmooth.report.rates import rate_scale
+
+YEARS = pd.date_range("1985", periods=30, freq="YS")
+SCATTER = np.random.default_rng(1).integers(-8, 9, 30)
+
+
+def series(times):
+    return pd.Series(np.random.default_rng(0).normal(size=len(times)), times, name="level")
+
+
+def notices_of(data, **settings):
+    with collecting_notices() as notices:
+        corrsmooth.smooth(data, **settings)
+    return "\n".join(notices)
+
+
+def visits(days):
+    return YEARS + pd.to_timedelta(days + SCATTER, "D")
+
+
+@pytest.mark.parametrize(
+    ("step", "count", "words"),
+    [("D", 200, "three years, so no annual"), ("h", 30, "three days, so no daily")],
+)
+def test_a_short_record_is_warned_of_its_cycle(step, count, words):
+    data = series(pd.date_range("2022-02-01", periods=count, freq=step))
+    assert words in notices_of(data)
+    assert not notices_of(data, season="none")
+
+
+@pytest.mark.parametrize(
+    ("times", "warned"),
+    [
+        (visits(100 + 2 * np.arange(30)), True),
+        (visits(-20 + 2 * np.arange(30)), True),  # through New Year
+        (visits(np.repeat([120, 160], 15)), True),
+        (visits(120), False),
+        (YEARS, False),
+        (visits(20 + 2 * np.arange(30)).union(visits(202 + 2 * np.arange(30))), False),
+    ],
+)
+def test_visits_that_move_through_the_year_are_pointed_out(times, warned):
+    assert ("dates move through the year" in notices_of(series(times))) == warned
+
+
+def test_such_visits_are_found_among_blank_days():
+    data = series(visits(100 + 2 * np.arange(30))).asfreq("D")
+    assert "dates move through the year" in notices_of(data)
+
+
+def test_a_direction_is_pointed_out():
+    wind = xr.DataArray(series(YEARS)).assign_attrs(standard_name="wind_from_direction")
+    assert "level is a direction" in notices_of(wind)
+
+
+@pytest.mark.parametrize(
+    ("years", "scale", "span"),
+    [
+        (1 / 1000, 1 / 365.2425 / 24, "hour"),
+        (1 / 50, 1 / 365.2425, "day"),
+        (0.6, 1 / 12, "month"),
+        (6, 1, "year"),
+        (9.9, 10, "decade"),
+        (400, 10, "decade"),
+        (2000, 100, "century"),
+    ],
+)
+def test_a_rate_is_quoted_over_a_span_that_the_record_has(years, scale, span):
+    assert rate_scale("m/year", years) == (pytest.approx(scale), f"m per {span}")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cycle"),
+    [([], "daily cycle"), (["--season", "1D,2D"], "cycles of 2 days and 1 day")],
+)
+def test_the_summary_names_the_span_and_the_cycle(tmp_path, capsys, flags, cycle):
+    data = series(pd.date_range("2022-02-01", periods=240, freq="h")) / 100 + np.arange(240) / 8
+    data.rename_axis("time").to_csv(tmp_path / "in.csv")
+    assert main(["smooth", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv"), *flags]) == 0
+    said = capsys.readouterr().out
+    assert float(said.partition("Rate ")[2].partition(" per day")[0]) == pytest.approx(3, abs=0.01)
+    assert f", {cycle} fitted" in said

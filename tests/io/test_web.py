@@ -1,0 +1,205 @@
+"""Input from a web server, however little it says of its files."""
+
+import base64
+import shutil
+import socket
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+from corrsmooth.cli import main
+from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
+from corrsmooth.io import remote
+from corrsmooth.io.listing import Listing, list_inputs
+from corrsmooth.io.remote import http, versions
+from corrsmooth.settings.job import Job
+from tests.io.helpers import grid, read, save
+from tests.web import erddap_csv
+
+pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
+
+MANNERS = ["ranges length etag", "ranges length date", "length date", "date", "length now", ""]
+CONSTRAINTS = '?time,temp&time>=2020-01-01&sigma_t>=20&station_key="a/b"'
+
+
+@pytest.fixture(params=MANNERS)
+def any_web(web, request):
+    web.manners = set(request.param.split())
+    return web
+
+
+@pytest.fixture
+def small_is_large(monkeypatch):
+    for module in (remote, versions):
+        monkeypatch.setattr(module, "FETCH_WHOLE", 0)
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    waits = []
+    monkeypatch.setattr("urllib3.util.retry.time.sleep", waits.append)
+    return waits
+
+
+def save_store(data, path, **options):
+    data.to_dataset().to_zarr(path, mode="w", encoding={"sst": {"chunks": (4, 3, 4)}}, **options)
+
+
+def test_a_revised_or_grown_file_is_seen_and_an_untouched_one_is_not(any_web):
+    url, seen = f"{any_web.url}/buoy.csv{CONSTRAINTS}", []
+    for hours, days, offset in [(3, 9, 0), (2, 9, 1), (1, 12, 1)]:
+        series = grid(days)[:, 0, 0].round(3) + offset
+        (any_web.folder / "buoy.csv").write_text(erddap_csv(series))
+        any_web.age(3600 * hours)
+        seen += list_inputs([url])
+        assert list_inputs([url]) == seen[-1:]
+        assert seen[-1].size == len(erddap_csv(series))
+        np.testing.assert_allclose(read(url), series)
+    assert len({info.version for info in seen}) == 3
+    assert any_web.requests[-1].path.startswith("/buoy.csv?time,temp&time%3E=2020-01-01&")
+
+
+def test_two_revisions_within_a_second_are_told_apart(web):
+    web.manners, seen = {"ranges", "length", "date"}, set()
+    for text in "12":
+        (web.folder / "a.csv").write_text(text)
+        seen.add(list_inputs([f"{web.url}/a.csv"])[0].version)
+    assert len(seen) == 2
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_grids_equal_the_local_ones(any_web, request, large):
+    if large:
+        request.getfixturevalue("small_is_large")
+    save(grid()[:6], any_web.folder / "2001/a b.nc", "NETCDF3_CLASSIC")
+    save(grid()[6:], any_web.folder / "2002/b.nc")
+    any_web.age(3600)
+    for pattern in ("*/*.nc", "**/*.nc"):
+        xr.testing.assert_identical(read(f"{any_web.url}/{pattern}"), read(any_web.folder))
+    xr.testing.assert_equal(read(f"{any_web.url}/2002/b.nc?sst[0:1:5]"), grid()[6:])
+
+
+def test_a_large_file_is_read_in_parts_or_fetched_once(web, small_is_large, tmp_path):
+    size = save(grid(x=50_000), web.folder / "a.nc", "NETCDF3_CLASSIC").stat().st_size
+    list_inputs([f"{web.url}/a.nc"])
+    assert web.bytes_sent == 1
+    with remote.open_bytes(*list_inputs([f"{web.url}/a.nc"])) as file:
+        assert file.read(3) == b"CDF" and web.bytes_sent < size / 2
+    web.manners.remove("ranges")
+    [first], [again] = (Listing(copies=str(tmp_path)).of([f"{web.url}/a.nc"]) for _ in "12")
+    web.requests.clear()
+    with remote.open_bytes(again) as file:
+        assert (again.copy, len(file.read()), web.requests) == (first.copy, size, [])
+
+
+def test_a_download_is_what_is_read_though_the_server_moves_on(web, tmp_path):
+    web.manners, url, file = set(), f"{web.url}/a.csv", web.folder / "a.csv"
+    file.write_text("old")
+    listing = Listing(copies=str(tmp_path / "copies"))
+    [info] = listing.of([url])
+    elsewhere = replace(info, copy=str(tmp_path / "of another machine"))
+    with remote.open_bytes(elsewhere) as opened:
+        assert opened.read() == b"old"
+    file.write_text("new")
+    with remote.open_bytes(*listing.of([url])) as opened:
+        assert opened.read() == b"old"
+    [newer] = Listing(copies=listing.copies).of([url])
+    assert [str(path) for path in tmp_path.glob("copies/*/*")] == [newer.copy]
+    shutil.rmtree(listing.copies)
+    file.write_text("newest")
+    with pytest.raises(OSError, match="changed while it was being read"):
+        remote.open_bytes(newer)
+
+
+@pytest.mark.parametrize(("manners", "form"), [(MANNERS[0], 3), (MANNERS[2], 2), ("", 3)])
+def test_a_zarr_store_and_each_of_its_chunks_is_followed(web, manners, form):
+    web.manners, url, data = set(manners.split()), f"{web.url}/sst", grid()
+    save_store(data, web.folder / "sst", zarr_format=form)
+    web.age(7200)
+    before = list_inputs([url])
+    assert list_inputs([f"{url}/"]) == before
+    xr.testing.assert_equal(read(url), data)
+    zarr.open_array(web.folder / "sst/sst")[0, 0, 0] = data[0, 0, 0] = 14
+    web.age(3600)
+    assert list_inputs([url]) != before
+    xr.testing.assert_equal(read(url), data)
+
+
+@pytest.mark.parametrize("manners", [MANNERS[0], ""])
+def test_a_sharded_store(web, manners):
+    web.manners, sharded = set(manners.split()), {"chunks": (2, 3, 2), "shards": (6, 3, 4)}
+    grid().to_dataset().to_zarr(web.folder / "a.zarr", encoding={"sst": sharded})
+    found = read(f"{web.url}/a.zarr", select=["lon=0:1.5"])
+    xr.testing.assert_equal(found, grid().isel(lon=[0, 1]))
+
+
+def test_a_store_that_cannot_be_followed_in_full_says_so(web, monkeypatch):
+    store, url = web.folder / "a.zarr", f"{web.url}/a.zarr"
+    save_store(grid(), store, consolidated=False)
+    with pytest.raises(CorrsmoothError, match="no consolidated metadata"):
+        list_inputs([url])
+    zarr.consolidate_metadata(store)
+    monkeypatch.setattr(versions, "MOST_CHUNKS", 4)
+    with pytest.warns(CorrsmoothWarning, match="too many chunks"):
+        before = list_inputs([url])
+        zarr.open_array(store / "sst")[-1] = 0
+        assert list_inputs([url]) != before
+    zarr.open_array(store / "sst").resize((13, 3, 4))
+    with pytest.raises(OSError, match="out of date for sst"):
+        list_inputs([url])
+
+
+@pytest.mark.parametrize("name", ["a.nc", "*.nc"])
+def test_a_failing_server_is_tried_again_and_is_no_mistake(web, waits, capsys, name):
+    save(grid(), web.folder / "a.nc")
+    web.failures += [503, 429, 500]
+    xr.testing.assert_equal(read(f"{web.url}/{name}"), grid())
+    assert waits == [2, 4]
+    web.failures += [503] * (http.RETRIES + 1)
+    assert main(["inspect", f"{web.url}/{name}"]) == 1
+    assert "answered 503" in capsys.readouterr().err
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        assert main(["inspect", f"http://127.0.0.1:{deaf.getsockname()[1]}/{name}"]) == 1
+    assert "Connection refused" in capsys.readouterr().err
+
+
+def test_half_an_answer_is_not_taken_for_the_file(web):
+    (web.folder / "a.csv").write_text(erddap_csv(grid()[:, 0, 0]))
+    web.manners, web.failures = {"length"}, ["cut"]
+    with pytest.raises(OSError, match="cut short"):
+        read(f"{web.url}/a.csv")
+
+
+@pytest.mark.parametrize(
+    ("status", "words"), [(404, "no file or folder"), (403, "no permission"), (400, "answered 400")]
+)
+def test_a_refusal_is_a_mistake(web, status, words):
+    web.failures.append(status)
+    with pytest.raises(CorrsmoothError, match=words):
+        read(f"{web.url}/a.csv{CONSTRAINTS}")
+    assert len(web.requests) == 1
+
+
+@pytest.mark.parametrize(
+    "query", ["token=", "a=1&api_key=", "X-Amz-Signature=", "sv=1&sig=", "pass=", "appid="]
+)
+def test_a_secret_in_the_query_is_refused_and_not_repeated(web, query):
+    url = f"{web.url}/a.csv?{query}hunter2"
+    for refuse in (lambda: list_inputs([url]), lambda: Job.build(inputs=url, output="out.zarr")):
+        with pytest.raises(CorrsmoothError, match="environment") as caught:
+            refuse()
+        assert "hunter2" not in str(caught.value)
+    assert not web.requests
+
+
+def test_a_password_comes_from_netrc(web, tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("machine 127.0.0.1 login me password dummy")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    save(grid(), web.folder / "a.nc")
+    read(f"{web.url}/a.nc")
+    wanted = f"Basic {base64.b64encode(b'me:dummy').decode()}"
+    assert {each.headers["Authorization"] for each in web.requests} == {wanted}

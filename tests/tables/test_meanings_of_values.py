@@ -1,0 +1,151 @@
+"""Non-detects, flags, units and directions; and the table that a header belongs to."""
+
+import io
+import tracemalloc
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.tables import limits
+from tests.tables.helpers import assert_series, table_of
+
+DAYS = pd.date_range("2015-06-01", periods=40)
+ROWS = np.arange(40)
+LEVELS = (5 + np.sin(ROWS)).round(2)
+EARLY = (ROWS < 20) & (ROWS % 2 == 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "mark", "other"),
+    [
+        ("sign", "<", "="),
+        ("condition", "Not Detected", ""),
+        ("qualifier", "U", "J"),
+        ("censored", 1, 0),
+        ("detected", "no", "yes"),
+    ],
+)
+def test_limits_are_counted_and_kept(read, name, mark, other):
+    table = table_of(date=DAYS, **{name: np.where(EARLY, mark, other)}, zinc=LEVELS)
+    data = read(table, var="zinc")
+    assert_series(data, DAYS, LEVELS)
+    assert data.notes.startswith(f"{name} marks 10 of 40 values as limits: '{mark}' (10)")
+    assert data.notes.endswith("curve upwards, most in its first half, and so the trend downwards")
+
+
+def test_a_limit_that_falls_biases_the_trend_downwards_in_any_order_of_rows(read):
+    limits = np.where(ROWS < 20, 0.5, 0.1)
+    data = read(table_of(date=DAYS[::-1], remark="<", zinc=limits[::-1]))
+    assert data.notes.endswith("the trend downwards")
+
+
+@pytest.mark.parametrize("word", ["ND", "n.d.", "BDL", "<LOQ"])
+def test_non_detects_without_a_value_are_counted(read, word):
+    late = EARLY[::-1]
+    data = read(table_of(date=DAYS, zinc=np.where(late, word, LEVELS.astype(str))))
+    assert_series(data, DAYS, np.where(late, np.nan, LEVELS))
+    assert f"zinc marks 10 rows that have no value: '{word}' (10)" in data.notes
+    assert data.notes.endswith("the trend upwards")
+
+
+@pytest.mark.parametrize(
+    "name", ["QC", "temp_flag", "Quality Code", "QN_3", "Validity", "7_00010_cd"]
+)
+def test_a_column_of_flags_is_pointed_out(read, name):
+    data = read(table_of(date=DAYS, temp=LEVELS, **{name: np.where(EARLY, 4, 1)}), var="temp")
+    assert_series(data, DAYS, LEVELS)
+    assert data.notes.startswith(f"{name} flags the values of temp: '1' (30), '4' (10)")
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"flag": 0, "state": "ND", "unit": "m"},
+        {"salt": LEVELS * 7, "salt_qc": np.where(EARLY, 4, 1)},
+        {"air quality": ROWS % 5, "Q": ROWS % 3, "Cd": ROWS % 4},
+        {"tz_cd": np.where(EARLY, "EST", "EDT")},
+        {"unit": np.where(EARLY, "mg/L", "mg/l")},
+        {"flow": LEVELS * 7, "unit": np.where(EARLY, "l/s", "m3/s")},
+    ],
+)
+def test_columns_that_say_nothing_against_the_values_get_no_notice(read, others):
+    data = read(table_of(date=DAYS, temp=LEVELS, **others), var="temp")
+    assert_series(data, DAYS, LEVELS)
+    assert not data.notes
+
+
+@pytest.mark.parametrize("name", ["unit", "MeasureUnitCode", "scale"])
+def test_each_unit_is_a_series(read, name):
+    table = table_of(date=DAYS, level=LEVELS, **{name: np.where(ROWS < 25, "ft", "cm")})
+    data = read(table)
+    np.testing.assert_array_equal(data.sel(station="cm"), np.where(ROWS < 25, np.nan, LEVELS))
+    assert f"changes, as {name} shows: 'ft' (25), 'cm' (15)" in data.notes
+    joined = read(table, station="none")
+    assert_series(joined, DAYS, LEVELS)
+    assert "convert them to one unit" in joined.notes
+
+
+def test_one_unit_is_that_of_the_series(read):
+    assert read(table_of(date=DAYS, level=LEVELS, units="mg/L")).units == "mg/L"
+
+
+@pytest.mark.parametrize(
+    ("name", "middle", "warned"),
+    [
+        ("WindDir", 0, True),
+        ("flow direction (deg)", 0, True),
+        ("theta [degrees]", 0, True),
+        ("WindDir", 180, False),
+        ("discharge", 0, False),
+    ],
+)
+def test_directions_that_cross_north_are_pointed_out(read, name, middle, warned):
+    data = read(table_of(date=DAYS, **{name: (middle + 20 * np.sin(ROWS)).round() % 360}))
+    assert ("is a direction" in data.notes) == warned
+
+
+@pytest.mark.parametrize(
+    ("above", "time"),
+    [
+        ("Datum,Gelände,Rohr\nunbekannt,612,613\n\n", "Messtag"),
+        ("Von,Ost,Nord,Gelände,Bis\n" + "1998-03-01,4410,5320,612,2007-08-01\n" * 2, "Messtag"),
+        ("Datum,Oben,Unten\n" + "1998-03-01,12.5,14.5\n" * 6 + "\n", "Datum"),
+    ],
+)
+def test_a_small_table_above_does_not_name_the_columns(read, above, time):
+    table = table_of(**{time: DAYS}, Stand=LEVELS, Druck=LEVELS + 7)
+    assert_series(read(above + table, var="Stand"), DAYS, LEVELS)
+
+
+@pytest.mark.parametrize("store_schema", [False, True])
+def test_parquet_is_measured_with_its_dictionaries_written_out(read, store_schema):
+    import pyarrow.parquet
+
+    notes = pyarrow.DictionaryArray.from_arrays(np.zeros(100_000, np.int32), ["x" * 80_000])
+    file = io.BytesIO()
+    table = pyarrow.table({"level": np.zeros(100_000), "note": notes})
+    pyarrow.parquet.write_table(table, file, store_schema=store_schema)
+    with pytest.raises(CorrsmoothError, match=r"too large.*bytes once unpacked"):
+        read(file.getvalue())
+
+
+def test_ghcn_stays_within_thirty_times_its_size(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 2**20)  # which is reserved for reading, and not used
+    fields = "".join(f"{month * 100:5}  k" for month in range(12))
+    lines = [f"ZZ{n:09}{year}TAVG{fields}" for n in range(100) for year in range(1950, 2000)]
+    content = "\n".join(lines)
+    tracemalloc.start()
+    try:
+        data, peak = read(content), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert (data.shape, data.mean()) == ((600, 100), 550)
+    assert peak < 30 * len(content)
+
+
+def test_a_total_below_does_not_hand_the_names_to_the_table_above(read):
+    above = "Von,Ost,Nord,Rohr,Tiefe\n" + "1998-03-01,4410,5320,612,17\n" * 2 + "\n"
+    table = table_of(Messtag=DAYS, Stand=LEVELS, Druck=LEVELS + 7).replace("\n", ",,\n")
+    assert_series(read(f"{above}{table}Summe,,,1224,34\n", var="Stand"), DAYS, LEVELS)
