@@ -3,6 +3,7 @@
 FOLDER holds climate model ensembles, one NetCDF variable of (member, step) to a file, with the
 attributes `first_year`, `per_year` (1 or 12) and `forced` (0 for control runs). The members of a
 forced ensemble share a trend, which their smoothed mean gives away; a control run has none.
+A METHOD is one of corrsmooth's, or R's `bam` (from mgcv) or `smoots`.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import xarray as xr
 from scipy import signal
 
 import corrsmooth
+from benchmarks.r_peers import run_r
 from benchmarks.scenarios import local_linear, oracle_error
 
 PRESENT, MOST_MEMBERS = 2024, 32
@@ -23,6 +25,8 @@ FORCED_YEARS, PROJECTED_YEARS, CONTROL_YEARS = (42, 75, 165), 100, (42, 75)
 # The half-width in years that smooths an ensemble's mean, by its steps to a year.
 TRUTH_YEARS = {1: 12, 12: 25}
 LOESS_YEARS = 42
+# These are slow, and get at most so many of a scenario's series.
+R_PEERS, R_SERIES = ("bam", "smoots"), 50
 
 
 class Scenario(NamedTuple):
@@ -40,14 +44,16 @@ class Scenario(NamedTuple):
 
 def scenarios(folder: Path) -> Iterator[Scenario]:
     for path in sorted(folder.glob("*.nc")):
-        runs = xr.load_dataarray(path)
-        cut = _windows if runs.attrs["forced"] else _pieces
-        yield from cut(
-            path.stem, runs.values.astype(float), int(runs.first_year), int(runs.per_year)
-        )
+        yield from scenarios_of(path)
 
 
-def _without_cycle(rows: np.ndarray, per_year: int) -> np.ndarray:
+def scenarios_of(path: Path) -> Iterator[Scenario]:
+    runs = xr.load_dataarray(path)
+    cut = _windows if runs.attrs["forced"] else _pieces
+    return cut(path.stem, runs.values.astype(float), int(runs.first_year), int(runs.per_year))
+
+
+def without_cycle(rows: np.ndarray, per_year: int) -> np.ndarray:
     climatology = rows.reshape(len(rows), -1, per_year).mean(axis=1)
     return rows - np.tile(climatology, rows.shape[1] // per_year)
 
@@ -55,7 +61,7 @@ def _without_cycle(rows: np.ndarray, per_year: int) -> np.ndarray:
 def _windows(name: str, runs: np.ndarray, first: int, per_year: int) -> Iterator[Scenario]:
     members, steps = runs.shape
     shared = runs.mean(axis=0, keepdims=True)
-    [truth] = local_linear(_without_cycle(shared, per_year), TRUTH_YEARS[per_year] * per_year)
+    [truth] = local_linear(without_cycle(shared, per_year), TRUTH_YEARS[per_year] * per_year)
     noise = (runs - shared)[:MOST_MEMBERS] / np.sqrt(1 - 1 / members)
     years, present = steps // per_year, min(steps // per_year, PRESENT + 1 - first)
     spans = {(max(present - length, 0), present) for length in FORCED_YEARS}
@@ -70,7 +76,7 @@ def _windows(name: str, runs: np.ndarray, first: int, per_year: int) -> Iterator
 
 
 def _pieces(name: str, runs: np.ndarray, first: int, per_year: int) -> Iterator[Scenario]:
-    noise = signal.detrend(_without_cycle(runs, per_year))  # a model drifts even when unforced
+    noise = signal.detrend(without_cycle(runs, per_year))  # a model drifts even when unforced
     for years in CONTROL_YEARS:
         n = years * per_year
         pieces = noise[:, : noise.shape[1] - noise.shape[1] % n].reshape(-1, n)
@@ -106,10 +112,19 @@ def score(scenario: Scenario, method: str = "auto") -> dict[str, float]:
     }
 
 
+def error_of_peer(scenario: Scenario, tool: str) -> float:
+    rows = scenario.data.values
+    rows = np.ascontiguousarray(rows[:: -(-len(rows) // R_SERIES)])
+    return np.mean((run_r(tool, rows)[0] - scenario.truth) ** 2) / oracle_error(
+        scenario.truth, rows
+    )
+
+
 def summarise(table: pd.DataFrame) -> dict[str, float]:
     """Ratios are averaged geometrically."""
     return dict(np.exp(np.log(table[["error", "loess", "last value"]]).mean())) | {
         "worst error": table.error.max(),
+        "worst loess": table.loess.max(),
         "coverage": table.coverage.mean(),
         "least coverage": table.coverage.min(),
         "widest band": table.width.max(),
@@ -128,10 +143,14 @@ def main() -> None:
     arguments = parser.parse_args()
     if not any(arguments.folder.glob("*.nc")):
         parser.error(f"{arguments.folder} holds no NetCDF file")
-    tables = {method: scores(arguments.folder, method) for method in arguments.methods}
+    ours = [method for method in arguments.methods if method not in R_PEERS]
+    tables = {method: scores(arguments.folder, method) for method in ours}
     if len(tables) == 1:
         print(*(table.round(2).to_string() for table in tables.values()), end="\n\n")
     summaries = {method: summarise(table) for method, table in tables.items()}
+    for tool in set(R_PEERS) & set(arguments.methods):
+        errors = [error_of_peer(each, tool) for each in scenarios(arguments.folder)]
+        summaries[tool] = {"error": np.exp(np.log(errors).mean()), "worst error": max(errors)}
     print(pd.DataFrame(summaries).T.round(3).to_string())
 
 

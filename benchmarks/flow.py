@@ -8,6 +8,7 @@ bare     reading, computing and writing the same, on two processes, with no pipe
 every    the 3 GB again with --every 1M, then its update by one day
 memory   the 3 GB again, within --memory 1GiB
 daily    5,000 daily files, then one more, then none
+peers    1.3 GB with --every 1M, with --pool and without, beside xarray's polyfit and cdo trend
 
 The archives are simulated and have no land. All parts together need two idle cores and 30 GB of
 disk, which is given back at the end.
@@ -20,9 +21,11 @@ import json
 import multiprocessing
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,17 +35,26 @@ import pandas as pd
 import psutil
 import xarray as xr
 import zarr
+from scipy import fft
 from threadpoolctl import threadpool_limits
 from zarr.codecs import BloscCodec
 
-from corrsmooth.engine.stages import Plan, smooth_rows
-from corrsmooth.io.timeaxis import TimeAxis
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.stages import smooth_rows
 from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.axis import TimeAxis
 
-PARTS = ("yearly", "workers", "bare", "every", "memory", "daily")
+PARTS = ("yearly", "workers", "bare", "every", "memory", "daily", "peers")
+STAGES = ("pilot", "autocorrelation", "bandwidth", "fit")
 DAYS = pd.date_range("1982-01-01", "2022-12-31")  # 14,975
 ROWS, COLUMNS = 200, 250  # 3.0 GB as float32
 DAILY_FILES, DAILY_ROWS = 5000, 40
+PEER_SIDE = 150  # cells each way
+POLYFIT = """
+import sys, xarray
+sst = xarray.open_mfdataset(sys.argv[1] + "/*.nc").sst
+sst.chunk(time=-1, lat=5).polyfit("time", 1).compute()
+"""
 GIB = 2**30
 SAMPLE_SECONDS = 0.25
 # Proportional sizes walk every page table, which takes a core from the run that is being timed.
@@ -56,11 +68,13 @@ class Measured(NamedTuple):
     statistics: dict
 
 
-def simulate(folder: Path, rows: int, files: list[pd.DatetimeIndex]) -> Path:
+def simulate(
+    folder: Path, rows: int, files: list[pd.DatetimeIndex], columns: int = COLUMNS
+) -> Path:
     """A trend, a season and AR(1) noise of 0.9 in each cell, with a file for each run of days."""
     folder.mkdir(exist_ok=True)
     rng = np.random.default_rng(0)
-    phase = rng.uniform(0, 2 * np.pi, (rows, COLUMNS)).astype("f4")
+    phase = rng.uniform(0, 2 * np.pi, (rows, columns)).astype("f4")
     noise = np.zeros_like(phase)
     for days in files:
         with netCDF4.Dataset(folder / f"sst_{days[0]:%Y%m%d}.nc", "w") as file:
@@ -68,7 +82,7 @@ def simulate(folder: Path, rows: int, files: list[pd.DatetimeIndex]) -> Path:
             for name, values in {
                 "time": numbers,
                 "lat": range(rows),
-                "lon": range(COLUMNS),
+                "lon": range(columns),
             }.items():
                 file.createDimension(name, len(values))
                 file.createVariable(name, "f8", name)[:] = values
@@ -225,6 +239,38 @@ def daily(folder: Path, count: int) -> None:
     run("nothing new", archive, output)
 
 
+def peers(folder: Path, side: int) -> None:
+    """The peers give only a straight line, with no season and no interval."""
+    archive, output = simulate(folder / "square", side, by_year(DAYS), side), folder / "square.zarr"
+    flags = ("--workers=2", "--every=1M")
+    alone = run(f"{side} by {side} cells as monthly means", archive, output, *flags)
+    stages = alone.statistics["stages"]
+    busy = 2 * sum(stages[name]["seconds"] for name in STAGES)
+    print(
+        f"  the four stages, in rffts a series: {busy / side**2 / rfft_seconds():.1f} (at most 12)"
+    )
+    remove(output)
+    commands = {"polyfit": [sys.executable, "-c", POLYFIT, archive]}
+    if shutil.which("cdo"):
+        files, lines = sorted(archive.iterdir()), (folder / "a.nc", folder / "b.nc")
+        commands["cdo trend"] = ["cdo", "-s", "trend", "-mergetime", *files, *lines]
+    for name, command in commands.items():
+        start = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True)
+        seconds = time.perf_counter() - start
+        print(f"{name}: {seconds:.1f} s\n  flow / {name}: {alone.seconds / seconds:.2f}")
+    pooled = run("the same, pooled", archive, output, *flags, "--pool")
+    print(f"  pooled / alone: {pooled.seconds / alone.seconds:.2f} (at most 1.3)")
+    remove(output)
+    shutil.rmtree(archive)
+
+
+def rfft_seconds() -> float:
+    """For one series of 15,000 values, in a batch, as in benchmarks/speed.py."""
+    batch = np.random.default_rng(0).standard_normal((256, 15_000))
+    return np.median(timeit.repeat(lambda: fft.rfft(batch), number=1, repeat=15)) / len(batch)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -240,10 +286,12 @@ def main() -> None:
         folder = Path(name)
         first = simulate(folder / "first", 1, by_year(DAYS))
         run("first run, which compiles and makes Prefect's database", first, folder / "first.zarr")
-        if set(parts) - {"daily"}:
+        if set(parts) - {"daily", "peers"}:
             yearly(folder, parts, max(round(ROWS * arguments.scale), 1))
         if "daily" in parts:
             daily(folder, round(DAILY_FILES * arguments.scale))
+        if "peers" in parts:
+            peers(folder, round(PEER_SIDE * arguments.scale**0.5))
 
 
 if __name__ == "__main__":

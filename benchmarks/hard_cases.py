@@ -105,6 +105,11 @@ def stray_value(rows, rng):
     return Case(dated(values, "MS"), 0.0)
 
 
+def slow_noise(rows, rng):
+    """A century of yearly values, whose noise takes twenty years to die down."""
+    return Case(dated(ar1(0.95, rows, 100, rng), "YS"), 0.0)
+
+
 CASES = {
     "No winters, daily": without_months("D", 15, [12, 1, 2]),
     "No winters, monthly": without_months("MS", 40, [12, 1, 2]),
@@ -124,11 +129,13 @@ CASES = {
     "Rain in a dry place, robust": dry_place,
     "Seasonal runoff, robust": runoff,
 }
+# These show where the bands and the tests stop holding.
+LIMITS = {"A century of yearly AR(1) noise of 0.95": slow_noise}
 
 
 def score(name: str, rows: int, seed: int = 0) -> tuple[float, float]:
     """The 95% band's coverage, and the share of false alarms."""
-    data, truth, settings = CASES[name](rows, np.random.default_rng(seed))
+    data, truth, settings = (CASES | LIMITS)[name](rows, np.random.default_rng(seed))
     result = corrsmooth.smooth(data, **settings or {})
     holds = (result.trend_lower.values <= truth) & (truth <= result.trend_upper.values)
     p = result.p_nonlinear if np.ndim(truth) else result.p_change
@@ -137,7 +144,7 @@ def score(name: str, rows: int, seed: int = 0) -> tuple[float, float]:
 
 def main() -> None:
     print("| Case | Coverage | False alarms |\n| --- | --- | --- |")
-    for name in CASES:
+    for name in CASES | LIMITS:
         print("| {} | {:.0%} | {:.1%} |".format(name, *score(name, rows=400)), flush=True)
 
 

@@ -1,4 +1,4 @@
-# R's side of speed.py:  Rscript peers.R TOOL INPUT OUTPUT ROWS LENGTH
+# R's side of r_peers.py:  Rscript peers.R TOOL INPUT OUTPUT ROWS LENGTH
 # Reads and writes rows of doubles, and prints the CPU seconds a row and the peak megabytes.
 arguments <- commandArgs(trailingOnly = TRUE)
 rows <- as.integer(arguments[4])
@@ -18,6 +18,7 @@ tools <- list(
     rho <- acf(residuals(gam_ar1(t, y, 0)), lag.max = 1, plot = FALSE)$acf[2]
     predict(gam_ar1(t, y, rho), data.frame(t = time))
   },
+  smoots = function(t, y) smoots::msmooth(y)$ye,
   dpill = function(t, y) {
     fit <- KernSmooth::locpoly(t, y, bandwidth = KernSmooth::dpill(t, y))
     approx(fit$x, fit$y, time, rule = 2)$y

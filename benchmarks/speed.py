@@ -8,7 +8,7 @@ R. Error is the mean squared error over that of the best local linear fit in hin
 import argparse
 import importlib.util
 import multiprocessing
-import shutil
+import os
 import subprocess
 import sys
 import tempfile
@@ -27,6 +27,7 @@ from threadpoolctl import threadpool_limits
 import corrsmooth
 from benchmarks.inference import ar1
 from benchmarks.papers.common import Row, markdown
+from benchmarks.r_peers import has_r, run_r
 from benchmarks.scenarios import CURVES, local_linear
 from corrsmooth.settings.methods import MethodName
 
@@ -46,7 +47,6 @@ PATIENCE = 5.0
 # Tools whose cost grows faster than the length are left out past it.
 LONGEST = {"lowess": 15_000, "smoothing spline": 15_000}
 R_PEERS = ("bam", "bam, two fits", "dpill")
-R_SCRIPT = Path(__file__).with_name("peers.R")
 
 
 class Case(NamedTuple):
@@ -96,6 +96,31 @@ def time_batches(batches: list[xr.DataArray], **settings) -> np.ndarray:
         * np.median(totals)
         / [[len(batch)] for batch in batches]
     )
+
+
+def time_settings(n: int, rows: int = BATCH) -> dict[str, float]:
+    """The default method's time over the yardstick's, under each of several settings."""
+    data = make_case(n, 0.0, rows).data
+    index = data[0].copy(data=ar1(0.99, 1, n, np.random.default_rng(0))[0])
+    history = {
+        "shifts": [str(data.time.values[n // 2])[:10]],
+        "covariates": xr.Dataset({"index": index}),
+        "uncertainty": xr.full_like(data, 0.1),
+        "transform": "log",
+    }
+    cases = {
+        "the defaults": (data, {}),
+        "every": (data, {"every": "1M"}),
+        "10% missing": (make_case(n, 0.1, rows).data, {}),
+        "slope": (data, {"slope": True}),
+        ", ".join(OPTIONS): (data, OPTIONS),
+        "pool": (data, {"pool": True}),
+        ", ".join(history): (data + 20, history),
+    }
+    return {
+        name: np.divide(*time_batches([batch], **settings)[0])
+        for name, (batch, settings) in cases.items()
+    }
 
 
 def time_methods(cases: list[tuple[int, float]], values: int = METHOD_VALUES) -> list[Row]:
@@ -150,25 +175,6 @@ PYTHON_PEERS = {
     "lowess": ("statsmodels", lowess),
     "smoothing spline": ("scipy", smoothing_spline),
 }
-
-
-def has_r() -> bool:
-    command = ["Rscript", "-e", "library(mgcv); library(KernSmooth)"]
-    return (
-        bool(shutil.which("Rscript"))
-        and not subprocess.run(command, capture_output=True).returncode
-    )
-
-
-def run_r(tool: str, rows: np.ndarray) -> tuple[np.ndarray, float, float]:
-    """The curves, the seconds for each, and the peak megabytes."""
-    with tempfile.TemporaryDirectory() as folder:
-        data, curves = Path(folder, "in"), Path(folder, "out")
-        rows.tofile(data)
-        command = ["Rscript", R_SCRIPT, tool, data, curves, *map(str, rows.shape)]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        seconds, megabytes = map(float, printed.split())
-        return np.fromfile(curves).reshape(rows.shape), seconds, megabytes
 
 
 def measure_ours(case: Case, method: str) -> tuple[np.ndarray, float, float]:
@@ -226,19 +232,20 @@ def compare(case: Case, auto: float, rfft: float, only: list[str] | None) -> dic
     return seconds
 
 
-def start_up(table: str) -> float:
-    """`corrsmooth smooth` on a table, over importing xarray and numba: a ratio of median times."""
+def start_up(table: str) -> tuple[float, float]:
+    """`corrsmooth smooth` on a table, over importing xarray and numba: first, and then usually."""
 
     def elapsed(*arguments: str) -> float:
         start = time.perf_counter()
-        subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+        subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=env)
         return time.perf_counter() - start
 
     with tempfile.TemporaryDirectory() as folder:
+        env = os.environ | {"NUMBA_CACHE_DIR": str(Path(folder, "cache"))}
         command = ("-m", "corrsmooth", "smooth", table, "-o", str(Path(folder, "out.csv")))
         times = [(elapsed(*command), elapsed("-c", "import xarray, numba")) for _ in range(REPEATS)]
     ours, bare = np.median(times, axis=0)
-    return ours / bare
+    return times[0][0] / bare, ours / bare
 
 
 def main() -> None:
@@ -250,15 +257,15 @@ def main() -> None:
         cases = [make_case(*case) for case in CASES]
         annual = [annual_case(BATCH), annual_case(GRID)]
         *timed, (few, _), (many, _) = time_batches([case.data for case in cases] + annual)
-        [(with_options, rfft)] = time_batches([cases[0].data], **OPTIONS)
+        for name, ratio in time_settings(CASES[0][0]).items():
+            print(f"auto with {name}, over rfft: {ratio:.1f}", flush=True)
         print(markdown(time_methods(list(METHOD_CASES))), flush=True)
         found = {
             key: compare(case, *seconds, arguments.only)
             for key, case, seconds in zip(CASES, cases, timed, strict=True)
         }
     base = found[CASES[0]]
-    print(f"\nauto over rfft: {base['auto'] / base['rfft']:.1f}")
-    print(f"the same with {', '.join(OPTIONS)}: {with_options / rfft:.1f}")
+    print()
     for rows, seconds in ((BATCH, few), (GRID, many)):
         ratio = seconds / base["auto"]
         print(f"auto on {rows:,} series of {ANNUAL} years, over the first case: {ratio:.2f}")
@@ -268,7 +275,8 @@ def main() -> None:
         ratio = found[n, missing]["auto"] / base["auto"]
         print(f"auto on {n:,} values, {missing:.0%} missing, over the first case: {ratio:.2f}")
     if arguments.table:
-        print(f"corrsmooth smooth over the bare imports: {start_up(arguments.table):.2f}")
+        first, later = start_up(arguments.table)
+        print(f"corrsmooth smooth over the bare imports: {later:.2f}, and {first:.1f} at first")
 
 
 if __name__ == "__main__":

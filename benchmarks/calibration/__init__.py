@@ -1,0 +1,1 @@
+"""Makes the tuned numbers of corrsmooth/model/prior.py."""
