@@ -15,7 +15,11 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+hooks: [docs/hooks/commands.py, docs/hooks/equations.py]
+exclude_docs: /hooks/
+
 markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight
   - pymdownx.superfences
   - toc: { permalink: true }
@@ -39,14 +43,20 @@ nav:
   - tutorial.md
   - How to:
       - how-to/trend-map.md
+      - how-to/sensor-change.md
+      - how-to/el-nino.md
+      - how-to/concentrations.md
       - how-to/daily-product.md
       - how-to/heatwaves.md
       - how-to/other-tools.md
   - Smoothing:
       - library.md
       - auto.md
+      - pooling.md
+      - history.md
       - methods.md
       - report.md
+      - commands.md
       - api.md
   - Input:
       - tables.md

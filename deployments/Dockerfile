@@ -1,11 +1,13 @@
 # From the repository's root: docker build -f deployments/Dockerfile -t corrsmooth .
-FROM python:3.11-slim
+FROM python:3.14-slim
 
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY corrsmooth /source/corrsmooth
 COPY flows /source/flows
 COPY tasks /source/tasks
-RUN pip install --no-cache-dir "/source[s3,icechunk]" && rm -r /source
+RUN pip install --no-cache-dir --constraint /source/constraints.txt \
+        "/source[grib,icechunk,parquet,s3]" \
+    && rm -r /source
 
 RUN useradd --create-home --uid 1000 corrsmooth && install -d -o corrsmooth /state
 USER corrsmooth

@@ -34,7 +34,14 @@ services:
       prefect: { condition: service_healthy }
     environment:
       PREFECT_API_URL: http://prefect:4200/api
-      ALERT_URL: ${ALERT_URL:-}
+      # Each of these is passed on only if it is set.
+      ALERT_URL:
+      HEARTBEAT_URL:
+      AWS_ACCESS_KEY_ID:
+      AWS_SECRET_ACCESS_KEY:
+      AWS_SESSION_TOKEN:
+      AWS_DEFAULT_REGION:
+      AWS_ENDPOINT_URL:
     volumes:
       - state:/state
       - ./serve.toml:/config/serve.toml:ro

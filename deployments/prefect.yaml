@@ -9,7 +9,7 @@
 # the deployments no concurrency_limit: a killed run would keep its slot, and block the next.
 #
 # `job` takes every setting of docs/pipeline.md. Give absolute paths: a worker starts each run in
-# a temporary folder. Give a webhook as env:NAME, since Prefect stores and shows parameters.
+# a temporary folder. Give a webhook or a heartbeat as env:NAME, since Prefect shows parameters.
 name: corrsmooth
 pull: [] # corrsmooth is installed where the worker runs
 

@@ -3,8 +3,10 @@
 Needs corrsmooth's slurm extra, one environment on all nodes, and a shared file system for the
 input and the output. Set the constants for your site. Run it where a long, light process may
 run: it holds Dask's scheduler, which the nodes must reach, and which trusts whoever reaches it.
+A job that ends is replaced. Set `patience` above the time that a job may wait in the queue.
 """
 
+import getpass
 import subprocess
 import sys
 
@@ -16,6 +18,7 @@ WALLTIME = "02:00:00"
 JOBS = 4
 CORES = 16  # of each job
 GIB_PER_CORE = 2
+POLL_SECONDS = 60
 
 
 def make_cluster(**options):
@@ -31,15 +34,29 @@ def make_cluster(**options):
     )
 
 
+def replace_ended_jobs(cluster):
+    """Dask's own `adapt` does not, where a job has several workers."""
+    submitted = {job.job_id for job in list(cluster.workers.values()) if job.job_id}
+    squeue = ["squeue", "--noheader", "--format=%i", f"--user={getpass.getuser()}"]
+    listed = subprocess.run(squeue, capture_output=True, text=True)
+    wanted = JOBS + len(submitted - set(listed.stdout.split()))  # Dask still counts those
+    if listed.returncode == 0 and wanted > len(cluster.worker_spec):
+        cluster.scale(jobs=wanted)
+
+
 def main(arguments):
     with make_cluster(scheduler_options={"dashboard_address": "127.0.0.1:0"}) as cluster:
         cluster.scale(jobs=JOBS)
         cluster.wait_for_workers(1)  # however long the queue is; the others join as they start
         # Half of a worker's share, since Dask pauses a worker that nears its limit.
         where = ["--scheduler", cluster.scheduler_address, "--memory", f"{GIB_PER_CORE / 2}GiB"]
-        return subprocess.call(
-            [sys.executable, "-m", "corrsmooth", "run", *where, "--config", *arguments]
-        )
+        command = [sys.executable, "-m", "corrsmooth", "run", *where, "--config", *arguments]
+        with subprocess.Popen(command) as run:
+            while True:
+                try:
+                    return run.wait(POLL_SECONDS)
+                except subprocess.TimeoutExpired:
+                    replace_ended_jobs(cluster)
 
 
 if __name__ == "__main__":

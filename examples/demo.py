@@ -1,4 +1,4 @@
-"""The real flow, twice: on a measured series, then on a simulated grid that has several tiles.
+"""The real flow, twice: on a measured series, then on a measured grid, pooled and in tiles.
 
 python examples/demo.py [FOLDER]     # default: demo-output
 """
@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import xarray as xr
-from records import nino, simulated_sea
+from records import nino, pacific
 
 from corrsmooth.report.plots import save_series_plot
 
@@ -26,13 +26,13 @@ def run(data: xr.DataArray, name: str, folder: Path, *flags: str) -> None:
 
 def main(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    print("1. Measured: monthly sea surface temperature off Peru (Niño 1+2, NOAA), 1950 to 2010.")
-    print("   The first run compiles the numerical kernels, which takes a minute or so.")
+    print("1. A series: monthly sea surface temperature off Peru (Niño 1+2, NOAA), 1950 to 2010.")
+    print("   The first run compiles the numerical kernels, which takes about 20 s.")
     run(nino(), "nino", folder, "--slope")
-    print("\n2. Simulated: twenty years of days on a 16 × 24 grid, smoothed tile by tile.")
-    run(simulated_sea(), "simulated", folder, "--tile-cells", "48")
+    print("\n2. A grid: the Pacific's winter sea surface temperature, 1963 to 2012, pooled.")
+    run(pacific(), "pacific", folder, "--pool", "--tile-cells", "90")
     print("\nOpen these:")
-    for name in ("nino.png", "nino.report.html", "simulated.png", "simulated.report.html"):
+    for name in ("nino.png", "nino.report.html", "pacific.png", "pacific.report.html"):
         print(" ", folder / name)
 
 
