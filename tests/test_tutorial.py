@@ -8,7 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+
+from benchmarks.inference import ar1
+from tests.pipeline.helpers import read, write
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A block of Python may be followed by a block of text, which is its output.
@@ -76,3 +82,44 @@ def test_a_how_to_page_works_as_printed(follow, page, written):
         follow(blocks("tutorial")[:1])
     follow(blocks(f"how-to/{page}"))
     assert Path(written).stat().st_size > 10_000
+
+
+@pytest.fixture
+def on_own_data(tmp_path, monkeypatch):
+    """Run the code of a page that shows no output, on twelve years of days up to today."""
+    monkeypatch.chdir(tmp_path)
+    time = pd.date_range(end=pd.Timestamp.now().normalize(), periods=4383)
+    values = 15 + np.sin(time.dayofyear.values / 58.1) + ar1(0.9, 2, 4383, np.random.default_rng(0))
+    sst = xr.DataArray(values, {"time": time}, ("station", "time"), "sst", {"units": "degC"})
+
+    def on_own_data(page, path):
+        write(sst, path)
+        text, session = (DOCS / f"how-to/{page}.md").read_text("utf-8"), {}
+        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
+            if language == "python":
+                exec(code, session)
+            elif language == "toml":
+                Path("daily.toml").write_text(code)
+            else:
+                for line in re.findall(r"^corrsmooth run .*", code, re.M):
+                    command_output(line, tmp_path / "prefect")
+        return session
+
+    return on_own_data
+
+
+@pytest.mark.slow
+def test_the_daily_product_is_published(on_own_data):
+    on_own_data("daily-product", "incoming/sst.nc")
+    assert read("sst.icechunk").trend.notnull().sum("time").min() >= 144
+
+
+@pytest.mark.slow
+def test_heatwaves_are_counted(on_own_data):
+    assert on_own_data("heatwaves", "sst.nc")["spells"].sum() > 12
+
+
+@pytest.mark.slow
+def test_what_stands_in_for_other_tools_runs(on_own_data):
+    assert {"trend", "seasonal", "anomaly"} <= set(on_own_data("other-tools", "sst.nc")["result"])
+    assert read("trend.nc").linear_rate.notnull().all()

@@ -21,24 +21,23 @@ from corrsmooth.model.prior import Kind, Priors, Weights
 # Round numbers of about the right size, from trial runs on the same suites.
 START = Priors(
     kinds=(
-        Kind(weight=0.1, rise=2, cliff=8, height=100, decay=3.4, line=3, parabola=25),
+        Kind(weight=0.1, rise=2, cliff=8, line=3, parabola=25),
         Kind(weight=0.05, rise=2.6, height=15, decay=2),
         Kind(weight=0.02, rise=4.5, height=35, decay=3.7),
-        Kind(weight=0.01, rise=1.2, cliff=2.1, line=2),
-        Kind(weight=0.0002, rise=2.5, height=2.5, line=100),
+        Kind(weight=0.01, rise=1.2, cliff=2.1),
     ),
-    general=Weights(line=7, gentle=0.1, steep=0.05, memory=1.0, trusted=60, parsimony=3),
+    general=Weights(gentle=0.1, steep=0.1, memory=0.7, trusted=60, parsimony=3, line=4),
     climate=Weights(
-        line=0.03,
         gentle=0.003,
         steep=0.2,
         memory=0.2,
         trusted=40,
-        parsimony=1.5,
+        parsimony=3,
         broad=2,
         wavy=0.02,
         fast_trend=0.004,
         slow_noise=600,
+        walk=6,
     ),
 )
 ROUNDS, DIGITS = 4, 2
@@ -46,7 +45,7 @@ ROUNDS, DIGITS = 4, 2
 NEVER = 1e-30
 NO_EFFECT = dict.fromkeys(("line", "weight", "gentle", "steep", "memory", "parabola"), NEVER)
 NO_EFFECT |= {"rise": 0, "decay": 0, "parsimony": 0, "height": np.inf, "trusted": np.inf}
-NO_EFFECT |= dict.fromkeys(("broad", "wavy", "fast_trend", "slow_noise"), 1)
+NO_EFFECT |= dict.fromkeys(("broad", "wavy", "fast_trend", "slow_noise", "walk"), 1)
 
 
 def calibrate(search: Search, rounds: int) -> tuple[Priors, list[np.ndarray]]:

@@ -47,6 +47,13 @@ TRENDLESS_DATED = [
     Trendless(360, 0.3, window=12, per_year=12),
     Trendless(600, 0.95, per_year=52),
 ]
+# Noise that lasts a tenth to a fifth of the record, as a deep lake's level or a glacier's may.
+WANDERING = [
+    Trendless(80, 0.9, per_year=1),
+    Trendless(120, 0.95, per_year=1),
+    Trendless(144, 0.95, per_year=12),
+    Trendless(480, 0.99, per_year=12),
+]
 
 
 class Aims(NamedTuple):
@@ -139,12 +146,13 @@ def simulated() -> list[Suite]:
     return [
         Suite("simulated", Aims(1.75, 0.2, worst_error=1.35), plain),
         Suite("long memory", Aims(0.25, 0.05, coverage=0.9), memory),
-        Suite("simulated, dated", Aims(0.4, 0.1), dated),
+        Suite("simulated, dated", Aims(0.6, 0.1), dated),
         Suite("further", Aims(1.2, 0.2, worst_error=2.0), further),
         Suite("further, dated", Aims(0.05, 0.02), further_dated),
         Suite("no trend", Aims(0.15, 0.03, false_alarms=0.04), _trendless(TRENDLESS, 128)),
         Suite("running means", Aims(0.06, 0.01, false_alarms=0.04), _trendless(RUNNING_MEANS)),
         Suite("no trend, dated", Aims(0.06, 0.03, false_alarms=0.05), _trendless(TRENDLESS_DATED)),
+        Suite("wandering", Aims(0, 0, coverage=0.84, false_alarms=0.13), _trendless(WANDERING, 96)),
     ]
 
 

@@ -30,7 +30,6 @@ class Kind(NamedTuple):
 class Weights(NamedTuple):
     """Prior weights, over those of the constant trend and of white noise, and how they are used."""
 
-    line: float
     gentle: float  # of each noise that falls as an AR(1) does or to a floor, or that is blue
     steep: float  # of each AR(2), with a peak or without
     memory: float  # of each of MEMORIES, over that of none
@@ -41,33 +40,34 @@ class Weights(NamedTuple):
     # the band too narrow. So for the noise, a trend's weight is divided by its parameters to this
     # power.
     parsimony: float
+    line: float = 0.0  # of the straight line. A climate record's is a limit of the broad kind.
     # Factors for the first of KINDS, and for the others.
     broad: float = 1.0
     wavy: float = 1.0
     # Factors for a trend that is faster than SLOW_YEARS, and for an AR(2) that is slower.
     fast_trend: float = 1.0
     slow_noise: float = 1.0
+    walk: float = 1.0  # a factor for the slowest AR(1), which is all but a random walk
 
 
 KINDS = (
-    Kind(weight=0.078, rise=2.0, cliff=8.4, height=110.0, decay=3.4, line=2.6, parabola=40.0),
-    Kind(weight=0.033, rise=2.4, height=11.0, decay=2.1),
-    Kind(weight=0.01, rise=4.3, height=38.0, decay=3.7),
-    Kind(weight=0.0048, rise=1.1, cliff=2.1, line=3.2),
-    Kind(weight=0.00013, rise=2.4, height=2.0, line=220.0),
+    Kind(weight=0.059, rise=2.1, cliff=8.0, line=2.5, parabola=30.0),
+    Kind(weight=0.042, rise=2.4, height=13.0, decay=2.1),
+    Kind(weight=0.011, rise=4.2, height=37.0, decay=3.7),
+    Kind(weight=0.0049, rise=1.2, cliff=2.3),
 )
-GENERAL = Weights(line=3.5, gentle=0.14, steep=0.076, memory=0.5, trusted=63.0, parsimony=2.7)
+GENERAL = Weights(gentle=0.17, steep=0.079, memory=0.5, trusted=68.0, parsimony=2.5, line=2.6)
 CLIMATE = Weights(
-    line=0.027,
-    gentle=0.003,
-    steep=0.2,
+    gentle=0.004,
+    steep=0.17,
     memory=0.17,
-    trusted=37.0,
-    parsimony=1.7,
-    broad=2.2,
-    wavy=0.031,
-    fast_trend=0.005,
-    slow_noise=590.0,
+    trusted=38.0,
+    parsimony=3.2,
+    broad=3.1,
+    wavy=0.032,
+    fast_trend=0.013,
+    slow_noise=370.0,
+    walk=3.7,
 )
 
 # A trend keeps about as many parameters as its cut-off, and a bandwidth that is off by half of this
@@ -84,9 +84,9 @@ LINE_VARIANCE = 1e4
 # Noise is white; or blue, as an AR(1) with this coefficient, midway in the negative ones; or flat
 # up to a corner frequency, and falling beyond it.
 BLUE = -0.5
-# The corners run from about one cycle in the record to where the noise is all but white. A few
+# The corners run from under one cycle in the record to where the noise is all but white. A few
 # dozen trusted coefficients cannot tell closer corners apart.
-LOWEST_CORNER, CORNER_RATIO, HIGHEST_CORNER_SHARE = 2.5, 1.7, 0.8
+LOWEST_CORNER, CORNER_RATIO, HIGHEST_CORNER_SHARE = 1.47, 1.7, 0.8
 # It falls as an AR(1) does, or as an AR(2) with one of these quality factors: the highest that
 # makes no peak, and one whose peak is about an octave wide, as El Niño's is.
 FLAT, PEAKED = math.sqrt(0.5), 1.5
@@ -198,7 +198,7 @@ def trends(frequency: Array, m: int, prior: Prior) -> Trends:
         np.vstack([np.zeros((2, frequency.size)), ratio.T]),
         np.r_[0, LINE_VARIANCE, line_variance],
         np.r_[0, 0, parabola * ratio[2]],
-        np.log(np.r_[1, weights.line, weight]),
+        np.r_[0, math.log(weights.line) if weights.line else -math.inf, np.log(weight)],
     )
 
 
@@ -210,7 +210,8 @@ def noises(frequency: Array, m: int, prior: Prior) -> Noises:
     shapes: list[tuple[Array, float | Array]] = [(np.ones(x.size), 1.0), (blue, weights.gentle)]
     for corner in _geometric(LOWEST_CORNER, HIGHEST_CORNER_SHARE * m, CORNER_RATIO):
         u2 = (x * m / (np.pi * corner)) ** 2
-        shapes.append((1 / (1 + u2), weights.gentle))
+        walk = weights.walk if corner == LOWEST_CORNER else 1.0
+        shapes.append((1 / (1 + u2), walk * weights.gentle))
         if not SECOND_ORDER_CORNERS[0] <= corner <= SECOND_ORDER_CORNERS[1]:
             continue
         flat, peaked = (1 / ((1 - u2) ** 2 + u2 / quality**2) for quality in (FLAT, PEAKED))

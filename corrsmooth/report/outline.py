@@ -258,8 +258,8 @@ class Outline:
         order = np.argsort(change, kind="stable")
         wanted = {
             "typical": order[order.size // 2],
-            "largest rise" if change.max() > 0 else "least fall": order[-1],
-            "largest fall" if change.min() < 0 else "least rise": order[0],
+            "highest change": order[-1],
+            "lowest change": order[0],
         }
         if "trend_change" not in self:  # the user dropped it
             wanted = dict(zip(("middle", "last", "first"), wanted.values(), strict=True))

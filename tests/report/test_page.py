@@ -59,7 +59,11 @@ def test_the_samples_are_the_typical_series_and_the_extremes():
     rises = xr.DataArray([0, -20, 10, 40, 20, 30, np.nan], dims="station")
     data = monthly(rise=0, station=7) + rises * xr.DataArray(np.linspace(0, 1, 360), dims="time")
     titles = [sample.title for sample in Outline(smoothed(data, bandwidth="9Y")).samples]
-    assert titles == ["station 4 (typical)", "station 3 (largest rise)", "station 1 (largest fall)"]
+    assert titles == [
+        "station 4 (typical)",
+        "station 3 (highest change)",
+        "station 1 (lowest change)",
+    ]
 
 
 @pytest.mark.slow
