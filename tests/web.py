@@ -64,8 +64,8 @@ class Handler(SimpleHTTPRequestHandler):
         self.send_response(status)
         for header in headers.items():
             self.send_header(*header)
+        server.bytes_sent += len(content)  # before the client hears anything, and goes on
         self.end_headers()
-        server.bytes_sent += len(content)
         return self.wfile.write(content[: len(content) // 2] if failure == "cut" else content)
 
     def log_message(self, *arguments):
