@@ -110,3 +110,61 @@ def test_only_midnight_may_lie_past_the_year_s_last_day(read, year, last):
     assert read(table(0)).time[-1] == np.datetime64(f"{year + 1}-01-01")
     with pytest.raises(CorrsmoothError, match="not a valid date"):
         read(table(3))
+
+
+@pytest.mark.parametrize(
+    ("comment", "name", "units"),
+    [
+        ("# age in years BP (1950)", "age", "yr BP"),
+        ("# age in years BP (1950)", "t", "yr BP"),
+        ("Time is in ka", "time", "kyr BP"),
+        ("# Column 1: Age (Myr)", "z", "Myr BP"),
+        ("# year: calendar years before 1950", "year", "yr BP"),
+        ("## age\tage,,,calendar kiloyear before present,,,,,N", "age", "kyr BP"),
+    ],
+)
+def test_ages_may_be_declared_above_the_header(read, comment, name, units):
+    table = f"{comment}\n{table_of(**{name: np.arange(90) * 25}, d13C=HEIGHTS)}"
+    data = read(table)
+    np.testing.assert_array_equal([data.time, data], [np.arange(90) * 25, HEIGHTS])
+    assert data.time.units == units
+    assert f"{name} was read as ages" in data.notes
+    assert "BP" not in read(table, date_format="number").time.attrs.get("units", "")
+
+
+@pytest.mark.parametrize(
+    "comment",
+    ["Time series of BP", "Age of the sample: 12 ka", "time before calibration", "5 years ago"],
+)
+def test_other_comments_declare_no_ages(read, comment):
+    data = read(f"# {comment}\n{table_of(time=AGES, v=HEIGHTS)}")
+    assert "units" not in data.time.attrs
+    assert "ages" not in data.notes
+
+
+@pytest.mark.parametrize("comment", ["Time_Unit: cal yr BP", "All are years before 1950"])
+def test_years_below_a_comment_on_ages_are_in_doubt(read, comment):
+    table = f"# {comment}\n" + table_of(yr=np.arange(1900, 1990), v=HEIGHTS)
+    assert read(table).time[0] == np.datetime64("1900")
+    assert "give --date-format age" in read(table).notes
+    assert "give" not in read(table, date_format="age").notes
+    assert not read("# yr: year AD\n" + table).notes
+
+
+@pytest.mark.parametrize("units", ["Ma", "years before 1950"])
+def test_ages_may_be_declared_in_a_row_of_units(read, units):
+    data = read(table_of(Time=[units, *AGES], v=["permil", *HEIGHTS]))
+    np.testing.assert_array_equal(data.time, AGES)
+    assert data.time.units == units
+
+
+def test_a_missing_value_code_is_no_age(read):
+    ages = [*AGES[:-1], -999]
+    np.testing.assert_array_equal(read(table_of(age_BP=ages, v=[*HEIGHTS[1:], ""])).time, AGES[:-1])
+    with pytest.raises(CorrsmoothError, match=r"'-999.0' on line 91"):
+        read(table_of(age_BP=ages, v=HEIGHTS))
+
+
+def test_years_with_a_thousands_mark_under_a_longer_name(read):
+    data = read(table_of(v=[1.5, 2.5, 0.5], survey_year=["1,998", "1,999", "2,000"]), var="v")
+    assert_series(data, ["1998", "1999", "2000"], [1.5, 2.5, 0.5])

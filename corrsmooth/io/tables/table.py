@@ -69,6 +69,7 @@ class Table:
     lines: np.ndarray
     breaks: tuple[int, ...] = ()  # lines of text between the data rows
     separator: str = ""
+    preamble: tuple[str, ...] = ()  # the lines above the header
 
     def find(self, wanted: str, flag: str) -> list[Column]:
         """The columns that a flag names: one name or number, or several with commas between."""

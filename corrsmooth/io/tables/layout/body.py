@@ -50,7 +50,9 @@ def find_table(sheet: Sheet) -> Table:
         for index in range(width)
         if (cells := sheet.column(index, rows)).lengths.any() or header.name(index)
     ]
-    return Table(columns, lines, breaks, sheet.separator)
+    above = range(body[0] if header.row is None else header.row)[-MOST_TITLE_ROWS:]
+    preamble = tuple(" ".join(sheet.row(index)) for index in above)
+    return Table(columns, lines, breaks, sheet.separator, preamble)
 
 
 def _evident_header(sheet: Sheet, kinds: RowKinds) -> int:

@@ -11,6 +11,7 @@ from corrsmooth.io.tables.formats.sheet import COMMENT_MARKS, Sheet
 from corrsmooth.io.tables.shapes import CLOCK, DATE, EMPTY, NUMBER, NUMERIC, TEXT
 from corrsmooth.io.tables.table import Column
 from corrsmooth.io.tables.time.timestamps import looks_measured
+from corrsmooth.timeaxis.ages import are_ages
 
 MOST_HEADER_ROWS = 5  # names, groups, units, sensors and the like
 SAMPLE_ROWS = 200
@@ -178,4 +179,4 @@ def _merit(row: list[str], kinds: str) -> tuple[float, bool, bool]:
 
 def _has_units(row: list[str], sheet: Sheet, kinds: str) -> bool:
     in_place = sheet.separator != " " or len(row) == len(kinds)
-    return in_place and any(map(names.is_unit, row))
+    return in_place and any(names.is_unit(cell) or are_ages("", cell) for cell in row)

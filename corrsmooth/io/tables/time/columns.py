@@ -14,7 +14,7 @@ from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time import parts
-from corrsmooth.io.tables.time.ages import from_ages
+from corrsmooth.io.tables.time.ages import as_declared, from_ages
 from corrsmooth.io.tables.time.agreement import agreed
 from corrsmooth.io.tables.time.timestamps import (
     RowTimes,
@@ -37,6 +37,8 @@ def find_times(table: Table, reading: Reading, values: list[Column]) -> RowTimes
     columns = table.columns if reading.time else _own_table(table, values)
     columns = [column for column in columns if column not in values]
     times = agreed(partial(_read, table, columns, bool(values)), columns, reading)
+    if times and reading.date_format in (None, "age"):
+        times = as_declared(times, table, reading)
     if times is None and reading.date_format:
         raise CorrsmoothError("no time column was found for --date-format; name it with --time")
     if times is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables.cells import Cells
+from corrsmooth.io.tables.names import words_in
 from corrsmooth.io.tables.numbers import marks_shown, plain_numbers, table_marks
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time.timestamps import run_one_way
@@ -26,6 +27,7 @@ def without_thousands(table: Table, reading: Reading) -> Table:
     def may_be_time(column: Column) -> bool:
         is_first = column is table.columns[0] and len(table.columns) > 1
         is_named = column.has_role("year", "date", "time", "axis") or names_an_age(column.name)
+        is_named |= "year" in words_in(column.name)
         return column not in values and (is_first or is_named or column in named)
 
     columns = [_ungrouped(c, table, reading) if may_be_time(c) else c for c in table.columns]

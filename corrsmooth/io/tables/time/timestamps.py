@@ -27,6 +27,7 @@ EPOCHS = {"excel": "days since 1899-12-30", "unix": "seconds since 1970-01-01"}
 SINCE = re.compile(r"(millisecond|second|minute|hour|day|week)s? since ([^()\[\]]+)", re.IGNORECASE)
 SECONDS_IN = {"millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600, "day": 86400}
 SECONDS_IN["week"] = 7 * SECONDS_IN["day"]
+NO_AGE = (-999, -999.9, -999.99, -9999, -99999)  # where a core's age model does not reach
 OFTEN_REPEATED = 0.25  # overlapping downloads and the end of summer time repeat far fewer
 
 
@@ -82,6 +83,8 @@ def read_times(column: Column, reading: Reading) -> RowTimes:
     if stated in DATE_ORDERS and (spelled := _spelled_out(column, stated)):
         return RowTimes(read_dates(spelled, reading), [column])
     numbers = plain_numbers(column)
+    if stated == "age" or counts_back(column):
+        numbers[np.isin(numbers, NO_AGE)] = np.nan
     if stated == "age" and not counts_back(column):
         unit = age_unit(numbers, f"{column.name} BP", column.units) or "yr"
         return RowTimes(numbers, [column], stated_units(unit))
