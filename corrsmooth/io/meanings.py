@@ -1,6 +1,7 @@
 """Words that mean the same in tables and in grids: units, quality flags, directions and dates."""
 
 import re
+import unicodedata
 
 from corrsmooth.text import simplified, words_of
 
@@ -8,7 +9,10 @@ from corrsmooth.text import simplified, words_of
 SAME_UNITS = {
     r"(deg(rees?)?|°)?(c|celsius)": "celsius",
     r"(deg(rees?)?|°)?(k|kelvins?)": "kelvin",
+    r"(deg(rees?)?|°)?(f|fahrenheit)": "fahrenheit",
     r"%|percent": "percent",
+    r"ft|feet": "ft",
+    r"(?-i:m)|met(er|re)s?": "m",
 }
 FLAG_NAME = re.compile(
     r"\b(q?c?fla?gs?|q[acfn]|qaqc|qual|qualifiers?|status|^valid$|validity|grade"
@@ -28,7 +32,7 @@ NOT_BAD = re.compile(
     r"|(?<!not )\b(interpolated|filled|replaced|corrected)\b"
 )
 DIRECTION = re.compile(
-    r"\b(\w*direction|(w|wi?nd|wave|m)?dir|m?wd|drct|dd|ddvec|wind deg|\w*richtung|\w*richting"
+    r"\b(\w*direction|(w|wi?nd|wave|m)?dir|m?wd|wdf|drct|dd|ddvec|wind deg|\w*richtung|\w*richting"
     r"|\w*riktning|\w*retning|direccion|direzione|direcao|azimuth|bearing|heading|风向|風向)\b"
 )
 ANGLE = re.compile(
@@ -43,8 +47,11 @@ DIRECTION_NOTICE = (
 
 def canonical_units(units: str) -> str:
     """The same text for every spelling of one unit."""
-    bare = re.sub(r"[µμ]", "u", re.sub(r"[\s_*^]", "", units))
-    bare = re.sub(r"(?<=/)(\w?)L", r"\1l", bare.lower() if bare.isupper() and "/" in bare else bare)
+    bare = re.sub(r"[*^]", "", unicodedata.normalize("NFKC", units.replace("º", "°")))
+    bare = re.sub(r"[ .]([^\W\d]+)[-−](?:1\b|(\d))", r"/\1\2", bare)  # mg l-1 is mg/l
+    bare = re.sub(r"[\s_]", "", bare).replace("μ", "u")
+    bare = bare.lower() if bare.isupper() and re.search("/|^PP", bare) else bare
+    bare = re.sub(r"(?<=/)(\w?)L", r"\1l", bare)
     return next((name for like, name in SAME_UNITS.items() if re.fullmatch(like, bare, re.I)), bare)
 
 

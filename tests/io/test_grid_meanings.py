@@ -40,6 +40,15 @@ def test_values_that_are_flagged_as_bad_are_left_out(tmp_path, good, bad, meanin
     xr.testing.assert_equal(part, grid().where(~BAD)[:5, 1:])
 
 
+@pytest.mark.parametrize("name", ["sst_QC", "sst_quality_control"])
+def test_flags_may_be_tied_to_their_values_by_name_alone(tmp_path, name):
+    dataset = flagged(1, 4, flag_values=[1, 4], flag_meanings="good bad").rename(quality=name)
+    del dataset.sst.attrs["ancillary_variables"]
+    with pytest.warns(CorrsmoothWarning, match="left out"):
+        data = read(save(dataset, tmp_path / "a.nc"), var="sst")
+    xr.testing.assert_equal(data, grid().where(~BAD))
+
+
 def test_flags_that_mark_nothing_as_bad_get_no_notice(tmp_path):
     dataset = flagged(1, 2, flag_values=[1, 2, 4], flag_meanings="good interpolated bad")
     xr.testing.assert_equal(read(save(dataset, tmp_path / "a.nc")), grid())

@@ -25,6 +25,8 @@ EARLY = (ROWS < 20) & (ROWS % 2 == 0)
         ("qualifier", "U", "J"),
         ("censored", 1, 0),
         ("detected", "no", "yes"),
+        ("ZincCen", "TRUE", "FALSE"),
+        ("<LOD", "Y", "N"),
     ],
 )
 def test_limits_are_counted_and_kept(read, name, mark, other):
@@ -67,6 +69,11 @@ def test_a_column_of_flags_is_pointed_out(read, name):
         {"air quality": ROWS % 5, "Q": ROWS % 3, "Cd": ROWS % 4},
         {"tz_cd": np.where(EARLY, "EST", "EDT")},
         {"unit": np.where(EARLY, "mg/L", "mg/l")},
+        {"unit": np.where(EARLY, "µg/m³", "ug m-3")},
+        {"unit": np.where(EARLY, "PPM", "ppm")},
+        {"unit": np.where(EARLY, "feet", "ft")},
+        {"observers": np.where(EARLY, "JK/AB", "AB/CD"), "plot": np.where(EARLY, "C", "F")},
+        {"rock unit": np.where(EARLY, "B", "C")},
         {"flow": LEVELS * 7, "unit": np.where(EARLY, "l/s", "m3/s")},
     ],
 )
@@ -76,7 +83,7 @@ def test_columns_that_say_nothing_against_the_values_get_no_notice(read, others)
     assert not data.notes
 
 
-@pytest.mark.parametrize("name", ["unit", "MeasureUnitCode", "scale"])
+@pytest.mark.parametrize("name", ["unit", "MeasureUnitCode", "scale", "UoM"])
 def test_each_unit_is_a_series(read, name):
     table = table_of(date=DAYS, level=LEVELS, **{name: np.where(ROWS < 25, "ft", "cm")})
     data = read(table)
@@ -149,3 +156,40 @@ def test_a_total_below_does_not_hand_the_names_to_the_table_above(read):
     above = "Von,Ost,Nord,Rohr,Tiefe\n" + "1998-03-01,4410,5320,612,17\n" * 2 + "\n"
     table = table_of(Messtag=DAYS, Stand=LEVELS, Druck=LEVELS + 7).replace("\n", ",,\n")
     assert_series(read(f"{above}{table}Summe,,,1224,34\n", var="Stand"), DAYS, LEVELS)
+
+
+@pytest.mark.parametrize(("old", "new"), [("F", "C"), ("in", "mm"), ("lb", "kg"), ("mph", "kt")])
+def test_units_are_known_under_any_name(read, old, new):
+    values = np.where(ROWS < 25, LEVELS + 36, LEVELS).round(2)
+    data = read(table_of(date=DAYS, reading=values, scale=np.where(ROWS < 25, old, new)))
+    np.testing.assert_array_equal(data.sel(station=new), np.where(ROWS < 25, np.nan, LEVELS))
+
+
+def test_the_one_column_of_units_is_that_of_the_result(read):
+    table = table_of(date=DAYS, result=LEVELS, ph=LEVELS + 2, unit=np.where(EARLY, "g/l", "mg/l"))
+    assert read(table, var="result").station.values.tolist() == ["g/l", "mg/l"]
+
+
+def test_remarks_go_with_their_parameter_s_code(read):
+    table = table_of(date=DAYS, r00631=np.where(EARLY, "<", ""), p00631=LEVELS, p00665=LEVELS + 1)
+    assert "marks 10 of 40 values" in read(table, var="p00631").notes
+    assert not read(table, var="p00665").notes
+
+
+def test_flags_may_head_a_group_of_columns(read):
+    flags = np.where(EARLY, 1, 10)
+    table = table_of(date=DAYS, QN_3=3, FX=LEVELS, QN_4=flags, RSK=LEVELS + 1, TMK=LEVELS + 2)
+    assert read(table, var="TMK").notes.startswith("QN_4 flags the values of TMK: '10' (30)")
+    assert not read(table, var="FX").notes
+
+
+@pytest.mark.parametrize(
+    ("values", "warned"),
+    [
+        (DAYS.day, False),
+        (ROWS * 8.5, False),  # degree days
+        (np.where(EARLY, 990, np.where(ROWS % 3, 350, 10)), True),  # 990 is a variable wind
+    ],
+)
+def test_dd_is_a_direction_only_if_it_leaps_across_north(read, values, warned):
+    assert ("is a direction" in read(table_of(date=DAYS, DD=values), var="DD").notes) == warned

@@ -92,7 +92,8 @@ def unexplained_flags(variables: Variables, name: str) -> Iterator[str]:
 def _ancillaries(variables: Variables, name: str) -> list[str]:
     """Those that it lists, and those that are named after it."""
     listed = map(bare_name, re.findall(r"[^\s,]+", variables[name].text("ancillary_variables")))
-    named = [f"{name}_qc", f"{name}_QC", f"{name}_flag", f"qc_{name}"]
+    endings = ("qc", "QC", "flag", "FLAG", "flags", "quality_control", "quality_flag")
+    named = [f"qc_{name}", *(f"{name}_{ending}" for ending in endings)]
     return [source for source in dict.fromkeys([*listed, *named]) if source in variables]
 
 

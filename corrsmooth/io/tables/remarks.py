@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from corrsmooth.errors import notice
 from corrsmooth.io.meanings import canonical_units, means_bad, names_flags
@@ -16,8 +17,13 @@ from corrsmooth.text import simplified, words_of
 MOST_FLAGS = 16  # a column with more different values holds readings or prose
 MOST_REMARKS = 1000  # different ones, such as <0.05 and <0.1
 MOST_COLUMNS = 100  # that are searched for remarks
-UNIT_WORD = r"(units?|uom|(mass)?einheit|unites?|unidad(es?)?|unita|eenheid|enhe[td]|单位|単位)"
+UNIT_WORD = r"(units?|uo ?m|(mass)?einheit|unites?|unidad(es?)?|unita|eenheid|enhe[td]|单位|単位)"
 UNIT_NAME = re.compile(rf"((result|value|measure\w*) )*{UNIT_WORD}( (of|measure\w*|code|name))*")
+# Units that `names.UNIT` leaves out, since in a header they could be names.
+PLAIN_UNIT = re.compile(
+    r"[kcmunp]?(g|m|[lL]|mol|eq|S|W|J|Bq)\d?|ft\d?|in|lbs?|oz|t|[mk]ph|kts?|kn|[NF][TN]U|CFU|MPN"
+)
+SCALES_APART = 10  # degrees; Fahrenheit is further from Celsius anywhere above -27 °C
 LIMIT_NAME = re.compile(r"\b(limit|lo[dq]|m?dl)\b")
 # In English, German, French, Spanish and Dutch, without case or accents.
 NON_DETECT = re.compile(
@@ -28,7 +34,7 @@ NON_DETECT = re.compile(
 ABOVE_RANGE = re.compile(r"[>≥].*|&gt;|gt|greater than.*")
 # What else marks a non-detect, in a column of such a name.
 MARKS_BY_NAME = {
-    r"\b(cens(or\w*)?|non ?detect\w*|nd|bdl|below)\b": r"true|t|yes|y|1|left",
+    r"\b(cen(s|sor\w*)?|non ?detect\w*|nd|bdl|lo[dq]|below)\b": r"true|t|yes|y|1|left",
     r"\bdetect(ed|ion)?( flag)?$": r"false|f|no|n|0",
     r"\b(qual|qualifiers?|remarks?|rmk)\b": r"uj?",
 }
@@ -42,6 +48,10 @@ def find_units(
     """The column of the values' units, with one spelling for each, and none beside a gap."""
     for column in _describing(table, values, used, _holds_units):
         codes, texts = column.cells.distinct
+        if max(map(len, texts)) == 1 and not re.search(UNIT_WORD, words_of(column.name)):
+            levels = pd.Series(numbers).groupby(codes).median()
+            if not levels.max() - levels.min() > SCALES_APART:
+                continue  # C and F may as well be grades or treatments
         first: dict[str, int] = {}
         same = [first.setdefault(canonical_units(text), code) for code, text in enumerate(texts)]
         cells = column.cells.take(np.unique(codes, return_index=True)[1][same][codes])
@@ -115,10 +125,13 @@ def _describing(
 
     def is_about_values(column: Column) -> bool:
         words = set(_words(column))
-        if named := [each for each in measured if each.name and set(_words(each)) <= words]:
+        if named := [each for each in measured if each.name and _key_words(each) <= words]:
             return values is max(named, key=lambda each: len(each.name))
-        if len(kind) == 1 and is_kind is not _holds_units:
+        is_main = bool({"value", "result"}.intersection(_words(values)))
+        if len(kind) == 1 and (is_main or is_kind is not _holds_units):
             return True
+        if precede and is_kind is _holds_flags:  # each heads a group of columns, as DWD's do
+            return [column] == [each for each in kind if each.number < values.number][-1:]
         side = [each for each in measured if (each.number > column.number) == precede]
         return values is min(side or measured, key=lambda each: abs(each.number - column.number))
 
@@ -139,6 +152,11 @@ def _words(column: Column) -> list[str]:
     return names.words_in(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name))
 
 
+def _key_words(column: Column) -> set[str]:
+    """A parameter's code, which USGS's p00631 shares with its remarks r00631; or else all words."""
+    return set(re.findall(r"(?<=^[a-zA-Z])\d{5}$", column.name) or _words(column))
+
+
 def _few_texts(column: Column) -> list[str]:
     """Its different cells, if it has words, and few of them."""
     if column.kind not in (shapes.TEXT, shapes.EMPTY):
@@ -152,13 +170,16 @@ def _holds_units(column: Column) -> bool:
     if not units or UNIT_NAME.fullmatch(name):
         return bool(units)
     if re.search(rf"\b{UNIT_WORD}\b", name):
-        return any("/" in text or _is_unit(text) for text in units)
-    is_evident = "/" in units[0] or (len(units) > 1 and max(map(len, units)) > 1)
-    return is_evident and all(map(_is_unit, units))
+        return all(map(_is_unit, units)) or any("/" in x or (x[1:] and _is_unit(x)) for x in units)
+    if max(map(len, units)) == 1:
+        return len(units) > 1 and set(units) <= set("CFK") and not names_flags(column.name)
+    return ("/" in units[0] or len(units) > 1) and all(map(_is_unit, units))
 
 
 def _is_unit(text: str) -> bool:
-    return bool(names.UNIT.fullmatch(text.replace("μ", "µ")))
+    """Of a ratio, the first part decides: mg/l is a unit, and y/n is not."""
+    first = canonical_units(text).partition("/")[0]
+    return bool(PLAIN_UNIT.fullmatch(first) or names.UNIT.fullmatch(first))
 
 
 def _is_absent(unit: str) -> bool:

@@ -87,13 +87,14 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
 
 
 def _point_out_direction(column: Column, values: np.ndarray) -> None:
-    """Directions that keep to half of the compass do no harm. No temperature goes all round it."""
+    """Directions do harm where they leap across north. No temperature leaps so far."""
     is_named = is_direction(column.name, column.units)
-    if (is_named or is_angle(column.units)) and np.isfinite(values).any():
-        turns = (np.nanmax(values) - np.nanmin(values)) / (
-            2 * np.pi if column.units[:3] == "rad" else 360
-        )
-        if (0.5 if is_named else 0.75) < turns <= 1.001:
+    if is_named or is_angle(column.units):
+        turns = values / (2 * np.pi if column.units[:3] == "rad" else 360)
+        # Beyond one turn, only a code such as 990 for a variable wind may stand.
+        is_beyond = np.abs(turns) > 1.001
+        leaps = np.abs(np.diff(turns[np.isfinite(turns) & ~is_beyond]))
+        if np.unique(turns[is_beyond]).size < 2 and (leaps > (0.5 if is_named else 0.75)).any():
             notice(DIRECTION_NOTICE.format(column.label))
 
 
