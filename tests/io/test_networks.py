@@ -38,7 +38,7 @@ def assert_network(data, north=ALL, south=ALL):
 
 
 @pytest.mark.parametrize("rows", [(ALL, LAST), (FIRST, LAST)])
-@pytest.mark.parametrize("column", ["station", "site_id", "ID"])
+@pytest.mark.parametrize("column", ["station", "site_id", "ID", "MonitoringLocationIdentifier"])
 def test_a_constant_column_names_each_file_s_station(tmp_path, column, rows):
     save(tmp_path / "2.csv", NORTH, rows[0], **{column: "north"})
     save(tmp_path / "1.csv", SOUTH, rows[1], **{column: "south"})
@@ -99,3 +99,31 @@ def test_a_network_is_read_in_slabs_from_its_catalogue(tmp_path):
     with collecting_notices():
         slab = read_slab(assemble(parts), reading, slice(15, 25), slice(1, 2))
     np.testing.assert_array_equal(slab[:, 0], only(SOUTH, LAST)[15:25])
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "warned"),
+    [
+        ("USW00094728", "USC00305801", True),
+        ("01646500", "01638500", True),
+        ("site1", "site2", True),
+        ("oslo_2018", "bergen_2019", True),
+        ("44025h2018", "41001h2019", True),
+        ("44025h2018", "44025h2019", False),
+        ("site1_20181212", "site1_20190101", False),
+        ("dec", "jan", False),
+        ("part-00000", "part-00001", False),
+    ],
+)
+def test_joining_is_pointed_out_unless_the_names_are_periods(tmp_path, first, last, warned):
+    save(tmp_path / f"{first}.csv", NORTH, FIRST)
+    save(tmp_path / f"{last}.csv", NORTH, LAST)
+    data, notes = read_noting(tmp_path)
+    np.testing.assert_array_equal(data, NORTH)
+    assert ("give --station filename" in notes) == warned
+
+
+def test_many_names_in_the_order_of_their_times_are_periods(tmp_path):
+    for start in range(0, 40, 8):
+        save(tmp_path / f"{DAYS[start]:%y%m%d}.csv", NORTH, slice(start, start + 8))
+    assert not read_noting(tmp_path)[1]

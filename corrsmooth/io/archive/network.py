@@ -16,12 +16,16 @@ from corrsmooth.io.archive.selection import find_window
 from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.grids.coordinates import Fingerprint, digest
 from corrsmooth.io.meanings import DATE_IN_NAME
+from corrsmooth.io.tables.names import has_role, month_number, words_in
 from corrsmooth.settings.ranges import parse_range
 from corrsmooth.settings.reading import FROM_NAME
 from corrsmooth.text import printable
 
 # Files stand side by side if they meet so often, and at this share of all but the longest's times.
 FEWEST_MEETINGS, MEETING_SHARE = 5, 0.25
+FEWEST_IN_ORDER = 5  # so many stations' names are seldom in the order of their times by chance
+# What differs among the names of one record's files: dates, partitions and a writer's random keys.
+PERIOD = re.compile(r"(?<!\d)(1[89]|20)\d\d([-_/t]?\d{1,3})*([a-z]\b)?|\w+=[^/]*|[-\da-f]{32,}")
 
 
 def as_network(parts: Sequence[Part]) -> Sequence[Part]:
@@ -110,7 +114,7 @@ def _by_paths(parts: Sequence[Part]) -> list[str]:
 
     if not asked and not _side_by_side(parts):
         is_unlabelled = not any(part.stations or part.labels for part in parts)
-        if is_unlabelled and not any(re.search(r"\d", whole(path)) for path in paths):
+        if is_unlabelled and not _are_periods(parts, list(map(whole, paths))):
             notice(
                 "the files were joined into one series; if they are different stations, "
                 f"give --station {FROM_NAME}"
@@ -135,6 +139,19 @@ def _by_paths(parts: Sequence[Part]) -> list[str]:
             "named by their paths; --station none makes them one series"
         )
     return names
+
+
+def _are_periods(parts: Sequence[Part], names: list[str]) -> bool:
+    """Whether the names differ as those of one record's files do."""
+
+    def stem(name: str) -> str:
+        words = [x for x in words_in(PERIOD.sub(" ", name.lower())) if not month_number(x)]
+        is_station = any(word in ("s", "st") or has_role(word, "station") for word in words)
+        return " ".join(x for x in words if is_station or not re.fullmatch(r"0*\d{1,2}", x))
+
+    starts = [tuple(part.clock.ticks[:1]) if part.clock else () for part in parts]
+    in_order = [name for _, name in sorted(zip(starts, names, strict=True))] == sorted(names)
+    return len(set(map(stem, names))) == 1 or (in_order and len(names) >= FEWEST_IN_ORDER)
 
 
 def _side_by_side(parts: Sequence[Part]) -> bool:

@@ -1,5 +1,6 @@
 """Tables in long form, where a column says which station each row belongs to."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,9 @@ from corrsmooth.io.tables.numbers import holds_numbers, is_whole
 from corrsmooth.io.tables.table import Column, Table, shorten
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import FROM_NAME, Reading
-from corrsmooth.text import simplified
+from corrsmooth.text import simplified, words_of
 
+LABEL = re.compile(r"^(id|name)$|\b(station|site|location) (id|identifier|number|code)$")
 MOST_COLUMNS_TRIED = 30
 FEW_REPEATS = 0.02  # the share of rows that may still repeat once the stations are apart
 SECOND_TABLE = 0.2  # more repeats than the overlap of two downloads makes
@@ -70,9 +72,7 @@ def find_stations(
 
 def constant_labels(table: Table, used: list[Column]) -> dict[str, str]:
     """What names the station of a whole file: each such column's name, and its one value."""
-    named = [
-        c for c in table.columns if c.has_role("station") or simplified(c.name) in ("id", "name")
-    ]
+    named = [c for c in table.columns if c.has_role("station") or LABEL.search(words_of(c.name))]
     named = [column for column in named if column not in used and not column.varies]
     codes = [column for column in named if names.is_code(column.name)]  # names get respelled
     return {
