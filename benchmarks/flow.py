@@ -2,7 +2,7 @@
 
     python -m benchmarks.flow [PART...] [--scale 0.1] [--folder DIR]
 
-yearly   3 GB of yearly files beside 0.3 GB, on two workers: time and peak memory
+yearly   3 GB of yearly files beside 0.3 GB, on two workers: time and peak memory; and a rerun
 workers  the 3 GB again on one worker
 bare     reading, computing and writing the same, on two processes, with no pipeline
 every    the 3 GB again with --every 1M, then its update by one day
@@ -202,6 +202,7 @@ def yearly(folder: Path, parts: list[str], rows: int) -> None:
     print(
         f"    {sum(stored) / 1e9:.2f} GB in {len(stored):,} files, {working / 1e9:.2f} GB working"
     )
+    run("the same, with nothing new", large, output)
     if "bare" in parts:
         print(f"  flow / bare: {two.seconds / bare(large, output, rows):.2f} (at most 1.4)")
     remove(output)

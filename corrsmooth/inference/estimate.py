@@ -246,7 +246,7 @@ class Estimate:
         """The centre's fit to each pattern and each doubt, with the series' gaps and weights."""
         curves = [each.curves for each in self.patterns]
         curves += [each.curves for each in self.past.doubts]
-        if self.past.weights is None:
+        if self.past.weights is None and (self.n_valid < self.series.table.shape[1]).any():
             curves = [each._replace(table=each.table + 0 * self.series.table) for each in curves]
         return [CentreFit.of(each, self._centre.half_width, self.past.weights) for each in curves]
 

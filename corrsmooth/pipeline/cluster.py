@@ -72,8 +72,12 @@ class Cluster:
         *,
         label: Callable[[Item], str],
         on_done: Callable[[int], None] = lambda count: None,
+        join: Callable[[list[Result]], Result] | None = None,
     ) -> list[Result]:
-        """`work(item)` for each item, on the workers. `label` names an item in an error."""
+        """`work(item)` for each item, on the workers. `label` names an item in an error.
+
+        With `join`, the results are made one as they come, in any order, so that few are held.
+        """
         if not items:
             return []
         client, batch = self._connect(), uuid.uuid4().hex
@@ -86,14 +90,18 @@ class Cluster:
         place = {future: index for index, future in enumerate(futures)}
         results: dict[int, Result] = {}
         faults: list[BaseException] = []
+        done = 0
         try:
             for finished in self._as_finished(name, futures):
                 good = [future for future in finished if future.status == "finished"]
                 for future, (result, notices) in zip(good, client.gather(good), strict=True):
                     results[place[future]] = result
+                    future.release()
                     for notice in notices:
                         self._on_notice(notice)
-                on_done(len(results))
+                if join and results:
+                    results = {-1: join(list(results.values()))}
+                on_done(done := done + len(good))
                 for future in set(finished) - set(good):
                     faults.append(self._fault(future, label(items[place[future]])))
                     if not is_transient(faults[-1]) or len(faults) >= MOST_FAULTS:
@@ -103,7 +111,7 @@ class Cluster:
                 future.release()
         if faults:
             raise faults[0]
-        return [results[index] for index in range(len(items))]
+        return [results[index] for index in sorted(results)]
 
     def _as_finished(self, name: str, futures: list[Future]) -> Iterator[list[Future]]:
         """The futures as they end, a few at a time. Fails rather than waiting for ever."""

@@ -36,16 +36,18 @@ def pooled(run: Run) -> dict[str, Any] | None:
     work, tiles = Work.of(run.plan, run.draft, run.lease), run.plan.tiling.tiles
     batches = run.plan.tiling.batches
 
-    def over_batches(step: Any, passes_done: int) -> list[Any]:
+    def over_batches(step: Any, passes_done: int, join: Any = None) -> list[Any]:
         def on_done(count: int) -> None:
             advance(
                 POOL, (passes_done * len(batches) + count) * (tiles - 1) // len(batches) // 2, tiles
             )
 
-        return run.cluster.map(POOL, step, batches, label=lambda _: "pooling", on_done=on_done)
+        return run.cluster.map(
+            POOL, step, batches, label=lambda _: "pooling", on_done=on_done, join=join
+        )
 
-    sample = Sample.merged(over_batches(partial(_sample, work), 0))
-    pool = run.cluster.call(POOL, partial(pooling.learn, work.plan), [sample])
+    samples = over_batches(partial(_sample, work), 0, Sample.merged)
+    pool = run.cluster.call(POOL, partial(pooling.learn, work.plan), samples)
     sums = over_batches(partial(_totals, work, run.plan.grid, pool), 1)
     checkpoint = {"pool": pool, "totals": sums}
     run.plan.checkpoints.write(POOL, WHOLE, checkpoint)
