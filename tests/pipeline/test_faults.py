@@ -178,7 +178,6 @@ def test_a_second_ctrl_c_does_not_leave_the_status_at_running(run, archive, out,
     assert last_statistics(out)["outcome"] == "interrupted"
 
 
-@pytest.mark.exhaustive
 def test_a_worker_killed_in_mid_stage(update, sabotage, out, sea):
     sabotage.arm("/draft/trend_upper/", "die", after=1)
     program = update()
@@ -188,7 +187,6 @@ def test_a_worker_killed_in_mid_stage(update, sabotage, out, sea):
     assert_holds(out, sea)
 
 
-@pytest.mark.exhaustive
 def test_a_tile_that_always_kills_its_worker(update, sabotage, out):
     before = snapshot(out)
     sabotage.arm(r"/checkpoints/pilot-\w+/2$", "die", times=1000)
@@ -214,7 +212,6 @@ def test_a_full_disk(update, run, sabotage, tmp_path, out, sea, path):
     assert not list(tmp_path.rglob("*.unfinished"))
 
 
-@pytest.mark.exhaustive
 def test_a_working_chunk_damaged_in_mid_run(update, sabotage, out, sea):
     sabotage.arm("/checkpoints/bandwidth", "hang")
     program = update()
@@ -227,7 +224,6 @@ def test_a_working_chunk_damaged_in_mid_run(update, sabotage, out, sea):
     assert_holds(out, sea)
 
 
-@pytest.mark.exhaustive
 def test_two_runs_at_once(update, run, sabotage, tmp_path, out, sea):
     sabotage.arm("/checkpoints/fit", "hang")
     first = update()

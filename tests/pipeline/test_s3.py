@@ -214,7 +214,6 @@ def test_a_conflict_on_the_lock_is_tried_again(guarded):
     assert not folder.children()
 
 
-@pytest.mark.exhaustive
 def test_a_public_bucket_feeds_a_private_one(guarded, command, prefect_url, tmp_path, sea):
     fs, data = Folder("s3://public").fs, sea[:120]
     fs.mkdir("public")

@@ -119,7 +119,6 @@ def test_a_schedule_from_serve(command, tmp_path, out, sea, webhook):
     assert not any(b"T0pS3cret" in path.read_bytes() for path in home.glob("prefect.db*"))
 
 
-@pytest.mark.exhaustive
 def test_a_schedule_follows_a_growing_table_on_erddap(command, tmp_path, out, sea, web):
     web.manners, series = {"now"}, sea[:, 2, 2]
 

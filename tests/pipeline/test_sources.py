@@ -37,7 +37,6 @@ def test_a_zarr_store_on_a_web_server_is_followed(run, web, out):
     assert run(f"{web.url}/sst.zarr")["outcome"] == "unchanged"
 
 
-@pytest.mark.exhaustive
 def test_a_server_that_stays_down_fails_the_run_and_alerts(command, prefect_url, web, webhook, out):
     web.failures += [503] * 99
     told = ("--webhook", webhook.url, "--heartbeat", f"{web.url}/beat")

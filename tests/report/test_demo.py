@@ -10,7 +10,6 @@ from tests.report.helpers import Page
 DEMO = Path(__file__).parents[2] / "examples" / "demo.py"
 
 
-@pytest.mark.exhaustive
 @pytest.mark.slow
 def test_the_demo_runs_twice_and_leaves_stores_plots_and_pages(tmp_path):
     for _ in range(2):
