@@ -32,7 +32,7 @@ def command_output(line, prefect_home):
         text=True,
     )
     assert done.returncode == 0, done.stdout
-    return done.stdout
+    return re.sub(r"^corrsmooth is compiling .*\n", "", done.stdout, flags=re.M)
 
 
 def blocks(page):
