@@ -188,6 +188,8 @@ def guarded(monkeypatch):
             request.setdefault("HTTP_AUTHORIZATION", f"AWS4-HMAC-SHA256 Credential={SCOPE}")
             return mock(request, respond)
         respond(refusal[0], [("Content-Type", "application/xml")])
+        if request["REQUEST_METHOD"] == "HEAD":  # a client may choke on a body
+            return []
         return [f"<Error><Code>{refusal[1]}</Code><Message>x</Message></Error>".encode()]
 
     server = make_server("127.0.0.1", 0, application, threaded=True)
