@@ -2,7 +2,8 @@
 
 `python -m benchmarks.calibration` makes the numbers in KINDS, GENERAL and CLIMATE, and
 docs/accuracy.md says from what. The other constants lay out the models, each for the reason beside
-it. Frequencies k count half-cycles in the record.
+it. A default of 0, 1 or infinity switches its term off, and is not calibrated. Frequencies k count
+half-cycles in the record.
 """
 
 import math
