@@ -50,7 +50,7 @@ def scenarios_of(path: Path) -> Iterator[Scenario]:
     cut = _last_years if stored.attrs["forced"] else _warmed_pieces
     for years in YEARS:
         truth, noise = cut(runs, years, per_year)
-        noise_sd = _yearly_means(noise, per_year).std(axis=(0, 2))[:, None]
+        noise_sd = yearly_means(noise, per_year).std(axis=(0, 2))[:, None]
         values = truth + noise[:MOST_ARCHIVES]
         yield Scenario(f"{path.stem}/{years}y", truth, values, per_year, noise_sd)
 
@@ -70,7 +70,7 @@ def _warmed_pieces(runs: np.ndarray, years: int, per_year: int) -> tuple[np.ndar
     return rise[:, None] * (np.arange(n) / (n - 1)) ** 1.5, np.array(pieces)
 
 
-def _yearly_means(values: np.ndarray, per_year: int) -> np.ndarray:
+def yearly_means(values: np.ndarray, per_year: int) -> np.ndarray:
     return sum(values[..., step::per_year] for step in range(per_year)) / per_year
 
 
@@ -82,7 +82,7 @@ def slopes(values: np.ndarray) -> np.ndarray:
 
 def textbook_interval(values: np.ndarray, per_year: int) -> np.ndarray:
     """The lower and the upper limit of the rate, for each year."""
-    means = _yearly_means(values, per_year)
+    means = yearly_means(values, per_year)
     n, residuals = means.shape[-1], signal.detrend(means)
     variance = np.mean(residuals**2, axis=-1)
     lag1 = np.sum(residuals[..., :-1] * residuals[..., 1:], axis=-1) / (n * variance)

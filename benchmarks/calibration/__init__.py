@@ -1,1 +1,1 @@
-"""Makes the tuned numbers of corrsmooth/model/prior.py."""
+"""Learns the weights in corrsmooth/model/prior.toml."""

@@ -2,10 +2,11 @@
 
 A field may be such a tuple itself. Where the series need rows of unlike length, the shorter rows
 are padded with NaN. What is neither a number nor a row of numbers is held in an array of objects.
+A field that is no array holds for all the series.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -49,6 +50,29 @@ class Spans(NamedTuple):
         return self._replace(table=self.table.copy())
 
 
+class Batches(NamedTuple):
+    """A group whose series need arrays of unlike shapes, in parts that each have one shape."""
+
+    rows: tuple[np.ndarray, ...]  # of the group, ascending in each part
+    parts: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, items: Iterable[tuple[np.ndarray, Any]]) -> Self:
+        pairs = list(items)
+        return cls(tuple(rows for rows, _ in pairs), tuple(part for _, part in pairs))
+
+    def items(self) -> Iterator[tuple[np.ndarray, Any]]:
+        return zip(self.rows, self.parts, strict=True)
+
+    def map(self, function: Callable[..., Any], *others: "Batches") -> "Batches":
+        """`function` of each part, and of the same part of `others`."""
+        return self._replace(parts=tuple(map(function, self.parts, *(b.parts for b in others))))
+
+    def gathered(self) -> Any:
+        """The parts as one. They must hold every series of the group."""
+        return gather(sum(map(len, self.rows)), self.rows, self.parts)
+
+
 def objects(values: Sequence[Any] | np.ndarray) -> np.ndarray:
     """An array of the values themselves, even if they are sequences."""
     return np.fromiter(values, object, len(values))
@@ -58,15 +82,29 @@ def take(arrays: Arrays, rows: np.ndarray) -> Arrays:
     """The series at `rows`, which ascend."""
     if isinstance(arrays, np.ndarray):
         return arrays if len(rows) == len(arrays) else arrays[rows]
-    if arrays is None:
+    if isinstance(arrays, Batches):
+        kept = (np.flatnonzero(np.isin(own, rows)) for own in arrays.rows)
+        return Batches.of(  # type: ignore[return-value]
+            (np.searchsorted(rows, own[members]), take(part, members))
+            for (own, part), members in zip(arrays.items(), kept, strict=True)
+            if members.size
+        )
+    if not isinstance(arrays, tuple):
         return arrays
-    return arrays._make(take(field, rows) for field in arrays)
+    return getattr(arrays, "_make", tuple)(take(field, rows) for field in arrays)
 
 
 def gather(size: int, places: Sequence[np.ndarray], parts: Sequence[Arrays]) -> Arrays:
     """A group of `size` series from parts, each at its ascending places. The rest are blank."""
     first = parts[0]
     if len(places[0]) == size:
+        return first
+    if isinstance(first, Batches):
+        pairs = zip(places, parts, strict=True)
+        return Batches.of(  # type: ignore[return-value]
+            (rows[own], part) for rows, batches in pairs for own, part in batches.items()
+        )
+    if first is None:
         return first
     if not isinstance(first, np.ndarray):
         return first._make(gather(size, places, fields) for fields in zip(*parts, strict=True))
@@ -90,8 +128,3 @@ def alike(keys: Iterable[Any]) -> dict[Any, np.ndarray]:
 def times_table(rows: np.ndarray, table: np.ndarray) -> np.ndarray:
     """`rows @ table`, a row at a time, so that no series' rounding depends on the others."""
     return (rows[:, None] @ table)[:, 0]
-
-
-def ordered_sum(values: Array) -> Array:
-    """Along the last axis, from first to last, so that a padding of zeros changes no rounding."""
-    return values.cumsum(axis=-1)[..., -1]

@@ -1,205 +1,248 @@
-"""The last stage's work: from a group's bandwidths to the result's variables."""
+"""The last stage's work: from each batch's posterior, and any kernel fit, to the result's variables."""
 
-import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from corrsmooth.core.curves import Curves
 from corrsmooth.core.groups import Spans, take
 from corrsmooth.core.jit import Array
-from corrsmooth.core.season.spread import seasonal_spread
-from corrsmooth.core.smoothers.coarse import coarse_curves
-from corrsmooth.core.smoothers.nodes import Estimator
-from corrsmooth.engine import past
-from corrsmooth.engine.plan import Plan
-from corrsmooth.engine.preparation import FEWEST_VALUES, Preparation, Records
+from corrsmooth.core.scaling import clean
+from corrsmooth.core.smoothers.polynomial_kernels import epanechnikov_equivalent
+from corrsmooth.engine import terms
+from corrsmooth.engine.holes import Holes, baseline_means, find_holes, longest_bridged, without_holes
+from corrsmooth.engine.preparation import Preparation, Records
 from corrsmooth.engine.result import Status
 from corrsmooth.engine.writer import Writer
-from corrsmooth.errors import notice
-from corrsmooth.inference.estimate import Estimate, find_holes, without_holes
+from corrsmooth.inference.intervals import Interval
+from corrsmooth.inference.kernel import KernelFit
+from corrsmooth.inference.noise import NoiseFigures, noise_figures
+from corrsmooth.inference.trend import Answers, Band
 from corrsmooth.methods import auto, method_named
-from corrsmooth.methods.base import Group, Selections
-from corrsmooth.settings.smoothing import Settings
+from corrsmooth.methods.base import Fits, Group, Selections
+from corrsmooth.model.residuals import Residuals
 
-DEFAULTS = Settings.build()
-# Positive data whose trend changes by this factor, and their noise with it, call for logarithms.
-WIDE_RANGE = 5
-# Where the noise's level changes, `anomaly_sd` follows it over this share of the series each way.
-LEVEL_SHARE = 1 / 24
 # What is known of a constant series, in multiples of its value. Its noise is unknown, and so
 # is any band: a sensor that is stuck looks the same as a sea under ice.
 OF_CONSTANT = {"trend": 1} | dict.fromkeys(
     ("seasonal", "seasonal_amplitude", "slope", "change", "linear_rate", "trend_change"), 0
 )
-TESTS = ("p_change", "p_nonlinear", "p_linear_rate")
-INTERVALS = tuple(
-    f"{name}_{edge}" for name in ("linear_rate", "trend_change") for edge in ("lower", "upper")
-)
-
-
-def estimate(group: Group, noise: Any, chosen: Selections, settings: Settings) -> Estimate:
-    """The method's curves, beside the default's model and curves, which are often the same."""
-    fit = method_named(settings.method).fit(group, noise, chosen, settings)
-    model, default, default_trend = noise, chosen, fit.trend
-    if settings.method != "auto":
-        model = auto.autocorrelation(group, auto.pilot(group, DEFAULTS), DEFAULTS)
-    is_default = settings.method == "auto" and settings.degree is None and not settings.kernel
-    if not (is_default and chosen.searched):
-        defaults = DEFAULTS.model_copy(update={"timescale": settings.timescale})
-        default = auto.bandwidth(group, model, defaults)
-        default_trend = auto.fit(group, model, default, DEFAULTS).trend
-    return Estimate(
-        series=group.load(),
-        n_valid=group.n_valid,
-        half_width=chosen.half_width,
-        fit=fit,
-        model=model,
-        default_half_width=default.half_width,
-        default_trend=default_trend,
-        settings=settings,
-    )
 
 
 def write_smoothed(
     records: Records,
     preparation: Preparation,
     rows: np.ndarray,
-    found: Estimate,
-    at_limit: np.ndarray,
+    group: Group,
+    noise: Any,
+    chosen: Selections,
+    is_local: bool,
     writer: Writer,
 ) -> None:
-    """Write the series at `rows` of the group, which have a curve."""
-    plan, own, writer = records.plan, take(preparation, rows), writer.part(rows)
-    season = take(records.prepared(preparation).season, rows)
-    _write_curves(own, found, writer)
-    if not plan.settings.transform:
-        _point_out_log(records, rows, own, found)
-    if season:
-        writer.curve("seasonal", season.table)
-    if plan.settings.evolving_season:
-        writer.curve("seasonal_amplitude", _amplitudes(own, found.series, plan.periods[0]).table)
-    explained: Array | float = 0.0
-    if past.taken_out(plan):
-        explained = past.explained(records, preparation, rows)
-        writer.curve("explained", explained + 0 * found.fit.trend.table)
-    if plan.settings.anomaly:
-        fitted = (
-            own.scale[:, None] * found.trend.table + (season.table if season else 0) + explained
+    """The series at `rows`, whose curves are all the method's `fit` or all the posterior's mean."""
+    settings, own = records.plan.settings, take(preparation, rows)
+    fits, added = None, None
+    if is_local:
+        fits = _in_standard_units(records, own, rows, method_named(settings.method).fit(group, noise, chosen, settings))
+        if records.plan.common:
+            added = own.records.map(_gain, group.posteriors(), records.posteriors(own, rows))
+    elif not chosen.searched:
+        selected = auto.bandwidth(group, noise, settings).half_width
+        added = noise._replace(
+            parts=tuple(
+                auto.held_back(record, split, chosen.half_width[members], selected[members])
+                for (members, record), split in zip(own.records.items(), noise.parts, strict=True)
+            )
         )
-        _write_anomalies(take(records.transformed, rows), fitted + own.offset[:, None], writer)
-        writer.curve("anomaly_sd", _spreads(found, own, plan).table)
-
-    statistics = found.statistics(own.scale, plan.rate_unit[1])
-    if own.history and found.past.weights is not None:
-        statistics |= past.coefficients(own.history, plan)
-    status = np.where(at_limit, Status.BANDWIDTH_AT_LIMIT, Status.OK)
-    if plan.periods:
-        whole = np.array([sum(cycle.whole for cycle in cycles) for cycles in own.cycles])
-        status[whole < len(plan.periods)] = Status.SEASON_UNDETERMINED
-        left_in = np.array([len(cycles) < len(plan.periods) for cycles in own.cycles])
-        for name in TESTS + INTERVALS:  # which would take the cycle for a change
-            statistics[name][left_in] = np.nan
-    if plan.settings.robust:
-        statistics["n_spikes"] = np.array(
-            [each.positions.size if each else 0 for each in own.spikes]
+    for number, (members, record) in enumerate(own.records.items()):
+        start, stop, grid = own.start[members], own.stop[members], records.plan.axis.size
+        answers = Answers(
+            record=record,
+            posterior=group.posteriors().parts[number],
+            spans=Spans(np.empty((members.size, grid)), start, stop),
+            first_jump=records.plan.first_jump,
+            level=settings.level,
+            is_simultaneous=settings.band == "simultaneous",
         )
-    bandwidth = found.half_width * plan.axis.step
-    writer.statistics(
-        statistics | {"bandwidth": bandwidth, "n_valid": own.n_valid, "status": status}
-    )
+        batch = terms.Batch(records, own, rows, members, answers)
+        curves = _Curves(batch, take(chosen, members), take(fits, members), added and added.parts[number])
+        curves.write(writer.part(rows[members]))
 
 
-def write_unsmoothed(
-    records: Records, preparation: Preparation, status: np.ndarray, writer: Writer
-) -> None:
+def write_unsmoothed(records: Records, status: np.ndarray, writer: Writer) -> None:
     """Write NaN for the series that have no curve, and the status that says why.
 
     A constant series is its own trend.
     """
     rows = np.flatnonzero(status != Status.OK)
+    series, n_valid, _ = clean(records.values(rows))
     for array in writer.out.values():
         array[writer.rows[rows]] = np.nan if array.dtype.kind == "f" else 0
-    writer.part(rows).statistics({"status": status[rows], "n_valid": preparation.n_valid[rows]})
-    if not (rows := np.flatnonzero(status == Status.CONSTANT)).size:
+    writer.part(rows).statistics({"status": status[rows], "n_valid": n_valid})
+    if not (members := np.flatnonzero(status[rows] == Status.CONSTANT)).size:
         return
-    series, writer = take(records.prepared(preparation).series, rows), writer.part(rows)
-    value, constant = preparation.offset[rows], series.like(preparation.offset[rows])
-    curve = without_holes(constant, find_holes(series, preparation.n_valid[rows])).table
+    series, writer = take(series, members), writer.part(rows[members])
+    value = series.table[np.arange(members.size), series.start]
+    constant = series.like(value)
+    curve = without_holes(constant, find_holes(series, longest_bridged(series.size))).table
     for name in writer.out.keys() & OF_CONSTANT:
         if writer.out[name].ndim == 1:
             writer.statistics({name: value * OF_CONSTANT[name]})
         else:
             is_log = name == "trend" and records.plan.settings.transform == "log"
             writer.curve(name, np.exp(curve) if is_log else curve * OF_CONSTANT[name])
-    _write_anomalies(records.transformed[rows], constant.table, writer)
+    terms.write_anomalies(records.transformed[rows[members]], writer.from_grid(constant.table), writer)
 
 
-def _write_curves(own: Preparation, found: Estimate, writer: Writer) -> None:
-    plan, holes, zero = writer.plan, found.holes, np.zeros(own.scale.size)
-    level_variance = zero
-    if plan.periods:  # for doubt about the cycles
-        level_sd = [math.hypot(*(cycle.level_sd for cycle in cycles)) for cycles in own.cycles]
-        level_variance = (level_sd / own.scale) ** 2
-    band, is_log = found.band(level_variance), plan.settings.transform == "log"
-    writer.band("trend", found.trend, band, holes, own.offset, own.scale, exponentiate=is_log)
-    if plan.settings.slope:
-        writer.band("slope", *found.slope(), holes, zero, own.scale * plan.rate_unit[1])
-    if plan.baseline:
-        writer.band("change", *found.change(*plan.baseline), holes, zero, own.scale)
-    if found.fit.local_half_width:
-        writer.curve("local_bandwidth", found.fit.local_half_width.table * plan.axis.step)
+def _in_standard_units(records: Records, own: Preparation, rows: np.ndarray, fits: Fits) -> Fits:
+    _, offset, scale = records.cleaned(own, rows)
+    trend = fits.trend._replace(table=offset[:, None] + scale[:, None] * fits.trend.table)
+    sd, lag1, long_run = (np.full(rows.size, each) for each in fits.noise)
+    return fits._replace(trend=trend, noise=(sd * scale, lag1, long_run * scale**2))
 
 
-def _write_anomalies(observed: np.ndarray, fitted: Array, writer: Writer) -> None:
-    if "anomaly" in writer.out:
-        anomalies = observed - writer.from_grid(fitted)
-        anomalies[np.isinf(anomalies)] = np.nan
-        writer.at_own_times("anomaly", anomalies)
+def _gain(record: Any, pooled: Any, alone: Any) -> Curves:
+    """What the archive adds to a trend."""
+    before, after = (Residuals.of(record, each).trend for each in (alone, pooled))
+    return after._replace(values=after.values - before.values)
 
 
-def _amplitudes(own: Preparation, series: Spans, period: float) -> Spans:
-    """Of the longest cycle, where a series has it."""
-    return series.like(
-        cycles[0].amplitude(size) if cycles and cycles[0].period == period else np.nan
-        for cycles, size in zip(own.cycles, own.size.tolist(), strict=True)
-    )
+@dataclass(frozen=True)
+class _Curves:
+    """Those of one batch, in standardised units until they are written."""
 
+    batch: terms.Batch
+    chosen: Selections
+    fits: Fits | None  # None where the curve is the posterior's mean
+    added: Curves | None  # to the curve, by a held bandwidth or by the archive
 
-def _spreads(found: Estimate, own: Preparation, plan: Plan) -> Spans:
-    """The noise's standard deviation by time of year, and as its level changes."""
-    (series, _), period = (
-        found.past.telling(found.series),
-        plan.year or max(plan.periods, default=0),
-    )
-    residuals = series._replace(table=series.table - found.fit.trend.table)
-    level = np.ones((len(series.table), 1))
-    if own.history and not (steady := np.isnan(own.history.levels[:, :1])).all():
-        squares = residuals._replace(table=(found.series.table - found.fit.trend.table) ** 2)
-        reach = np.maximum(LEVEL_SHARE * series.size, max(period, FEWEST_VALUES))
-        variance = coarse_curves(squares, reach, Estimator(degree=0)).table
-        level = np.where(steady, 1, np.sqrt(variance / np.nanmean(squares.table, 1, keepdims=True)))
-        residuals.table[:] /= level
-    spreads = series.like(
-        seasonal_spread(residuals.row(row), period, sd) if period and sd else sd
-        for row, sd in enumerate((np.sqrt(found.noise.variance) * own.scale).tolist())
-    )
-    return spreads._replace(table=spreads.table * level)
-
-
-def _point_out_log(records: Records, rows: np.ndarray, own: Preparation, found: Estimate) -> None:
-    if own.history is None:
-        return
-    for place in np.flatnonzero(~np.isnan(own.history.levels[:, 0])):
-        trend = own.offset[place] + own.scale[place] * found.trend.row(place)
-        levels = own.history.levels[place][~np.isnan(own.history.levels[place])]
-        lowest, highest = (pick(trend) for pick in (np.nanargmin, np.nanargmax))
-        grows = (
-            levels[highest * levels.size // trend.size] > levels[lowest * levels.size // trend.size]
+    def write(self, writer: Writer) -> None:
+        batch, plan = self.batch, self.batch.records.plan
+        spans, scale, settings = batch.answers.spans, batch.scale, plan.settings
+        zero, is_log = np.zeros(scale.size), settings.transform == "log"
+        floor = np.where(self._is_floored, 0, -np.inf)
+        writer.band("trend", self._trend, spans, self._holes, batch.offset, scale, floor, is_log)
+        if settings.slope:
+            writer.band("slope", self._slope(), spans, self._holes, zero, scale * plan.rate_unit[1])
+        if plan.baseline:
+            writer.band("change", self._change(*plan.baseline), spans, self._holes, zero, scale)
+        if self.fits and self.fits.local_half_width:
+            writer.curve("local_bandwidth", self.fits.local_half_width.table * plan.axis.step)
+        noise = self._noise()
+        batch.write_design(writer, lambda: self._table, noise.variance)
+        batch.point_out(self._trend.curve, has_jumps=self.fits is None)
+        status = np.where(self.chosen.at_limit, Status.BANDWIDTH_AT_LIMIT, Status.OK)
+        writer.statistics(
+            self._rate_and_change()
+            | batch.answers.tests()
+            | {
+                "bandwidth": self.chosen.half_width * plan.axis.step,
+                "noise_sd": np.sqrt(noise.variance) * scale,
+                "lag1_autocorrelation": noise.lag1,
+                "long_run_variance": noise.long_run_variance * scale * scale,
+                "effective_sample_size": batch.n_valid * noise.variance / noise.per_value,
+                "memory_parameter": noise.memory,
+                "n_valid": batch.n_valid,
+                "n_spikes": np.array([each.positions.size if each else 0 for each in batch.spikes]),
+                "status": np.where(batch.lacks_season(), Status.SEASON_UNDETERMINED, status),
+            }
         )
-        is_wide = trend[highest] > WIDE_RANGE * trend[lowest]
-        if grows and is_wide and np.nanmin(records.observed[rows[place]]) > 0:
-            notice(
-                "the data are positive, and their noise grows with their level, so the band may "
-                "reach below zero; transform log would suit them better"
-            )
-            return
+
+    @cached_property
+    def _holes(self) -> Holes:
+        size = self.batch.answers.spans.size
+        longest = longest_bridged(size, self.chosen.half_width)
+        may_have_one = (size - self.batch.n_valid > longest).any()
+        return find_holes(self.batch.series, longest) if may_have_one else {}
+
+    @cached_property
+    def _is_floored(self) -> np.ndarray:
+        return self.batch.is_amount & (not self.batch.records.plan.settings.transform)
+
+    @cached_property
+    def _floor(self) -> Array:
+        """(series, 1): where zero lies, for an amount."""
+        return np.where(self._is_floored, -self.batch.offset / self.batch.scale, -np.inf)[:, None]
+
+    @cached_property
+    def _kernel(self) -> KernelFit | None:
+        if self.fits is None:
+            return None
+        trend, batch = self.fits.trend, self.batch
+        if self.added:
+            trend = trend._replace(table=trend.table + self.added.over(trend).table)
+        half_width = self.chosen.half_width * epanechnikov_equivalent(self.fits.kernel)
+        curve = without_holes(trend, self._holes).table
+        return KernelFit(batch.answers, batch.series, batch.weights, curve, half_width)
+
+    @cached_property
+    def _posterior(self) -> Band:
+        return self.batch.answers.trend()
+
+    @cached_property
+    def _trend(self) -> Band:
+        if self._kernel:
+            return self._kernel.trend(self._posterior)
+        band = self._posterior
+        return band._replace(curve=band.curve.plus(self.added)) if self.added else band
+
+    @cached_property
+    def _table(self) -> Spans:
+        """The curve as it is written, at every sample."""
+        curve = self._trend.curve.over(self.batch.answers.spans)
+        return curve._replace(table=np.maximum(curve.table, self._floor))
+
+    def _slope(self) -> Band:
+        band, curve = self.batch.answers.slope(), self._trend.curve
+        if self._kernel:
+            band = self._kernel.slope(band)
+        elif self.added:
+            band = band._replace(curve=band.curve.plus(self.added.slopes()))
+        if not (curve.values < self._floor).any():
+            return band
+        is_flat = curve.at(band.curve.places) < self._floor
+        return band._replace(curve=band.curve._replace(values=np.where(is_flat, 0, band.curve.values)))
+
+    def _change(self, start: int, stop: int) -> Band:
+        """NaN for a series that has too little data in the baseline."""
+        spans, values = self.batch.answers.spans, self.batch.series.table
+
+        def less_mean(curve: Spans) -> Array:
+            curve = without_holes(curve, self._holes)
+            return curve.table - baseline_means(curve.table, values, start, stop)[:, None]
+
+        change = less_mean(self._table)
+        is_plain = not (self._kernel or self.added or (self._trend.curve.values < self._floor).any())
+        centre = change if is_plain else less_mean(self._posterior.curve.over(spans))
+        _, below, above = self.batch.answers.change(start, stop).over(spans)
+        if self._kernel:
+            return self._kernel.around(change, Band.of(Interval(centre, centre + below, centre + above)))
+        return Band.of(Interval(change, centre + below, centre + above))
+
+    def _rate_and_change(self) -> dict[str, Array]:
+        """The change is that of the curve as it is written, and its interval holds it."""
+        answers, scale = self.batch.answers, self.batch.scale
+        both = answers.interval(answers.rate_and_change)
+        rate, change = (Interval(*(each[:, [j]] for each in both)) for j in range(2))
+        ends = self._trend.curve.at(np.c_[answers.spans.start, answers.spans.stop - 1])
+        estimate = np.diff(np.maximum(ends, self._floor))
+        if self._kernel:
+            change = self._kernel.end_to_end(estimate, change, self._posterior.curve)
+        change = Interval(estimate, np.fmin(change.lower, estimate), np.fmax(change.upper, estimate))
+        per_unit = self.batch.records.plan.rate_unit[1]
+        return terms.named("linear_rate", rate, scale * per_unit) | terms.named("trend_change", change, scale)
+
+    def _noise(self) -> NoiseFigures:
+        """A method's own estimates come first."""
+        modelled = noise_figures(self.batch.answers)
+        if self.fits is None:
+            return modelled
+        sd, lag1, long_run = self.fits.noise
+        return modelled._replace(
+            variance=np.where(np.isnan(sd), modelled.variance, sd**2),
+            lag1=np.where(np.isnan(lag1), modelled.lag1, lag1),
+            long_run_variance=np.where(np.isnan(long_run), modelled.long_run_variance, long_run),
+            per_value=np.where(abs(long_run) > 0, long_run, modelled.per_value),
+        )

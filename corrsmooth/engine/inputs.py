@@ -8,12 +8,18 @@ import numpy as np
 
 from corrsmooth.core.groups import take
 from corrsmooth.core.jit import Array
+from corrsmooth.core.scaling import clean, standardise
 from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import notice
+from corrsmooth.model.design import Design, Observed
+from corrsmooth.model.partition import Partitions
+from corrsmooth.model.record import cycles_of
 
 # A covariate of a cell's own is bridged without a word where it lacks up to this share of the data.
 BRIDGED_SHARE = 0.1
 LARGEST_ERROR = 1e100  # stands in for an infinite one
+# A covariate is taken to be all season if that leaves under this share of its standard deviation.
+ALL_SEASON = 0.01
 
 
 class Extras(NamedTuple):
@@ -62,7 +68,8 @@ class Inputs:
             rows = self._bridged(name, next(layers)) if shared is None else shared[None]
             # An index or an anomaly is measured from zero, and any other quantity from its mean.
             from_zero = (rows.min(axis=1) <= 0) & (rows.max(axis=1) >= 0)
-            covariates[:, j] = rows - np.where(from_zero, 0, rows.mean(axis=1))[:, None]
+            rows = rows - np.where(from_zero, 0, rows.mean(axis=1))[:, None]
+            covariates[:, j] = self._without_season(rows)
         return Extras(errors, covariates)
 
     @cached_property
@@ -88,6 +95,20 @@ class Inputs:
             known = ~np.isnan(errors[row])
             errors[row, ~known] = np.median(errors[row, known]) if known.any() else 0
         return errors
+
+    def _without_season(self, covariates: Array) -> Array:
+        """A covariate's own cycle says nothing of its effect, beside the series' cycle."""
+        design = self.plan.design
+        cycles = tuple(cycle for cycle in design.cycles if cycle.is_resolved)
+        series, n_valid, spread = clean(covariates)
+        if not cycles or not (rows := np.flatnonzero(spread > 0)).size:
+            return covariates
+        _, scale = standardise(series, n_valid, spread)
+        with_lead = Design(Partitions(covariates.shape[1], design.partitions.per_year), cycles)
+        rest = covariates.copy()
+        own = take(Observed.plain(series, n_valid), rows)
+        rest[rows] -= scale[rows, None] * cycles_of(with_lead, own)
+        return rest * (rest.std(axis=1) > ALL_SEASON * scale)[:, None]
 
     def _bridged(self, name: str, own: np.ndarray) -> Array:
         """A covariate of each series' own, with straight lines in its gaps, and with the lead."""

@@ -1,17 +1,22 @@
 """Settings and a time axis, checked against each other and turned into lengths in samples."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
 from corrsmooth.core.jit import Array
+from corrsmooth.core.season.harmonics import phasor
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.methods import method_named
+from corrsmooth.model.design import Cycle, Design
+from corrsmooth.model.partition import Partitions
 from corrsmooth.model.pooling.trends import Common
-from corrsmooth.model.prior import DEFAULT_PRIORS, Priors
+from corrsmooth.model.prior import Prior, default_prior
+from corrsmooth.model.record import MOST_STEPS
 from corrsmooth.settings.methods import LENGTHS
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.axis import TimeAxis
@@ -19,18 +24,20 @@ from corrsmooth.timeaxis.baseline import locate_baseline
 from corrsmooth.timeaxis.intervals import Intervals
 from corrsmooth.timeaxis.labels import Labels
 from corrsmooth.timeaxis.times import length_in
+from corrsmooth.timeaxis.visits import drifts_through_cycle
 from corrsmooth.timeaxis.yearly import YearlyMeans
 
-# The annual and the daily cycle are fitted unasked where the dates span three of them, give or take
-# a leap day. Any cycle needs two: with fewer, it cannot be told from the trend.
-PERIODS_FOR_AUTO = 2.99
-FEWEST_PERIODS = 1.99
+# The annual and the daily cycle are fitted unasked where the dates span this share of one. In less,
+# the trend is the change within that part of the cycle.
+PERIODS_FOR_AUTO = 0.499
+# Give or take a leap day: a cycle is undetermined with under two periods, and still hard to tell
+# from the trend with under three.
+FEWEST_PERIODS, CLEAR_PERIODS = 1.99, 2.99
 # A year is resolved from three steps on, and a day from two.
 STEPS_PER_YEAR, STEPS_PER_DAY = 2.99, 1.999
 SHORTEST_WARNED = 1 / 24  # days; in less, even the daily cycle hardly moves
 SHORTEST_INTERVAL = 0.9  # steps; a month is not quite the mean step of monthly data
 MOST_LAGS = 25  # candidate delays: every month of two years
-MOST_SHIFTS = 8  # that are found unasked
 
 
 class Covariate(NamedTuple):
@@ -60,9 +67,10 @@ class Plan:
     half_width: float | None  # in samples, where the user fixed it
     periods: tuple[float, ...]  # in samples, of the cycles to fit, the longest first
     year: float | None  # in samples, where the times are such that an annual cycle could be fitted
+    aliased: tuple[float, ...] = ()  # those of `periods` that only the readings' own times show
     baseline: tuple[int, int] | None = None  # its start and stop on the grid
     intervals: Intervals | None = None  # over which the result is averaged
-    priors: Priors = DEFAULT_PRIORS
+    prior: Prior = field(default_factory=default_prior)
     common: Common | None = None  # what the archive's trends share, once it is pooled
     yearly: YearlyMeans | None = None  # which stand in for the input; `axis` is then theirs
     labels: Labels | None = None  # the times of `axis`, as the user knows them
@@ -88,15 +96,63 @@ class Plan:
             )
         if check := getattr(method_named(settings.method), "check", None):
             check(axis.size, settings)
-        year = _year(axis, announce=settings.season == "auto")
-        periods = _periods(settings.season, year, axis)
-        if settings.evolving_season and not periods:
+        year = _year(axis)
+        resolved = _periods(settings.season, year, axis)
+        aliased = _aliased(axis) if settings.season == "auto" else ()
+        if settings.season == "auto":
+            _point_out_short(axis)
+        periods = tuple(sorted((*resolved, *aliased), reverse=True))
+        half_width, lags = _half_width(settings.bandwidth, axis), _lags(settings.lags, axis)
+        plan = cls(axis, settings, half_width, periods, year, aliased, lags=lags)
+        if settings.evolving_season and not plan.clear_period:
             raise CorrsmoothError(
                 "evolving_season needs a cycle, and these times give none: they are not dates, "
-                "span under three years, or are a year apart. Give the period as season"
+                "span under two years, or are a year apart. Give the period as season"
             )
-        half_width = _half_width(settings.bandwidth, axis)
-        return cls(axis, settings, half_width, periods, year, lags=_lags(settings.lags, axis))
+        return plan
+
+    @property
+    def clear_period(self) -> float:
+        """The longest that the grid shows twice, or 0. Its cycle is the one that may evolve."""
+        shown = (period for period in self.periods if period not in self.aliased)
+        return next((each for each in shown if self.axis.size >= FEWEST_PERIODS * each), 0)
+
+    @cached_property
+    def design(self) -> Design:
+        axis, settings = self.axis, self.settings
+        per_year = axis.per_year and float(axis.per_year)
+        return Design(
+            partitions=Partitions(axis.size, per_year, axis.month_starts, axis.first_month),
+            cycles=tuple(map(self._cycle, self._periods_in_design)),
+            covariates=len(self.covariates),
+            shifts=self.shifts,
+            lags=self.lags,
+            finds_shifts=self.finds_shifts,
+            evolves=settings.evolving_season,
+            timescale=float(settings.timescale or 0) / axis.step,
+        )
+
+    @cached_property
+    def phasors_at_times(self) -> Array:
+        """The design's, at the user's own times in place of the grid's."""
+        if self.axis.identity and not self.aliased:
+            return self.design.phasors
+        places = (self._places(period) / period for period in self._periods_in_design)
+        return np.array([*map(phasor, places)])
+
+    @property
+    def _periods_in_design(self) -> list[float]:
+        return sorted(self.periods, key=lambda period: period != self.clear_period)
+
+    def _cycle(self, period: float) -> Cycle:
+        if period not in self.aliased:
+            return Cycle(period)
+        on_grid = [self.axis.to_grid(each) for each in phasor(self._places(period) / period)]
+        return Cycle(period, np.nan_to_num(on_grid))
+
+    def _places(self, period: float) -> Array:
+        """Of the user's times on the grid, as a cycle of that period takes them."""
+        return _elapsed(self.axis) if period in self.aliased else self.axis.places
 
     @property
     def per_year(self) -> float | None:
@@ -132,7 +188,12 @@ class Plan:
     @property
     def shift_count(self) -> int:
         """The length of the result's dimension `shift`."""
-        return MOST_SHIFTS if self.finds_shifts else len(self.shifts)
+        return MOST_STEPS if self.finds_shifts else len(self.shifts)
+
+    @property
+    def first_jump(self) -> int:
+        """The place in the design from which steps are ones that the user did not seek."""
+        return self.design.waves + len(self.covariates) + self.shift_count
 
     @property
     def has_uncertainty(self) -> bool:
@@ -197,20 +258,51 @@ def _lags(longest: float | str | None, axis: TimeAxis) -> tuple[int, ...]:
     return tuple(np.linspace(0, steps, min(steps + 1, MOST_LAGS)).round().astype(int).tolist())
 
 
-def _year(axis: TimeAxis, announce: bool) -> float | None:
+def _year(axis: TimeAxis) -> float | None:
     year = axis.per_year
-    if year is None or year < STEPS_PER_YEAR:
-        return None
-    if axis.size >= PERIODS_FOR_AUTO * year:
-        return year
+    is_shown = year is not None and year >= STEPS_PER_YEAR and axis.size >= PERIODS_FOR_AUTO * year
+    return year if is_shown else None
+
+
+def _point_out_short(axis: TimeAxis) -> None:
+    year = axis.per_year
+    if year is None or year < STEPS_PER_YEAR or axis.size >= CLEAR_PERIODS * year:
+        return
     days = axis.size / year * axis.days_in_year
-    if announce and days >= SHORTEST_WARNED:
-        unit, cycle = ("years", "annual") if days >= PERIODS_FOR_AUTO else ("days", "daily")
+    unit, cycle = ("year", "annual") if days >= CLEAR_PERIODS else ("day", "daily")
+    periods, times = days if unit == "day" else axis.size / year, "dates" if axis.dated else "times"
+    if periods >= PERIODS_FOR_AUTO:
         notice(
-            f"the {'dates' if axis.dated else 'times'} span less than three {unit}, "
-            f"so no {cycle} cycle is fitted; the trend will follow any that there is"
+            f"the {times} span less than three {unit}s, so the {cycle} cycle is hard to tell from "
+            "the trend, and the intervals are wide; season none leaves it in the trend"
         )
-    return None
+    elif days >= SHORTEST_WARNED:
+        notice(
+            f"the {times} span less than half a {unit}, so no {cycle} cycle is fitted; "
+            "the trend is the change within that time, whatever its cause"
+        )
+
+
+def _aliased(axis: TimeAxis) -> tuple[float, ...]:
+    """The periods of the cycles that the step is too long to show, but through which the readings'
+    times move."""
+    if axis.per_year is None or axis.backwards:
+        return ()
+    found = []
+    cycles = {"year": (axis.per_year, STEPS_PER_YEAR), "day": (1 / axis.step, STEPS_PER_DAY)}
+    for name, (period, fewest_steps) in cycles.items():
+        is_hidden = period < fewest_steps and (axis.dated or name == "year")
+        if is_hidden and drifts_through_cycle(_elapsed(axis) / period):
+            found.append(period)
+            notice(
+                f"the readings move through the {name} as the record goes on, so a cycle of one "
+                f"{name} is fitted at their times, and the intervals include the doubt about it"
+            )
+    return tuple(found)
+
+
+def _elapsed(axis: TimeAxis) -> Array:
+    return axis.places if axis.elapsed is None else axis.elapsed
 
 
 def _periods(

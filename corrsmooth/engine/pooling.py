@@ -11,28 +11,23 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from corrsmooth.core.groups import take
 from corrsmooth.core.jit import Array
-from corrsmooth.core.scaling import clean, standardise
-from corrsmooth.engine import result
+from corrsmooth.engine import result, stages
 from corrsmooth.engine.plan import Plan
 from corrsmooth.engine.preparation import Records
 from corrsmooth.engine.result import Status
-from corrsmooth.engine.stages import groups, smooth_rows
 from corrsmooth.engine.writer import Writer
 from corrsmooth.errors import notice
-from corrsmooth.inference.bands import pointwise_quantile
-from corrsmooth.inference.spectrum import Spectrum
-from corrsmooth.methods import auto
-from corrsmooth.methods.base import Group
-from corrsmooth.model.pooling.aligned import Aligned, Sample, block_times, block_width, witnesses
-from corrsmooth.model.pooling.noise import learn_noises
+from corrsmooth.model.design import Design
+from corrsmooth.model.partition import Layout, Partitions
+from corrsmooth.model.pooling.aligned import Aligned, Sample, block_times, common_layout, witnesses
+from corrsmooth.model.pooling.noise import Modelled
 from corrsmooth.model.pooling.signal import Signal, Totals
 from corrsmooth.model.pooling.trends import Common, worth
-from corrsmooth.model.posterior import Model
-from corrsmooth.model.prior import Learned, Prior
-from corrsmooth.model.transform import Transform
+from corrsmooth.model.prior import Learned
 from corrsmooth.settings.smoothing import Settings
 
 # A series with values in fewer blocks says too little of the slow noise to be in the sample.
@@ -64,17 +59,15 @@ class Pool(NamedTuple):
 
     def informing(self, plan: Plan) -> Plan:
         """The plan under which each series is then fitted."""
-        return replace(plan, priors=plan.priors._replace(learned=self.noises), common=self.common)
+        return replace(plan, prior=plan.prior._replace(learned=self.noises), common=self.common)
 
 
 def parts_of(plan: Plan, cells: np.ndarray, rows: np.ndarray) -> list[Part]:
     """For series that are in memory, (series, times) or (series, layers, times)."""
     parts = []
-    for group in groups(plan, len(rows)):
-        with np.errstate(all="ignore"):
-            records = Records(plan, rows[group].view)
-            preparation = records.prepare()
-            parts.append(Part(cells[group], preparation.status, records.aligned(preparation)))
+    for group in stages.groups(plan, len(rows)):
+        added = stages.advance("pilot", Records(plan, rows[group].view), stages.State())
+        parts.append(Part(cells[group], added["status"], added["aligned"]))
     return parts
 
 
@@ -92,41 +85,30 @@ def sample(parts: Iterable[Part]) -> Sample | None:
 @np.errstate(all="ignore")
 def learn(plan: Plan, samples: Iterable[Sample | None]) -> Pool:
     """The prior over noises, and what the trends have in common."""
-    time, width = block_times(plan.axis.size), block_width(plan.axis.size)
+    layout = common_layout(plan.design.partitions)
+    time = block_times(layout, plan.axis.size)
     unit, cells = _in_common_unit(Sample.merged(samples), time)
     if len(cells.mean) < 2:
         notice("pool needs several series that inform each other, so here it changes no curve")
         return Pool(unit, Signal(time, np.zeros(time.size), np.finfo(float).tiny, 0.0))
-    timescale = float(plan.settings.timescale or 0) / plan.axis.step
+    design, present = _design_of_blocks(plan, layout), cells.weight > 0
 
-    def prior(blocks: int, learned: Learned | None = None) -> Prior:
-        return plan.priors._replace(learned=learned).of(blocks * width, plan.per_year, timescale)
+    def modelled(means: Array, is_present: np.ndarray) -> Modelled:
+        return Modelled.of(np.where(is_present, means, np.nan), design, plan.prior)
 
-    def modelled(
-        values: Array, present: np.ndarray, learned: Learned | None = None
-    ) -> tuple[Transform, Array]:
-        """Their transform; and (series, blocks), the noise's level at each frequency."""
-        group, scale = _as_group(plan, np.where(present, values, np.nan))
-        transform = Transform.of(group.load(), group.n_valid)
-        spectra = Model.of(transform, lambda blocks: prior(blocks, learned)).posterior.spectra
-        spectrum = Spectrum(spectra.median, *transform[1:], np.ones(scale.size))
-        return transform, spectrum.levels(time.size, np.array([time.size])) * scale[:, None] ** 2
-
-    present = cells.weight > 0
-    _, levels = modelled(cells.mean, present)
-    signal = Signal.of(cells, time, worth(cells.spread(time)), levels[:, 1:2])
-    curve = _smoothed(plan, signal.values)
+    alone = modelled(cells.mean, present)
+    signal = Signal.of(cells, time, worth(cells.spread(time)), alone.levels()[:, 1:2])
+    [curve] = modelled(signal.values[None], ~np.isnan(signal.values)).curves()
     # The common curve is taken out, or a bend that no one series can show would count as noise.
-    transform, levels = modelled(cells.mean - curve, present)
+    departures = modelled(cells.mean - curve, present)
     residuals = cells.without(cells.centred(cells.mean - curve), cells.centred(time))
-    priors = list(map(prior, (transform.blocks * transform.block_width).tolist()))
-    count = witnesses(cells.slow_noise(residuals, levels))
-    noises = learn_noises(transform, priors, prior(time.size), time.size, count)
-    _, levels = modelled(cells.mean, present, noises)
+    noises = departures.learned(witnesses(cells.slow_noise(residuals, departures.levels())))
     # A mean keeps the slow noise that the series share, so it is judged under the fixed prior.
     filled = cells.weight.sum(axis=0, keepdims=True)
-    _, [shared] = modelled(signal.values, filled >= WELL_FILLED * filled.max())
-    return Pool(unit, signal, noises, Common.of(unit, cells, levels, signal, curve, shared))
+    is_filled = filled >= min(WELL_FILLED * filled.max(), np.sort(filled)[0, -FEWEST_BLOCKS])
+    [shared] = modelled(signal.values, is_filled).levels()
+    common = Common.of(unit, layout.width, cells, alone.levels(noises), signal, curve, shared)
+    return Pool(unit, signal, noises._replace(width=noises.width * layout.width), common)
 
 
 @np.errstate(all="ignore")
@@ -145,19 +127,17 @@ def totals(pool: Pool, parts: Iterable[Part], areas: Array) -> Totals | None:
 def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str, np.ndarray]:
     """The result's variables for the area-weighted mean, which is smoothed as one more series."""
     axis, time, total = plan.axis, pool.signal.time, _added(sums)
-    width = block_width(axis.size)
-    block_of = (np.arange(axis.size) + (time.size * width - axis.size) // 2) // width
+    block_of = np.searchsorted(common_layout(plan.design.partitions).stop, range(axis.size), "right")
     mean = np.full(time.size, np.nan) if total is None else total.mean() * pool.unit
     kept = {name: getattr(plan.settings, name) for name in REGIONAL_SETTINGS}
-    alone = replace(
-        plan, settings=Settings.build(**kept), periods=(), year=None, baseline=None, yearly=None
-    )
+    alone = replace(plan, settings=Settings.build(**kept), baseline=None, yearly=None)
+    alone = replace(alone, periods=(), aliased=(), year=None)
     # The shifts and covariates that all series share are fitted again, for the doubt about them.
     shared = tuple(covariate for covariate in plan.covariates if covariate.values is not None)
     alone = replace(alone, covariates=shared, lags=plan.lags if shared else (0,))
-    found = smooth_rows(axis.from_grid(mean[block_of])[None], alone)
+    found = stages.smooth_rows(axis.from_grid(mean[block_of])[None], alone)
     if total is not None:  # the doubt about cells while they are missing
-        reach = pointwise_quantile(plan.settings.level, np.array(np.inf)) * pool.unit / total.area
+        reach = special.ndtri(0.5 + plan.settings.level / 2) * pool.unit / total.area
         doubt = {"trend": np.empty((1, plan.result_steps))}
         Writer(alone, doubt, np.arange(1)).curve("trend", np.sqrt(total.variance)[block_of][None])
         doubt["linear_rate"] = np.sqrt(total.slope_variance) * plan.rate_unit[1]
@@ -187,21 +167,10 @@ def _in_common_unit(sample: Sample | None, time: Array) -> tuple[float, Aligned]
     return unit, take(cells, np.flatnonzero((spread > 1 / UNLIKE_SIZE) & (spread < UNLIKE_SIZE)))
 
 
-def _as_group(plan: Plan, means: Array) -> tuple[Group, Array]:
-    """Rows of block means as series of their own, and the scale by which each was divided."""
-    series, n_valid, spread = clean(means)
-    _, scale = standardise(series, n_valid, spread)
-    width = block_width(plan.axis.size)
-    per_year = plan.per_year and plan.per_year / width
-    step = plan.axis.step * width
-    return Group(series.size, n_valid, lambda: series, step, per_year, plan.priors), scale
-
-
-def _smoothed(plan: Plan, means: Array) -> Array:
-    """The default's curve through block means, with straight lines where it has none."""
-    group, [scale] = _as_group(plan, means[None])
-    settings = Settings.build(timescale=plan.settings.timescale)
-    model = auto.autocorrelation(group, auto.pilot(group, settings), settings)
-    fit = auto.fit(group, model, auto.bandwidth(group, model, settings), settings).trend
-    known = np.flatnonzero(~np.isnan(fit.table[0]))
-    return scale * np.interp(np.arange(means.size), known, fit.table[0, known])
+def _design_of_blocks(plan: Plan, layout: Layout) -> Design:
+    """For series whose samples are these blocks."""
+    whole, count = plan.design.partitions, layout.index.size
+    partitions = Partitions(count, whole.per_year and whole.per_year / layout.width)
+    if layout.width == whole.month and whole.month_starts is not None:
+        partitions = replace(partitions, month_starts=np.arange(count + 1), first_month=whole.first_month)
+    return Design(partitions, timescale=plan.design.timescale / layout.width)

@@ -104,8 +104,10 @@ def variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, V
             attrs["cell_methods"] = f"{plan.result_intervals.dim}: mean"
         return Variable(along_time, np.float64, np.nan, attrs)
 
-    def with_band(name: str, long_name: str, units: str | None) -> dict[str, Variable]:
-        band = f"{settings.band} {100 * settings.level:g}% confidence band of the {name}"
+    def with_band(
+        name: str, long_name: str, units: str | None, kind: str = settings.band
+    ) -> dict[str, Variable]:
+        band = f"{kind} {100 * settings.level:g}% confidence band of the {name.replace('_', ' ')}"
         return {name: real(long_name, units, True)} | {
             f"{name}_{edge}": real(f"{edge} edge of the {band}", units, True, level=settings.level)
             for edge in ("lower", "upper")
@@ -131,9 +133,8 @@ def variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, V
         periods = {"period": longest} | ({"shorter_periods": others} if others else {})
         found["seasonal"] = real("seasonal cycle", units, True, **periods)
     if settings.evolving_season:
-        found["seasonal_amplitude"] = real(
-            "half of the cycle's range from trough to peak", units, True
-        )
+        half_range = "half of the cycle's range from trough to peak"
+        found |= with_band("seasonal_amplitude", half_range, units, "pointwise")
     if sizes(plan):
         found["explained"] = real("sum of the covariates' and the shifts' parts", units, True)
     if settings.slope:

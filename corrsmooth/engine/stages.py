@@ -14,17 +14,16 @@ from corrsmooth.core.groups import gather, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.search import Selection
 from corrsmooth.engine import fitting
-from corrsmooth.engine.past import past_of
 from corrsmooth.engine.plan import Plan
-from corrsmooth.engine.preparation import Preparation, Records
+from corrsmooth.engine.preparation import Records
 from corrsmooth.engine.result import Status, allocate
 from corrsmooth.engine.writer import Writer
-from corrsmooth.methods import method_named
+from corrsmooth.methods import auto, method_named
 from corrsmooth.methods.base import Group, Selections
 from corrsmooth.settings.stages import BEFORE_FIT
 
 # Raise this with any change that alters results: stored work of other versions is then redone.
-ALGORITHM_VERSION = 3
+ALGORITHM_VERSION = 4
 # A group has about this many values, and at most so many series: enough for the interpreter's
 # share of the work to be small, and few enough to stay in the processor's cache. The pipeline
 # stores states by group, so a change here needs a new ALGORITHM_VERSION too.
@@ -47,12 +46,15 @@ class State(NamedTuple):
 
 
 def pilot(records: Records, state: State) -> Added:
-    """Take out the season, and make the method's first estimate of each curve."""
-    settings, preparation = records.plan.settings, records.prepare()
-    state = State(status=preparation.status, preparation=preparation)
-    method = method_named(settings.method)
-    status, pilots = _on_usable(records, state, lambda group, _: method.pilot(group, settings))
-    aligned = records.aligned(preparation) if settings.pool else None
+    """Sum the values and fit the design, and make the method's first estimate of each curve."""
+    settings = records.plan.settings
+    status, preparation = _on_usable(records.status(), records.prepare)
+
+    def step(rows: np.ndarray) -> Any:
+        return method_named(settings.method).pilot(records.group(preparation, rows), settings)
+
+    status, pilots = _on_usable(status, step)
+    aligned = records.aligned(preparation, status) if settings.pool else None
     return {"status": status, "preparation": preparation, "aligned": aligned, "pilot": pilots}
 
 
@@ -60,11 +62,11 @@ def autocorrelation(records: Records, state: State) -> Added:
     """Estimate the noise's dependence."""
     settings = records.plan.settings
 
-    def step(group: Group, rows: np.ndarray) -> Any:
-        pilots = take(state.pilot, rows)
+    def step(rows: np.ndarray) -> Any:
+        group, pilots = _group(records, state, rows), take(state.pilot, rows)
         return method_named(settings.method).autocorrelation(group, pilots, settings)
 
-    status, noise = _on_usable(records, state, step)
+    status, noise = _on_usable(state.status, step)
     return {"status": status, "noise": noise}
 
 
@@ -75,30 +77,32 @@ def bandwidth(records: Records, state: State) -> Added:
     if state.held is not None and not plan.half_width:
         given = state.held / plan.axis.step
 
-    def step(group: Group, rows: np.ndarray) -> Selections:
+    def step(rows: np.ndarray) -> Selections:
         if np.isfinite(given[rows]).all():
             return Selections.of([Selection(half_width) for half_width in given[rows]])
-        return method_named(settings.method).bandwidth(group, take(state.noise, rows), settings)
+        group, noise = _group(records, state, rows), take(state.noise, rows)
+        return method_named(settings.method).bandwidth(group, noise, settings)
 
-    status, selection = _on_usable(records, state, step, apart=np.isfinite(given))
+    status, selection = _on_usable(state.status, step, apart=np.isfinite(given))
     return {"status": status, "selection": selection}
 
 
 def fit(records: Records, state: State, writer: Writer) -> None:
     """Fit the curves, and write the result's variables."""
+    settings, usable = records.plan.settings, np.flatnonzero(state.status == Status.OK)
+    is_local = np.ones(state.status.size, bool)
+    if settings.wants_posterior and usable.size:
+        half_width = state.selection.half_width[usable]
+        is_local[usable] = auto.is_too_narrow(_group(records, state, usable), half_width)
 
-    def step(group: Group, rows: np.ndarray) -> None:
-        noise, chosen = take(state.noise, rows), take(state.selection, rows)
-        found = fitting.estimate(group, noise, chosen, records.plan.settings)
-        if weights := group.weights():
-            found = replace(found, past=past_of(records, state.preparation, rows, weights.table))
-        if common := records.plan.common:
-            found = found.pooled(common, take(state.aligned, rows), state.preparation.scale[rows])
-        fitting.write_smoothed(records, state.preparation, rows, found, chosen.at_limit, writer)
+    def step(rows: np.ndarray) -> None:
+        group, noise, chosen = _group(records, state, rows), *take((state.noise, state.selection), rows)
+        local = bool(is_local[rows[0]])
+        fitting.write_smoothed(records, state.preparation, rows, group, noise, chosen, local, writer)
 
-    status, _ = _on_usable(records, state, step)
+    status, _ = _on_usable(state.status, step, apart=is_local)
     if (status != Status.OK).any():
-        fitting.write_unsmoothed(records, state.preparation, status, writer)
+        fitting.write_unsmoothed(records, status, writer)
 
 
 STEPS = {step.__name__: step for step in (pilot, autocorrelation, bandwidth)}
@@ -134,29 +138,28 @@ def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
     return out
 
 
+def _group(records: Records, state: State, rows: np.ndarray) -> Group:
+    return records.group(state.preparation, rows, state.aligned)
+
+
 @np.errstate(all="ignore")
 def _on_usable(
-    records: Records,
-    state: State,
-    step: Callable[[Group, np.ndarray], Any],
-    apart: np.ndarray | bool = False,
+    status: np.ndarray, step: Callable[[np.ndarray], Any], apart: np.ndarray | None = None
 ) -> tuple[np.ndarray, Any]:
-    """Take the usable series through `step`: separately, those that are set `apart`, those that
-    have a history, and the others.
+    """Take the rows of the usable series through `step`; separately, those that are set `apart`.
 
     Returns the new statuses, and what it found. If its arithmetic breaks down, the series are tried
     one at a time, so that a bad one harms no other.
     """
-    preparation: Preparation = state.preparation
-    status, usable = state.status.copy(), state.status == Status.OK
-    kinds = 2 * preparation.has_history + apart
-    waiting = [np.flatnonzero(usable & (kinds == kind)) for kind in np.unique(kinds)]
+    status, usable = status.copy(), status == Status.OK
+    kinds = [usable] if apart is None else [usable & apart, usable & ~apart]
+    waiting = list(map(np.flatnonzero, kinds))
     places, parts = [], []
     while waiting:
         if not (rows := waiting.pop()).size:
             continue
         try:
-            parts.append(step(records.group(preparation, rows), rows))
+            parts.append(step(rows))
             places.append(rows)
         except NUMERICAL_FAILURES:
             if rows.size > 1:

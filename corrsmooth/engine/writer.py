@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrsmooth.core.curves import interpolate
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.smoothers.coarse import interpolate
+from corrsmooth.engine.holes import Holes
 from corrsmooth.engine.plan import Plan
-from corrsmooth.inference.bands import Band
-from corrsmooth.inference.estimate import Holes
+from corrsmooth.inference.trend import Band
 
 
 @dataclass(frozen=True)
@@ -37,25 +37,30 @@ class Writer:
     def band(
         self,
         name: str,
-        curve: Spans,
         band: Band,
+        spans: Spans,
         holes: Holes,
         offset: Array,
         scale: Array,
+        floor: Array | float = -np.inf,
         exponentiate: bool = False,
     ) -> None:
-        """Write a curve and the edges of its band in the data's units, with NaN in the holes."""
+        """Write a curve and the edges of its band in the data's units, with NaN in the holes.
+
+        None of the three goes below `floor`, which is in those units too.
+        """
         names = (name, f"{name}_lower", f"{name}_upper")
         # Where nothing is left to do, the kernel writes into the result itself.
         direct = self.plan.axis.identity and not self.plan.intervals and self.out.keys() >= {*names}
         if direct:
             tables, rows = tuple(self.out[each] for each in names), self.rows
         else:
-            tables, rows = tuple(np.empty((3, *curve.table.shape))), np.arange(self.rows.size)
-        _write_band(curve, band, offset, scale, rows, *tables)
+            tables, rows = tuple(np.empty((3, *spans.table.shape))), np.arange(self.rows.size)
+        floors = np.full(rows.size, floor)
+        _write_band(band, spans.start, spans.stop, offset, scale, floors, rows, *tables)
         for each, table in zip(names, tables, strict=True):
             for member, own in holes.items():
-                for start, stop in curve.start[member] + np.array(own):
+                for start, stop in spans.start[member] + np.array(own):
                     table[rows[member], start:stop] = np.nan
             if exponentiate:
                 for row in rows:
@@ -70,6 +75,8 @@ class Writer:
 
     def at_own_times(self, name: str, values: np.ndarray) -> None:
         """Write values that are at the user's times, or their means over the intervals."""
+        if name not in self.out:
+            return
         if (intervals := self.plan.intervals) is None:
             self.out[name][self.rows] = values
             return
@@ -81,27 +88,33 @@ class Writer:
 
 @jit
 def _write_band(
-    curves: Spans,
     band: Band,
+    starts: np.ndarray,
+    stops: np.ndarray,
     offsets: Array,
     scales: Array,
+    floors: Array,
     rows: np.ndarray,
     out: np.ndarray,
     out_lower: np.ndarray,
     out_upper: np.ndarray,
 ) -> None:
     """Write offset + scale · each of the three, with the band stretched to hold the curve."""
-    lower, upper = np.empty(out.shape[1]), np.empty(out.shape[1])
+    curve, lower, upper = np.empty((3, out.shape[1]))
     for member in range(rows.size):
-        start, stop, nodes = curves.start[member], curves.stop[member], band.nodes[member]
-        interpolate(band.lower[member, :nodes], lower[start:stop])
-        interpolate(band.upper[member, :nodes], upper[start:stop])
-        row, offset, scale = rows[member], offsets[member], scales[member]
-        for i in range(out.shape[1]):  # beyond its span a curve is NaN, and so then are its edges
-            value = curves.table[member, i]
-            out[row, i] = offset + scale * value
-            out_lower[row, i] = offset + scale * (lower[i] if lower[i] < value else value)
-            out_upper[row, i] = offset + scale * (upper[i] if upper[i] > value else value)
+        start, stop = starts[member], stops[member]
+        curve[:start], curve[stop:] = np.nan, np.nan
+        interpolate(band.curve, member, start, stop, curve)
+        interpolate(band.lower, member, start, stop, lower)
+        interpolate(band.upper, member, start, stop, upper)
+        row, offset, scale, floor = rows[member], offsets[member], scales[member], floors[member]
+        for i in range(out.shape[1]):  # where a curve is NaN, so then are its edges
+            value = offset + scale * curve[i]
+            below = offset + scale * (lower[i] if lower[i] < curve[i] else curve[i])
+            above = offset + scale * (upper[i] if upper[i] > curve[i] else curve[i])
+            out[row, i] = floor if value < floor else value
+            out_lower[row, i] = floor if below < floor else below
+            out_upper[row, i] = floor if above < floor else above
 
 
 @jit

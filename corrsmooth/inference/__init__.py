@@ -1,1 +1,1 @@
-"""From a curve and a noise model to bands, tests and the noise's statistics."""
+"""The posterior's answers about a trend: bands, rates, changes and tests."""

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 
-from corrsmooth.core.groups import Spans, objects
+from corrsmooth.core.groups import Batches, Spans, objects
 from corrsmooth.core.jit import Array
 from corrsmooth.core.noise.autocovariance import NoiseStatistics
 from corrsmooth.core.search import Selection
-from corrsmooth.model.prior import Priors
-from corrsmooth.model.transform import Weights
 from corrsmooth.settings.smoothing import Settings
 
 # Each method has its own type for what its first two stages find. The pipeline stores these between
@@ -48,9 +46,11 @@ class Group:
     n_valid: np.ndarray
     load: Callable[[], Spans]  # keeps what it has loaded
     step: float
-    per_year: float | None  # the samples in a year, if the times tell
-    priors: Priors
-    weights: Callable[[], Weights | None] = lambda: None  # which only `auto` heeds
+    # Only `auto` heeds these: the `Record` and the `Posterior` of each batch, and the weights that
+    # stated errors give the values.
+    records: Batches
+    posteriors: Callable[[], Batches]
+    weights: Callable[[], Array | None]
 
     def __iter__(self) -> Iterator[Series]:
         for row, (size, n_valid) in enumerate(zip(self.size, self.n_valid, strict=True)):

@@ -1,1 +1,4 @@
-"""The posterior over trend and noise, on which the default method and every interval rest."""
+"""The one model, from a series' sums to its posterior. docs/auto.md has the equations.
+
+    values = trend + design × coefficients + scale(t) × noise + measurement error
+"""

@@ -1,120 +1,265 @@
-"""Trend and noise at once: the mean of all models, weighted by one posterior.
+"""The posterior over trend and noise: every pair of the two, weighted by its probability.
 
-A noise estimate depends on the pilot, and the right pilot on the noise. Weighing all pairs settles
-both without iteration, and averaging keeps the doubt that remains.
+A noise estimate depends on the trend, and the right trend on the noise. Weighing all pairs settles
+both without iteration, and keeps the doubt that remains. Given a pair and the noise's variance, the
+trend's coefficients are Gaussian. The pairs of each tier of trends and class of noises are merged
+into one Gaussian of their mean and covariance, and the posterior is the mixture of those.
+
+The level and the line are fitted by weighted least squares to what the other coefficients leave. So
+for a complete record, the trend's least-squares slope is that of the data.
 """
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from corrsmooth.core.groups import alike, gather, take, times_table
-from corrsmooth.core.jit import Array
-from corrsmooth.model.bins import FrequencyBins, frequency_bins
-from corrsmooth.model.grid import ModelGrid, model_grid
-from corrsmooth.model.likelihood import PairWeights, departures, weigh
+from corrsmooth.core.groups import times_table
+from corrsmooth.core.jit import Array, jit
+from corrsmooth.model.basis import LINE
+from corrsmooth.model.blocks import Blocks, Pattern
+from corrsmooth.model.noises import CLASSES, NOISES
 from corrsmooth.model.prior import Prior
-from corrsmooth.model.transform import Transform
+from corrsmooth.model.tables import Tables, tables
+from corrsmooth.model.trends import tier_bends
 
-# Where coefficients count little in the likelihood, the models need not fit. The spectrum there is
-# the periodogram's, against which the models count as this many coefficients times their weight.
-MODEL_WORTH = 20.0
-LEAST_DOF = 3.0
+# A pair with less posterior weight is passed over.
+NEGLIGIBLE = 2e-5
+# What a trend leaves is known to this share of what a line does, and is at least this much.
+CANCELLATION, LEAST_SQUARES = 1e-11, 1e-26
 
 
-class Spectra(NamedTuple):
-    """(series, bins): the variance of the noise's coefficients in each bin."""
+class Tier(NamedTuple):
+    """One Gaussian for each class of noises, over the line, the columns and the first few bends."""
 
-    median: Array  # which bands, intervals and tests take
-    typical: Array  # the harmonic mean, which a few red models cannot swamp
-    periodogram: Array  # the power in each bin, less only that of the line and the parabola
-    leftover: Array  # the noise's share of the variance of trend and noise together
+    weight: Array  # (series, CLASSES)
+    mean: Array  # (series, CLASSES, coefficients)
+    covariance: Array  # (series, CLASSES, coefficients, coefficients)
+
+
+class Marginals(NamedTuple):
+    """Of some linear functions of the coefficients, under each Gaussian."""
+
+    weight: Array  # (series, components)
+    mean: Array  # (series, components, functions)
+    variance: Array
+
+    def expected(self) -> Array:
+        return (self.weight[:, None] @ self.mean)[:, 0]
+
+    def total_variance(self) -> Array:
+        spread = self.variance + (self.mean - self.expected()[:, None]) ** 2
+        return (self.weight[:, None] @ spread)[:, 0]
+
+
+class Likelihoods(NamedTuple):
+    """For the series of one pattern."""
+
+    log: Array  # (series, trends, noises)
+    variance: Array  # the same, of the noise
+    line: Array  # (series, LINE) fitted to the means alone
+    scores: Array  # (series, noises, coefficients) FᵀW times the means
 
 
 class Posterior(NamedTuple):
-    """What the average of all models says of each series."""
+    """For a batch. The coefficients are those of the line, the blocks' columns, and the bends."""
 
-    pilot: Array  # (series, blocks) the trend's DCT
-    parameters: Array  # the pilot's effective number
-    error: Array  # the squared error that it expects, summed over the blocks
-    dof: Array  # the degrees of freedom of the spectrum's slow end
-    spectra: Spectra
-
-
-class Model(NamedTuple):
-    """A group's transforms, and their posterior."""
-
-    transform: Transform
-    posterior: Posterior
+    tiers: tuple[Tier, ...]
+    dof: int  # with which the noise's variance is known
+    parameters: Array  # (series,) that the trend spends, in effect, with the line's two
+    noise_prior: Array  # (series, NOISES)
+    noise_weight: Array  # (series, NOISES)
+    noise_variance: Array  # (series, NOISES) given each noise
+    log_evidence: Array  # (series,) comparable only among models of the same block means
 
     @classmethod
-    def of(cls, transform: Transform, prior_for: Callable[[int], Prior]) -> Self:
-        """Weigh all models for each series, under the prior for its span in samples."""
-        layouts = alike(zip(transform.blocks.tolist(), transform.block_width.tolist(), strict=True))
-        parts = [
-            posterior(take(transform.coefficients, rows)[:, :blocks], prior_for(blocks * width))
-            for (blocks, width), rows in layouts.items()
-        ]
-        return cls(transform, gather(transform.blocks.size, list(layouts.values()), parts))
+    def of(cls, blocks: Blocks, prior: Prior) -> Self:
+        series, count, columns = blocks.columns.shape
+        sizes = [LINE + columns + bends for bends in tier_bends(blocks.resolution.bends)]
+        tiers = (Tier(*(np.zeros((series, CLASSES, *[n] * i)) for i in range(3))) for n in sizes)
+        out = cls(
+            tiers=tuple(tiers),
+            dof=count - LINE,
+            parameters=np.empty(series),
+            noise_prior=np.empty((series, len(NOISES))),
+            noise_weight=np.empty((series, len(NOISES))),
+            noise_variance=np.empty((series, len(NOISES))),
+            log_evidence=np.empty(series),
+        )
+        for pattern, rows in blocks.patterns().items():
+            out._weigh(blocks, prior, pattern, rows)
+        if not np.isfinite(out.log_evidence).all():
+            raise ArithmeticError("no model has a likelihood")
+        return out
 
-    def by_length(self) -> Iterator[tuple[np.ndarray, "Model"]]:
-        """The rows of the series that have as many blocks, and their model without padding."""
-        for blocks, rows in alike(self.transform.blocks.tolist()).items():
-            transform, own = take(self, rows)
-            bins = frequency_bins(blocks).size.size
-            spectra = Spectra(*(np.ascontiguousarray(each[:, :bins]) for each in own.spectra))
-            transform = transform._replace(coefficients=transform.coefficients[:, :blocks])
-            yield rows, Model(transform, own._replace(pilot=own.pilot[:, :blocks], spectra=spectra))
+    def mean(self) -> Array:
+        """(series, coefficients)."""
+        mean = np.zeros(self.tiers[-1].mean.shape[::2])
+        for tier in self.tiers:
+            mean[:, : tier.mean.shape[2]] += (tier.weight[:, None] @ tier.mean)[:, 0]
+        return mean
+
+    def of_trend(self, bends: int) -> Array:
+        """(series, LINE + bends): the mean of the trend's coefficients."""
+        mean = self.mean()
+        return np.hstack([mean[:, :LINE], mean[:, -bends:]])
+
+    def of_columns(self, bends: int) -> Array:
+        """(series, columns): the mean of theirs."""
+        return self.mean()[:, LINE:-bends]
+
+    def marginals(self, functions: Array) -> Marginals:
+        """`functions` are (functions, coefficients), or (series, functions, coefficients)."""
+        means, variances = [], []
+        for tier in self.tiers:
+            own = functions[..., : tier.mean.shape[2]]
+            means.append(tier.mean @ own.mT)
+            own = own if own.ndim == 2 else own[:, None]
+            variances.append(np.einsum("...i,...i", own @ tier.covariance, own))
+        weight = np.hstack([tier.weight for tier in self.tiers])
+        return Marginals(weight, np.hstack(means), np.maximum(np.hstack(variances), 0))
+
+    def _weigh(self, blocks: Blocks, prior: Prior, pattern: Pattern, rows: np.ndarray) -> None:
+        """Fill in the `rows`, which have that pattern."""
+        table, width = tables(pattern), blocks.resolution.width
+        fits = likelihoods(table, blocks.mean[rows], blocks.least_variance[rows])
+        of_noises = prior.of_noises(block_years(blocks, pattern), width, blocks.persistence[rows])
+        weights = fits.log + prior.of_trends(pattern.years)[table.trends.trend, None]
+        best = weights.max(axis=(1, 2), keepdims=True)
+        # Arithmetic on numbers that underflow is a hundred times slower.
+        weights = np.exp(np.maximum(weights - best, -100)) * of_noises[:, None]
+        total = weights.sum(axis=(1, 2), keepdims=True)
+        weights /= total
+        self.log_evidence[rows] = (best + np.log(total)).ravel()
+        self.parameters[rows] = LINE + times_table(weights.sum(axis=2), table.trends.parameters)
+        self.noise_prior[rows], self.noise_weight[rows] = of_noises, weights.sum(axis=1)
+        self.noise_variance[rows] = (weights * fits.variance).sum(axis=1) / weights.sum(axis=1)
+        weights *= weights > NEGLIGIBLE
+        weights /= weights.sum(axis=(1, 2), keepdims=True)
+        for number, tier in enumerate(self.tiers):
+            first, stop = np.searchsorted(table.trends.tier, [number, number + 1])
+            _add_moments(table, first, stop, weights, fits, rows, tier)
+            _finish(table.line_of_functions, fits.line, rows, tier)
 
 
-def posterior(coefficients: Array, prior: Prior) -> Posterior:
-    """From (series, blocks): the DCT of standardised block means."""
-    blocks = coefficients.shape[1]
-    bins, grid = frequency_bins(blocks), model_grid(blocks, prior)
-    data = departures(coefficients, bins)
-    weights = weigh(data, bins, grid)
-    # A model counts towards the pilot inversely to the error that it expects. That makes the least
-    # error relative to the best that could be had, on smooth and on noisy records alike.
-    accuracy = weights.accuracy.sum(axis=1)
-    shares = weights.accuracy / accuracy[:, None]
-
-    def left_over(factor: Array | float) -> Array:
-        """At each coefficient, the mean over the trends of `factor` times the share left."""
-        return times_table(shares * factor, grid.leftover).take(bins.bin_of, axis=1)
-
-    pilot = coefficients - left_over(1.0) * data.coefficients
-    pilot += left_over(weights.line) * bins.polynomials[0]
-    pilot += left_over(weights.parabola) * bins.polynomials[1]
-    spectra = _spectra(weights, bins, grid)
-    # The slow end of a red spectrum is as unsure as the record's independent values are few.
-    independent = times_table(spectra.typical[:, 1:], bins.size[1:]) / spectra.typical[:, 2]
-    return Posterior(
-        pilot=pilot,
-        parameters=times_table(shares, grid.parameters),
-        error=weights.trend.sum(axis=1) / accuracy,
-        dof=np.maximum(1 / (1 / grid.dof + 1 / independent), LEAST_DOF),
-        spectra=spectra,
-    )
+def block_years(blocks: Blocks, pattern: Pattern) -> float:
+    """The blocks' length in a climate record; 0 in any other."""
+    width, _, per_year, _ = blocks.resolution
+    return width / per_year if pattern.years and per_year else 0.0
 
 
-def _spectra(weights: PairWeights, bins: FrequencyBins, grid: ModelGrid) -> Spectra:
-    """The median is that of a lognormal S, which is √(E S / E S⁻¹)."""
-    total = weights.trend.sum(axis=1, keepdims=True)
-    parsimonious = times_table(weights.trend, grid.parsimony)[:, None]
-    mean = times_table(weights.parsimonious_level, grid.spectrum.T) / parsimonious
-    harmonic_mean = parsimonious / times_table(weights.parsimonious_precision, grid.precision.T)
-    trust = np.append(1.0, grid.weight[1:] / grid.weight[1])
-    observed = (1 - trust) * weights.periodogram / total
+def likelihoods(table: Tables, means: Array, least_variance: Array) -> Likelihoods:
+    """Restricted to the contrasts, and at the likeliest variance that is allowed."""
+    line, dof = times_table(means, table.fit_line.T), means.shape[1] - LINE
+    scores = np.empty((len(means), len(NOISES), table.line_of_functions.shape[1]))
+    squares = np.empty((len(means), *table.log_determinant.shape))
+    _fill_squares(table, means - times_table(line, table.line.T), scores, squares)
+    variance = np.maximum(squares / dof, least_variance[:, None, None])
+    log = -0.5 * (table.log_determinant + dof * np.log(variance) + squares / variance)
+    return Likelihoods(log, variance, line, scores)
 
-    def with_periodogram(modelled: Array) -> Array:
-        worth = MODEL_WORTH * trust
-        return (worth * modelled + observed) / (worth + (1 - trust) * bins.size)
 
-    leftover = times_table(weights.trend, grid.leftover)
-    return Spectra(
-        median=with_periodogram(np.sqrt(mean * harmonic_mean)),
-        typical=with_periodogram(total / times_table(weights.precision, grid.precision.T)),
-        periodogram=weights.periodogram / leftover,
-        leftover=leftover / total,
-    )
+@jit
+def _fill_squares(table: Tables, means: Array, scores: Array, out: Array) -> None:
+    """yᵀWy − sᵀPs for each pair, with s the scores and P the covariance. One noise's tables stay in
+    the processor's cache while all series pass."""
+    blocks, size = means.shape[1], scores.shape[2]
+    outer = np.empty(size * (size + 1) // 2)
+    for noise in range(scores.shape[1]):
+        contrasts, covariances = table.contrasts[noise], table.covariances[noise]
+        for row in range(len(means)):
+            total, score = 0.0, scores[row, noise]
+            for a in range(blocks + size):
+                product = 0.0
+                for i in range(blocks):
+                    product += contrasts[a, i] * means[row, i]
+                if a < blocks:
+                    total += product * means[row, a]
+                else:
+                    score[a - blocks] = product
+            for a in range(np.uint64(size)):
+                first = a * (a + np.uint64(1)) // np.uint64(2)
+                for b in range(a):
+                    outer[first + b] = 2 * score[a] * score[b]
+                outer[first + a] = score[a] * score[a]
+            for t in range(table.sizes.size):
+                explained, first = 0.0, np.uint64(table.offsets[t])
+                for i in range(np.uint64(table.offsets[t + 1]) - first):
+                    explained += covariances[first + i] * outer[i]
+                out[row, t, noise] = max(total - explained, CANCELLATION * total) + LEAST_SQUARES
+
+
+@jit
+def _add_moments(
+    table: Tables,
+    first: int,
+    stop: int,
+    weights: Array,
+    fits: Likelihoods,
+    rows: np.ndarray,
+    out: Tier,
+) -> None:
+    """Add up the weights and the first two moments of the trends from `first` to `stop`.
+
+    The second moments go in the lower triangle. The line's are those of the noise's own line.
+    """
+    coefficients = np.empty(out.mean.shape[2])
+    for noise in range(weights.shape[2]):
+        part, covariances = noise * CLASSES // weights.shape[2], table.covariances[noise]
+        for member in range(rows.size):
+            score, row = fits.scores[member, noise], rows[member]
+            mean, moments = out.mean[row, part, LINE:], out.covariance[row, part]
+            for t in range(first, stop):
+                weight = weights[member, t, noise]
+                if not weight:
+                    continue
+                size, variance = np.uint64(table.sizes[t]), weight * fits.variance[member, t, noise]
+                out.weight[row, part] += weight
+                for a in range(LINE):
+                    for b in range(a + 1):
+                        moments[a, b] += variance * table.line_covariance[noise, a, b]
+                place = np.uint64(table.offsets[t])
+                for a in range(size):
+                    total = 0.0
+                    for b in range(a):
+                        total += covariances[place + b] * score[b]
+                        coefficients[b] += covariances[place + b] * score[a]
+                    coefficients[a] = total + covariances[place + a] * score[a]
+                    place += a + np.uint64(1)
+                place = np.uint64(table.offsets[t])
+                for a in range(size):
+                    weighted, own = weight * coefficients[a], a + np.uint64(LINE)
+                    mean[a] += weighted
+                    for b in range(a + np.uint64(1)):
+                        moment = variance * covariances[place + b] + weighted * coefficients[b]
+                        moments[own, b + np.uint64(LINE)] += moment
+                    place += a + np.uint64(1)
+
+
+@jit
+def _finish(line_of_functions: Array, lines: Array, rows: np.ndarray, tier: Tier) -> None:
+    """Turn those sums into means and covariances, and fit the line to what the rest leaves."""
+    size = tier.mean.shape[2]
+    for member in range(rows.size):
+        for part in range(CLASSES):
+            weight = tier.weight[rows[member], part]
+            mean, covariance = tier.mean[rows[member], part], tier.covariance[rows[member], part]
+            if not weight:
+                continue
+            for a in range(size):
+                mean[a] /= weight
+                for b in range(a + 1):
+                    covariance[a, b] = covariance[a, b] / weight - mean[a] * mean[b]
+                    covariance[b, a] = covariance[a, b]
+            for a in range(LINE):
+                taken = line_of_functions[a]
+                mean[a] = lines[member, a]
+                for b in range(LINE, size):
+                    mean[a] -= taken[b - LINE] * mean[b]
+                    total = 0.0
+                    for c in range(size - LINE):
+                        total += taken[c] * covariance[b, LINE + c]
+                    covariance[a, b] = covariance[b, a] = -total
+            for a in range(LINE):
+                for b in range(LINE):
+                    for c in range(LINE, size):
+                        covariance[a, b] -= covariance[a, c] * line_of_functions[b, c - LINE]

@@ -7,20 +7,21 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from corrsmooth.core.groups import Spans
-from corrsmooth.core.season import fit_cycle
-from corrsmooth.core.season.evolving import fit_evolution
-from corrsmooth.core.season.harmonics import changing_curve
-from corrsmooth.core.smoothers.coarse import coarse_curves
+from corrsmooth.core.blocks import BlockMeans
+from corrsmooth.core.smoothers.nodes import Nodes, fit_nodes
 from corrsmooth.engine import stages
 from corrsmooth.engine.plan import Plan
-from corrsmooth.engine.preparation import Records
+from corrsmooth.engine.preparation import Records, annual_share
 from corrsmooth.engine.result import Status, allocate, variables
 from corrsmooth.engine.writer import Writer
 from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.methods import auto
 from corrsmooth.methods.base import Group
-from corrsmooth.model.bins import frequency_bins
+from corrsmooth.model import noises
+from corrsmooth.model.blocks import Blocks
+from corrsmooth.model.design import Design, Observed, seasonal
+from corrsmooth.model.posterior import Posterior
+from corrsmooth.model.record import evolutions
 from corrsmooth.report.outline import Outline, Sample
 from corrsmooth.report.relative import as_shown
 from corrsmooth.settings.smoothing import Settings
@@ -50,7 +51,6 @@ class NoiseCheck:
     block: float  # the length over which values were averaged, in the result's units of time
     found: np.ndarray  # at lags of 1, 2, ... blocks
     drawn: np.ndarray  # (draws, lags)
-    own_curve: bool  # False if the residuals are the default method's, without pool or weights
 
     @property
     def expected(self) -> np.ndarray:
@@ -134,61 +134,69 @@ def _check(sample: Sample, plan: Plan) -> Diagnosis:
     values = sample.data["observed"].values
     if "explained" in sample:
         values = sample.plus(values, -sample.data["explained"].values)
-    records = Records(plan, values[None].view)
-    preparation = records.prepare()
-    if preparation.status[0] != Status.OK:
+    records, row = Records(plan, values[None].view), np.arange(1)
+    state = stages.State(**stages.advance("pilot", records, stages.State()))
+    if state.status[0] != Status.OK:
         return Diagnosis(sample)
-    group = records.group(preparation, np.arange(1))
-    [series], [cycles], [scale] = group, preparation.cycles, preparation.scale
+    preparation, design = state.preparation, plan.design
+    observed, [record] = records.standardised(preparation, row), preparation.records.parts
+    in_noise_sds = preparation.scale[0] / (sample.statistic("noise_sd") or np.inf)
     share = change = 0.0
-    if plan.year and not plan.periods and (noise_sd := sample.statistic("noise_sd")) > 0:
-        first_harmonic = fit_cycle(series.values, plan.year).coefficients[:2] * scale / noise_sd
-        share = float(first_harmonic @ first_harmonic / 2)
-    noise = _check_noise(group, sample.settings, sample.statistic("bandwidth"))
-    if cycles and not plan.settings.evolving_season:
-        change = _cycle_change(series.values, cycles[0].period)
-        change *= scale / (sample.statistic("noise_sd") or np.inf)
+    if plan.year and not plan.periods:
+        share = float(annual_share(design, plan.year, observed)[0] * in_noise_sds**2)
+    if plan.clear_period and not plan.settings.evolving_season:
+        rest = Observed.plain(records.less_design(preparation, row), observed.n_valid)
+        change = _cycle_change(design, rest, record.terms.centres) * in_noise_sds
     steps: tuple[str, ...] = ()
-    if preparation.history and sample.settings.shifts != "auto":
-        [points] = preparation.history.shifts
-        steps = tuple(plan.show(int(point)) for point in np.sort(points[~np.isnan(points)]))
+    if sample.settings.wants_posterior and sample.settings.shifts != "auto":
+        steps = tuple(plan.show(int(point)) for point in np.sort(record.terms.steps[0]))
+    noise = _check_noise(records.group(preparation, row), sample.settings)
     return Diagnosis(sample, noise, cycle_share=share, cycle_change=change, steps=steps)
 
 
-def _cycle_change(residuals: np.ndarray, period: float) -> float:
+def _cycle_change(design: Design, residuals: Observed, centres: np.ndarray) -> float:
     """Zero unless it is all but certain that the cycle changes."""
-    evolution = fit_evolution(residuals, period)
-    if evolution is None or evolution.probability < 1 - RARE:
+    evolution = evolutions(design, residuals)
+    if evolution.probability[0] < 1 - RARE:
         return 0.0
-    change = changing_curve(evolution.times, evolution.coefficients, period)
-    return float(np.abs(change[~np.isnan(residuals)]).max())
+    change = seasonal(design.phasors, 0 * centres, centres, evolution)
+    return float(np.abs(change[~np.isnan(residuals.series.table)]).max())
 
 
-def _check_noise(group: Group, settings: Settings, bandwidth: float) -> NoiseCheck | None:
-    """Every method's bands rest on the default method's noise model, so that one is checked.
+def _check_noise(group: Group, settings: Settings) -> NoiseCheck | None:
+    """Every method's intervals rest on the posterior's noise, so that is checked.
 
-    Residuals lack the slow noise that the fit absorbed, and would never match the model's own
-    autocorrelation. So noise is drawn from the model, and put through the same fit.
+    Residuals lack the slow noise that a curve absorbs, and would never match the noise's own
+    autocorrelation. So noise is drawn from the posterior, and put through the same local fit.
     """
-    defaults = Settings.build(timescale=settings.timescale)
-    model = auto.autocorrelation(group, auto.pilot(group, defaults), defaults)
-    [blocks], [block] = model.transform.blocks, model.transform.block_width * group.step
-    if blocks < FEWEST_BLOCKS:
+    [(blocks, *_)], [posterior] = group.records.parts, group.posteriors().parts
+    if (count := blocks.mean.shape[1]) < FEWEST_BLOCKS:
         return None
-    is_default = settings.method == "auto" and not settings.pool and not settings.uncertainty
-    own_curve = is_default and bool(bandwidth >= LEAST_BLOCKS_IN_WINDOW * block)
-    if not own_curve:
-        settings = defaults
-        [bandwidth] = auto.bandwidth(group, model, defaults).half_width * group.step
-    deviations = np.sqrt(model.posterior.spectra.typical[0, frequency_bins(blocks).bin_of])
-    draws = deviations * np.random.default_rng(0).standard_normal((DRAWS, blocks))
-    means = fft.idct(np.vstack([model.transform.coefficients, draws]), norm="ortho")
-    half_widths = np.full(len(means), bandwidth / block)
-    fits = coarse_curves(Spans.whole(means), half_widths, auto.estimator(settings)).table
-    correlations = autocorrelations(means - fits, min(MOST_LAGS, blocks // 4))
+    defaults = Settings.build(timescale=settings.timescale)
+    splits = auto.autocorrelation(group, None, defaults)
+    [half_width] = auto.bandwidth(group, splits, defaults).half_width
+    observed = auto.block_means(blocks, splits.parts[0])
+    means = np.vstack([observed.mean, _drawn_noise(blocks, posterior)])
+    each = BlockMeans(*(np.repeat(field, len(means), axis=0) for field in observed))
+    half_widths = np.full(len(means), max(half_width, LEAST_BLOCKS_IN_WINDOW * blocks.resolution.width))
+    nodes = Nodes(each.time, each.blocks)
+    fits = fit_nodes(each._replace(mean=means), nodes, half_widths, auto.DAMPED_QUADRATIC).estimate
+    residuals = (means - fits) * np.sqrt(blocks.precision)
+    correlations = autocorrelations(residuals, min(MOST_LAGS, count // 4))
     if not (np.isfinite(correlations).all() and correlations[1:].std(axis=0).all()):
         return None
-    return NoiseCheck(block, correlations[0], correlations[1:], own_curve)
+    return NoiseCheck(blocks.resolution.width * group.step, correlations[0], correlations[1:])
+
+
+def _drawn_noise(blocks: Blocks, posterior: Posterior) -> np.ndarray:
+    """(DRAWS, blocks), for a batch of one series."""
+    rng, [index] = np.random.default_rng(0), blocks.index
+    lags, draws = np.minimum(abs(index[:, None] - index), noises.LAGS), []
+    counts = rng.multinomial(DRAWS, posterior.noise_weight[0])
+    for covariances, count in zip(noises.autocovariances()[counts > 0], counts[counts > 0], strict=True):
+        root = np.linalg.cholesky(covariances[lags] + np.diag(blocks.error[0]))
+        draws.append(rng.standard_normal((count, index.size)) @ root.T)
+    return blocks.scale * np.vstack(draws)
 
 
 def _refit(diagnosis: Diagnosis, plan: Plan) -> Diagnosis:

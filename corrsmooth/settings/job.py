@@ -33,6 +33,8 @@ Stored = Literal[
     "change_lower",
     "change_upper",
     "seasonal_amplitude",
+    "seasonal_amplitude_lower",
+    "seasonal_amplitude_upper",
     "anomaly",
     "anomaly_sd",
     "explained",

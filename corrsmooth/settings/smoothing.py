@@ -127,6 +127,12 @@ class Settings(CurveSettings, MethodSettings):
             )
         return self
 
+    @property
+    def wants_posterior(self) -> bool:
+        """Whether the curve is the posterior's mean: no kernel fit is named."""
+        is_named = self.bandwidth or self.degree is not None or self.kernel
+        return self.method == "auto" and not is_named
+
     def for_stage(self, name: str) -> dict[str, Any]:
         """Those on which the stage of that name, or an earlier one, depends."""
         stages = up_to(name)

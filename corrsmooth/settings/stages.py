@@ -26,6 +26,7 @@ STAGES = (
             *("shifts", "covariates", "lags", "uncertainty", "transform"),
         ),
         options={
+            "auto": ("timescale",),
             "altman": ("pilot_bandwidth", "degree"),
             "brachmann": ("pilot_bandwidth", "degree"),
             "herrmann": ("kernel", "max_lag"),
@@ -38,7 +39,7 @@ STAGES = (
         "Learn from all series what their noises and their trends have in common.",
         share=3,
         shared=(),
-        options={"auto": ("timescale",)},
+        options={},
         reduces=True,
     ),
     Stage(

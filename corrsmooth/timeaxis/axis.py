@@ -1,17 +1,20 @@
 """The even grid on which every method works, and the way to it and back from the user's times."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.timeaxis.spacing import Placement, place
+from corrsmooth.timeaxis.intervals import month_starts
+from corrsmooth.timeaxis.spacing import EXACT, Placement, place
 from corrsmooth.timeaxis.times import (
     GREGORIAN_YEAR,
+    ONE_DAY,
     SINCE,
+    Times,
     date_digits,
     plain_values,
     read_times,
@@ -47,6 +50,12 @@ class TimeAxis:
     order: np.ndarray | None = field(default=None, repr=False)
     repeated: np.ndarray | None = field(default=None, repr=False)
     merges: bool = False  # whether some grid point has several rows
+    # Each time's true distance from the first, in steps. None unless dates or years lie off the grid.
+    elapsed: np.ndarray | None = field(default=None, repr=False)
+    # Where the step is a month or less: the first grid point of each calendar month, up to that
+    # after the last time's; and the first of those months, counted from January of the year 0.
+    month_starts: np.ndarray | None = field(default=None, repr=False)
+    first_month: int = 0
 
     @classmethod
     def of(cls, data: xr.DataArray, dim: Hashable) -> Self:
@@ -74,14 +83,14 @@ class TimeAxis:
         placement = place(times, distinct)
         _check_grid(placement, coordinate, distinct)
         kind = (times.units, times.dated, times.days_in_year, times.backwards)
-        grid = (placement.size, placement.step, *kind)
+        axis = cls(placement.size, placement.step, *kind)._in_calendar(times, placement, distinct)
         if placement.position is not None:
             notice(
                 f"the times are unevenly spaced: values are averaged onto steps of "
                 f"{placement.step:.4g} {times.units}, and the curve is read off at your own times"
             )
         elif placement.size == length and np.array_equal(distinct, placement.index):
-            return cls(*grid)
+            return axis
         is_plain = coordinate.dtype.kind in "iuf" and not times.backwards
         if is_plain and (form := date_digits(coordinate.values)):
             notice(f"{dim} looks like {form}, but counts as plain numbers; convert it to dates")
@@ -93,9 +102,27 @@ class TimeAxis:
 
         index = by_row(placement.index, placement.size)
         position = None if placement.position is None else by_row(placement.position, np.nan)
-        return cls(
-            *grid, index, position, order, repeated, bool(placement.merges or repeated.any())
+        merges = bool(placement.merges or repeated.any())
+        return replace(
+            axis, index=index, position=position, order=order, repeated=repeated, merges=merges
         )
+
+    def _in_calendar(self, times: Times, placement: Placement, distinct: np.ndarray) -> Self:
+        """With the fields that tie the grid to the calendar. `distinct` are the rows placed."""
+        if self.per_year is None or self.backwards:
+            return self
+        elapsed = (times.numbers - times.numbers[distinct[0]]) / self.step
+        is_on_grid = np.abs(elapsed[distinct] - placement.index).max() <= EXACT
+        axis = self if is_on_grid else replace(self, elapsed=elapsed)
+        if times.dates is None or self.per_year < 12 - EXACT:
+            return axis
+        first, last = times.months(distinct[[0, -1]]).tolist()
+        if self.per_year < 12 + EXACT:  # a step is a month
+            return replace(axis, month_starts=np.arange(self.size + 1), first_month=first)
+        starts = month_starts(np.arange(first, last + 2), times.dates[distinct[:1]])
+        days = np.array(starts - times.dates[distinct[0]], "m8[us]") / ONE_DAY
+        points = np.ceil(days / self.step - EXACT).astype(np.int64)
+        return replace(axis, month_starts=points, first_month=first)
 
     @property
     def per_year(self) -> float | None:
@@ -113,6 +140,14 @@ class TimeAxis:
     def uneven(self) -> bool:
         """Whether times lie between the grid's points."""
         return self.position is not None
+
+    @property
+    def places(self) -> np.ndarray:
+        """Each of the user's times' place on the grid; NaN for a row with no time."""
+        if self.index is None:
+            return np.arange(float(self.size))
+        nearest = np.where(self.index < self.size, self.index, np.nan)
+        return nearest if self.position is None else self.position
 
     @property
     def length(self) -> int:

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -43,12 +42,6 @@ class Labels:
     @property
     def stamps(self) -> Stamps:
         return Stamps.of(self.coordinate, self.dim)
-
-    @cached_property
-    def years(self) -> np.ndarray:
-        """As decimal years, for times that are dates or years; else NaN."""
-        stamps = self.stamps
-        return stamps.numbers / 12 if stamps.in_months else np.full(self.axis.length, np.nan)
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The first time at or after each grid point; NaT or NaN for a NaN."""

@@ -1,32 +1,28 @@
-"""Whether a few visits a year move through the seasons, so that the cycle passes for a trend."""
+"""Whether the times of readings move through a cycle, so that the cycle could pass for a trend."""
 
 import numpy as np
 
-# From start to end. A week of a mid-latitude spring is worth a century of warming.
-LEAST_DRIFT = 7 / 365  # years
-# The square of the drift over its standard error. Dates that only scatter seldom reach it.
-CLEAR = 7
+# Of the period, from start to end. A week of a mid-latitude spring is worth a century of warming.
+LEAST_DRIFT = 7 / 365
+# The drift is sought as a polynomial of each degree up to the fourth. Its sum of squares must be so
+# many times the scatter about it, which times that only scatter seldom reach.
+CLEAR = np.array([7, 12, 16, 20])
 
 
-def drifts_through_year(years: np.ndarray, valid: np.ndarray) -> np.ndarray:
-    """For each row of `valid` (series, times), whether its time of year changes with the year.
+def drifts_through_cycle(turns: np.ndarray) -> bool:
+    """Whether the phase changes as the record goes on. `turns` are the times, in periods.
 
-    The time of year is a point on the unit circle, so that December lies beside January, and
-    visits half a year apart cancel, as their cycles do.
+    A phase is a point on the unit circle, so that December lies beside January, and visits half a
+    year apart cancel, as their cycles do.
     """
-    phases = years[np.isfinite(years)] % 1
-    if not phases.size or np.ptp(phases) < LEAST_DRIFT:  # as in any archive of yearly means
-        return np.zeros(len(valid), bool)
-    valid = valid & np.isfinite(years)
-    years, count = np.nan_to_num(years), valid.sum(axis=1, keepdims=True)
-
-    def centred(values: np.ndarray) -> np.ndarray:
-        return valid * (values - (valid * values).sum(axis=1, keepdims=True) / count)
-
-    time, season = centred(years), centred(np.exp(2j * np.pi * years))
-    squares = (time**2).sum(axis=1)
-    slope = np.abs((time * season).sum(axis=1)) / squares
-    explained = slope**2 * squares
-    scatter = ((np.abs(season) ** 2).sum(axis=1) - explained) / (count[:, 0] - 2)
-    drift = slope * np.ptp(time, axis=1) / (2 * np.pi)
-    return (drift >= LEAST_DRIFT) & (explained > CLEAR * scatter)
+    turns = turns[np.isfinite(turns)]
+    if turns.size < 2 * CLEAR.size or np.ptp((turns - turns[0] + 0.5) % 1) < LEAST_DRIFT:
+        return False
+    time = (turns - turns.mean()) / np.ptp(turns)
+    polynomials, _ = np.linalg.qr(np.vander(time, CLEAR.size + 1, increasing=True))
+    phases = np.exp(2j * np.pi * turns)
+    parts = abs(phases @ polynomials) ** 2
+    explained = parts[1:].cumsum()
+    scatter = (turns.size - parts[0] - explained) / (turns.size - 2 - np.arange(CLEAR.size))
+    drift = np.sqrt(12 * explained / turns.size) / (2 * np.pi)  # were it even
+    return bool(((drift >= LEAST_DRIFT) & (explained > CLEAR * scatter)).any())

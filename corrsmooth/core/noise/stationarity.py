@@ -7,14 +7,8 @@ import math
 
 import numpy as np
 
-from corrsmooth.core.blocks import BlockMeans, block_means, symmetric_width
-from corrsmooth.core.groups import Spans
+from corrsmooth.core.blocks import BlockMeans
 from corrsmooth.core.jit import Array, jit
-
-MOST_CELLS = 640
-# Where sampling is sparse, a cell holds this many samples, as one alone is mostly fast noise. The
-# spacing is that which is exceeded for this share of the time, holes apart.
-SAMPLES_PER_CELL, SPARSE_SHARE, HOLE_SHARE = 3, 0.15, 0.02
 
 # The level is measured in this many segments, each of at least so many cells.
 SEGMENTS, FEWEST_CELLS, FEWEST_SEGMENTS = 32, 5, 4
@@ -33,22 +27,6 @@ STATES, DRIFT, MOVES = np.linspace(-4.5, 4.5, 61), 0.3, (0.85, 0.14, 0.01)
 STEP_CELLS, STEP_SHARE = 2, 0.02
 # It is worth a closer look at this many standard errors above the greatest that chance would give.
 STEP_MARGIN = 1.0
-
-
-def cells_of(series: Spans, weights: Array | None = None) -> BlockMeans:
-    """Means over cells that are wide enough for the sparsest stretch of each series."""
-    size = series.size
-    width = symmetric_width(size, -(-size // MOST_CELLS))
-    cells = block_means(series, width, weights)
-    for row in np.flatnonzero(np.count_nonzero(cells.weight, axis=1) < cells.blocks):
-        spacing = np.sort(np.diff(np.flatnonzero(~np.isnan(series.row(row)))))[::-1]
-        spacing = spacing[spacing <= max(HOLE_SHARE * size[row], spacing[-1])]
-        sparse = spacing[np.searchsorted(spacing.cumsum(), SPARSE_SHARE * spacing.sum())]
-        if sparse > 1:
-            wanted = min(SAMPLES_PER_CELL * sparse, size[row] // (SEGMENTS * FEWEST_CELLS // 2))
-            width[row] = symmetric_width(size[row], max(width[row], wanted))
-    is_widened = (width > symmetric_width(size, -(-size // MOST_CELLS))).any()
-    return block_means(series, width, weights) if is_widened else cells
 
 
 def may_have_step(cells: BlockMeans) -> np.ndarray:

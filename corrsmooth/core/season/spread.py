@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from corrsmooth.core.jit import Array, jit
-from corrsmooth.core.season.harmonics import WAVES, harmonic_curve, resolved, waves_at
+from corrsmooth.core.season.harmonics import WAVES, harmonic_curves, phasor, resolved, waves_at
 
 PHASES = 36
 MOST_GROUPS = 40
@@ -30,9 +30,14 @@ def seasonal_spread(residuals: Array, period: float, overall: float) -> Array:
     solver, waves = _solver(period, tuple((total > 0).tolist()))
     coefficients = _shrunk_coefficients(squares, counts, solver)
     log_level = math.log(total @ np.exp(waves @ coefficients) / total.sum())
-    spread = harmonic_curve(coefficients / 2, period, residuals.size)
+    [spread] = harmonic_curves(_phasors(period, residuals.size), coefficients[None] / 2)
     spread += math.log(overall) - log_level / 2
     return np.exp(spread, out=spread)
+
+
+@lru_cache(maxsize=1)
+def _phasors(period: float, size: int) -> Array:
+    return phasor(np.arange(size) / period)[None]
 
 
 @lru_cache(maxsize=16)

@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import fft
 
-from corrsmooth.core.blocks import block_means, symmetric_width
-from corrsmooth.core.groups import Spans
+from corrsmooth.core.groups import Batches, Spans
 from corrsmooth.core.jit import Array
-from corrsmooth.model.transform import MOST_BLOCKS
+from corrsmooth.model.partition import Layout, Partitions
+from corrsmooth.model.sums import VALUE, Sums
 
 # Neighbouring cells share their noise, so a larger sample would hold little more evidence.
 SAMPLE_SIZE = 1000
@@ -27,10 +27,20 @@ class Aligned(NamedTuple):
     weight: Array  # the share of a full block's samples that are valid
 
     @classmethod
-    def of(cls, table: Array, weights: Array | None = None) -> Self:
-        width = block_width(table.shape[1])
-        blocks = block_means(Spans.whole(table), width, weights)
-        return cls(blocks.mean, blocks.weight / width)
+    def of(cls, table: Array, weights: Array | None, layout: Layout) -> Self:
+        sums = Sums.of(table, weights, layout)
+        usual = sums.weight.sum(axis=1) / sums.count.sum(axis=1)
+        return cls(sums.mean(VALUE), sums.weight / usual[:, None] / (layout.stop - layout.start))
+
+    def heeding(self, records: Batches, layout: Layout) -> Self:
+        """With less weight where a series' noise is louder."""
+        weight = self.weight.copy()
+        for rows, (blocks, *_) in records.items():
+            for member in np.flatnonzero((blocks.scale != 1).any(axis=1)):
+                own = weight[rows[member]]
+                heed = np.interp(layout.middle, blocks.places[member], blocks.scale[member]) ** -2
+                own *= heed * own.sum() / (own @ heed)
+        return self._replace(weight=weight)
 
     def inner(self, first: Array, second: Array | float = 1.0) -> Array:
         """Each series' weighted sum of products, as a column."""
@@ -89,14 +99,16 @@ class Sample(NamedTuple):
         return cls(*(array[kept] for array in joined))
 
 
-def block_width(size: int) -> int:
-    """The samples to a block, on a grid of `size`."""
-    return symmetric_width(size, -(-size // MOST_BLOCKS))
+def common_layout(partitions: Partitions) -> Layout:
+    """The fine blocks of a complete series."""
+    size = np.array([partitions.size])
+    [batch] = partitions.batches(Spans.whole(np.zeros(partitions.size)), size)
+    return batch.fine
 
 
-def block_times(size: int) -> Array:
-    """The middle of each block, in samples."""
-    return block_means(Spans.whole(np.zeros(size)), block_width(size)).time[0]
+def block_times(layout: Layout, size: int) -> Array:
+    """The middle of each block's samples, on a grid of `size`."""
+    return (np.maximum(layout.start, 0) + np.minimum(layout.stop, size) - 1) / 2
 
 
 def witnesses(noise: Array) -> float:

@@ -1,9 +1,9 @@
-"""Drawing each series' trend towards the archive's, as far as the archive's trends agree.
+"""What the archive's trends have in common, and how far a series may depart from that.
 
 A series has two estimates of the size of a pattern in its trend: its own, and that of its
 *companion*, which is what the archive's series of its noisiness look like. The first errs by the
 series' noise. The second errs by the companion's noise, and by the series' true departure, whose
-spread the archive shows. Their best mix keeps the noise that the two share.
+spread the archive shows. `informing.py` joins the two.
 
 There are two patterns: a straight line, and the bend of the archive's common curve.
 """
@@ -56,9 +56,8 @@ class Comparison(NamedTuple):
 
 
 class Patterns(NamedTuple):
-    """Each series' line and bend, as sums of a constant, the time and the common curve."""
+    """Each series' line and bend."""
 
-    coefficients: Array  # (patterns, series, 3)
     at_blocks: Array  # (patterns, series, blocks)
     reach: Array  # (patterns, series) the norm before scaling, over that of a complete series
 
@@ -67,6 +66,7 @@ class Common(NamedTuple):
     """What an archive's trends have in common, in multiples of `unit`, at the aligned blocks."""
 
     unit: float
+    width: float  # of the blocks, in samples
     time: Array
     known: np.ndarray  # whether the sample has a value
     mean: Array  # of the sample
@@ -81,6 +81,7 @@ class Common(NamedTuple):
     def of(
         cls,
         unit: float,
+        width: float,
         cells: Aligned,
         levels: Array,
         signal: Signal,
@@ -100,6 +101,7 @@ class Common(NamedTuple):
         known, unset = ~np.isnan(signal.values), np.empty(0)
         common = cls(
             unit,
+            width,
             signal.time,
             known,
             signal.bridged(),
@@ -121,9 +123,9 @@ class Common(NamedTuple):
     def patterns(self, cells: Aligned) -> Patterns:
         """The line and the bend, made orthonormal over each series' own values."""
         basis = np.array([np.ones(self.time.size), self.time, self.curve])
-        coefficients, norms = _orthonormal(basis, cells.weight)
+        values, norms = _orthonormal(basis, cells.weight)
         _, whole = _orthonormal(basis, self.known[None].astype(float))
-        return Patterns(coefficients, (coefficients[:, :, None] @ basis)[:, :, 0], norms / whole)
+        return Patterns(values, norms / whole)
 
     def compare(
         self, cells: Aligned, patterns: Patterns, levels: Array
@@ -155,19 +157,6 @@ class Common(NamedTuple):
             unit=noisiness.T * patterns.reach,
         ), own - other
 
-    def mix(self, compared: Comparison) -> tuple[Array, Array]:
-        """The share of each series' own estimate in the best mix, and that mix's variance."""
-        departure, likelihoods = compared.likelihoods(self.typical_error)
-        posterior = self.spread_weights[:, :, None] * likelihoods
-        posterior /= posterior.sum(axis=0)
-        other = compared.companion_variance + departure
-        own = np.clip((other - compared.covariance) / (departure + compared.noise_apart), 0, 1)
-        variance = own**2 * compared.own_variance + (1 - own) ** 2 * other
-        variance += 2 * own * (1 - own) * compared.covariance
-        share = (posterior * own).sum(axis=0)
-        variance += ((own - share) * (compared.own - compared.companion)) ** 2
-        return share, (posterior * variance).sum(axis=0)
-
 
 def worth(noisiness: Array) -> Array:
     """How much each series counts in the archive's mean. The usual 1/σ² would leave the noisy
@@ -177,17 +166,14 @@ def worth(noisiness: Array) -> Array:
 
 def _orthonormal(basis: Array, weight: Array) -> tuple[Array, Array]:
     """Gram and Schmidt's process, for each row of weights. The constant is not returned."""
-    coefficients = np.tile(np.eye(3)[:, None], (1, len(weight), 1))
     values, norms = np.tile(basis[:, None], (1, len(weight), 1)), np.empty((3, len(weight)))
     for j in range(3):
         for earlier in range(j):
             overlap = (weight * values[j] * values[earlier]).sum(axis=1, keepdims=True)
             values[j] -= overlap * values[earlier]
-            coefficients[j] -= overlap * coefficients[earlier]
         norms[j] = np.sqrt((weight * values[j] ** 2).sum(axis=1))
         values[j] /= norms[j, :, None]
-        coefficients[j] /= norms[j, :, None]
-    return coefficients[1:], norms[1:]
+    return values[1:], norms[1:]
 
 
 def _spread_weights(likelihoods: Array, count: float) -> Array:

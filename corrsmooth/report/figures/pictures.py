@@ -125,7 +125,7 @@ def of_diagnosis(diagnosis: Diagnosis, settings: Settings) -> Iterator[Picture]:
         )
     if noise:
         verdict = f"They are {'unlike' if noise.unlike else 'close enough to'} the model's."
-        fit = "the fit" if noise.own_curve else "the default fit"
+        fit = "the default's local fit"
         without = [name for name in ("pool", "uncertainty") if getattr(settings, name)]
         fit += f" without {' or '.join(without)}" if without else ""
         yield Picture(

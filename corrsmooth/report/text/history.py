@@ -83,7 +83,7 @@ def found(outline: Outline) -> list[str]:
 def assumed(outline: Outline) -> list[str]:
     """What the settings for a record's history take for granted."""
     settings = outline.settings
-    is_heeded = settings.method == "auto" and settings.bandwidth is None
+    is_heeded = settings.wants_posterior
     sentences = [
         "A shift is sudden, lasts, and is no real change, as with a new instrument."
         + (" Shifts were sought, and a small one may be missed." * (settings.shifts == "auto"))

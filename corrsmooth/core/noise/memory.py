@@ -1,17 +1,17 @@
 """The noise's memory parameter d, for the result.
 
-The posterior of trend and noise heeds only the slowest coefficients, where long memory and a slow
-autoregression look alike. Telling them apart takes the whole spectrum, so d is estimated from the
-periodogram afterwards: Whittle's likelihood, averaged over d and autoregressive orders.
+In the posterior's few dozen blocks, long memory and a slow autoregression look alike. Telling them
+apart takes faster noise too, so d is estimated from the periodogram of finer blocks: Whittle's
+likelihood, averaged over d and autoregressive orders. Coefficient k has k half-cycles in the record.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from corrsmooth.core.jit import Array
-from corrsmooth.model.bins import frequency_bins
 
 MEMORIES = np.array([0.0, 0.1, 0.2, 0.3, 0.4])
 PRIOR = np.array([1.0, 0.2, 0.25, 0.25, 0.25])
@@ -21,6 +21,39 @@ HIGHEST_ORDER, BLOCKS_PER_ORDER = 4, 8
 ORDER_COST = 5.0
 # A trend hides this many coefficients for each of its parameters.
 HIDDEN, NEXT_BINS = 1.5, 8
+# A bin is this share of its frequency wide. The slowest 14 coefficients each have their own.
+GROWTH = 0.15
+
+
+class FrequencyBins(NamedTuple):
+    """The bins for m coefficients. Bin 0 is the mean alone."""
+
+    bin_of: np.ndarray  # (m,) the bin of each coefficient
+    frequency: Array  # the mean k of each bin
+    size: Array
+    starts: np.ndarray  # the first coefficient of each bin
+
+
+@lru_cache(maxsize=256)
+def frequency_bins(m: int) -> FrequencyBins:
+    edges = [0]
+    while edges[-1] < m:
+        edges.append(min(edges[-1] + max(int(GROWTH * edges[-1]), 1), m))
+    starts, size = np.array(edges[:-1]), np.diff(edges)
+    bin_of = np.repeat(np.arange(size.size), size)
+    return FrequencyBins(bin_of, starts + (size - 1) / 2, size.astype(float), starts)
+
+
+def periodograms(means: Array, weights: Array) -> Array:
+    """The power in each bin, of what a parabola leaves of (series, m). Gaps get straight lines."""
+    m, means = means.shape[1], means.copy()
+    for row in np.flatnonzero((weights == 0).any(axis=1)):
+        known = np.flatnonzero(weights[row])
+        means[row] = np.interp(np.arange(m), known, means[row, known])
+    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, m), 2)
+    means -= (means[:, None] @ np.linalg.pinv(powers).T @ powers.T)[:, 0]
+    power = fft.dct(means, norm="ortho") ** 2 + 1e-24  # rounding error's, in standardised values
+    return np.add.reduceat(power, frequency_bins(m).starts, axis=1)
 
 
 def memory_parameters(periodograms: Array, m: int, parameters: Array) -> Array:

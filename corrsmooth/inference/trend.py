@@ -1,0 +1,215 @@
+"""A batch's curves and numbers, in the standardised series' units.
+
+Each is a linear function of the trend, and its interval is that function's posterior. A band, a
+slope, a rate and a change differ only in the function.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from corrsmooth.core.curves import Curves
+from corrsmooth.core.groups import Spans
+from corrsmooth.core.jit import Array
+from corrsmooth.inference.intervals import Interval, interval, p_values, simultaneous_tail
+from corrsmooth.model import basis
+from corrsmooth.model.basis import LINE
+from corrsmooth.model.design import combined, step_columns
+from corrsmooth.model.posterior import Marginals, Posterior
+from corrsmooth.model.record import Record
+from corrsmooth.model.residuals import Residuals
+
+# A band's distance from its curve changes slowly, and is worked out at every so many nodes.
+BAND_STRIDE = 8
+# `p_change` gives the rate this share of its level, so that a rate that differs from zero is seldom
+# reported beside "no change". The rest goes to `p_nonlinear`, which tests so many bends.
+RATE_SHARE, TESTED_BENDS = 0.75, 24
+
+
+class Band(NamedTuple):
+    """A curve and the edges of its band."""
+
+    curve: Curves
+    lower: Curves
+    upper: Curves
+
+    @classmethod
+    def of(cls, tables: Interval) -> Self:
+        return cls(*map(Curves.of, tables))
+
+    def over(self, spans: Spans) -> Interval:
+        """At every sample."""
+        return Interval(*(curves.over(spans).table for curves in self))
+
+
+@dataclass(frozen=True)
+class Answers:
+    record: Record
+    posterior: Posterior
+    spans: Spans  # of the series; the table gives only its shape
+    first_jump: int  # the place in the design from which its steps belong to the trend
+    level: float
+    is_simultaneous: bool
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return Residuals.of(self.record, self.posterior)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """(series, design): their posterior mean."""
+        return self.record.terms.prior.given(self.posterior.of_columns(self._bends))
+
+    @cached_property
+    def jump_times(self) -> Array:
+        """(series, jumps)."""
+        steps = self.record.terms.steps
+        return steps[:, steps.shape[1] - self.coefficients[:, self.first_jump :].shape[1] :]
+
+    def trend(self) -> Band:
+        band = self._band(self.residuals.trend, self._values_at(self._band_nodes))
+        if not self.jump_times.size:
+            return band
+        columns = step_columns(self.jump_times, np.arange(self.spans.table.shape[1]))
+        jumps = combined(columns, self.coefficients[:, self.first_jump :])
+        return Band.of(Interval(*(table + jumps for table in band.over(self.spans))))
+
+    def slope(self) -> Band:
+        """For each sample, jumps apart."""
+        trend, bends, blocks = self.residuals.trend, self._bends, self.record.blocks
+        slopes, length = basis.slopes_at(basis.nodes(bends), bends), blocks.stop - blocks.start
+        values = (self.posterior.of_trend(bends)[:, None] @ slopes.T)[:, 0]
+        band = self._band(trend._replace(values=values), self._functions(slopes[::BAND_STRIDE]))
+        return Band(*(each._replace(values=each.values / length[:, None]) for each in band))
+
+    def change(self, start: int, stop: int) -> Band:
+        """How far the band of the trend less its mean over a baseline lies from that difference.
+
+        Its curve is zero.
+        """
+        first = np.clip(start, self.spans.start, self.spans.stop - 1)
+        mean = self._integral(first, np.clip(stop, first + 1, self.spans.stop), moment=0)
+        zero = self.residuals.trend._replace(values=0 * self.residuals.trend.values)
+        return self._band(zero, self._values_at(self._band_nodes) - mean)
+
+    @cached_property
+    def rate_and_change(self) -> Marginals:
+        """The least-squares slope for each sample, strays apart; and the last value less the first."""
+        ends = np.c_[self.spans.start, self.spans.stop - 1]
+        first, last = self._values_at(self.record.blocks.shares(ends)).swapaxes(0, 1)
+        rate = self._integral(*self.record.span.T, moment=1)
+        return self._marginals(np.concatenate([rate, (last - first)[:, None]], axis=1))
+
+    def design(self) -> Interval:
+        """(series, design): the coefficients."""
+        centre, loadings = self.record.terms.prior
+        functions = np.pad(loadings, ((0, 0), (0, 0), (LINE, self._bends)))
+        return self.interval(self._marginals(np.dstack([functions, centre])))
+
+    def tests(self) -> dict[str, Array]:
+        """That the rate is zero, and that the bends and jumps are.
+
+        The prior draws each bend towards zero, which allows for there being many. A jump was
+        sought at every fine block, and Bonferroni's rule allows for that.
+        """
+        dof, bends = self.posterior.dof, min(self._bends, TESTED_BENDS)
+        of_rate = p_values(self.rate_and_change, dof)[:, 0]
+        each = np.eye(LINE + self._bends)[LINE : LINE + bends]
+        of_bends = p_values(self._marginals(self._functions(each)), dof)
+        if jumps := self.jump_times.shape[1]:
+            sizes = self._functions(np.zeros((jumps, each.shape[1])), np.eye(jumps)[None])
+            of_jumps = p_values(self._marginals(sizes), dof) * self.record.scatter.fine_blocks
+            of_bends = np.hstack([of_bends, of_jumps])
+        nonlinear = of_bends.min(axis=1, initial=1)
+        change = np.minimum(of_rate / RATE_SHARE, nonlinear / (1 - RATE_SHARE))
+        return {
+            "p_linear_rate": of_rate,
+            "p_nonlinear": nonlinear,
+            "p_change": np.minimum(change, 1),
+        }
+
+    def interval(self, marginals: Marginals) -> Interval:
+        return interval(marginals, self.posterior.dof, (1 - self.level) / 2)
+
+    @property
+    def _bends(self) -> int:
+        return self.record.blocks.resolution.bends
+
+    @property
+    def _band_nodes(self) -> Array:
+        return basis.nodes(self._bends)[::BAND_STRIDE]
+
+    def _functions(self, of_basis: Array, of_jumps: Array | None = None) -> Array:
+        """Multiples of the basis' coefficients and of the jumps' sizes, as multiples of the
+        posterior's coefficients followed by a constant. The first axis may be the series."""
+        centre, loadings = (each[:, self.first_jump :] for each in self.record.terms.prior)
+        functions = np.zeros((*of_basis.shape[:-1], of_basis.shape[-1] + loadings.shape[2] + 1))
+        functions[..., :LINE] = of_basis[..., :LINE]
+        functions[..., -1 - self._bends : -1] = of_basis[..., LINE:]
+        if of_jumps is None:
+            return functions
+        functions = functions + np.zeros((len(centre), 1, 1))
+        functions[..., LINE : -1 - self._bends] = of_jumps @ loadings
+        functions[..., -1:] = of_jumps @ centre[:, :, None]
+        return functions
+
+    def _marginals(self, functions: Array) -> Marginals:
+        marginals = self.posterior.marginals(functions[..., :-1])
+        variance = marginals.variance
+        if evolution := self.record.terms.evolution:
+            first_bends = functions[..., -1 - self._bends : -1][..., : evolution.doubt.shape[1] - LINE]
+            doubted = np.concatenate([functions[..., :LINE], first_bends], axis=-1)
+            added = np.einsum("...i,...i", doubted @ evolution.doubt, doubted)
+            variance = variance + np.maximum(added, 0)[:, None]
+        return Marginals(marginals.weight, marginals.mean + functions[..., None, :, -1], variance)
+
+    def _with_jumps(self, of_basis: Array, of_jumps: Callable[[Array], Array]) -> Array:
+        """`of_jumps` gives (series, functions, jumps) from their times, (series, 1, jumps)."""
+        has_jumps = self.jump_times.size
+        return self._functions(of_basis, of_jumps(self.jump_times[:, None]) if has_jumps else None)
+
+    def _values_at(self, u: Array) -> Array:
+        """At these shares of the span, which may differ by series."""
+        start, stop = (end[:, None] for end in self.residuals.trend[1:])
+        places = (start + u * (stop - start))[:, :, None]
+        return self._with_jumps(basis.at(u, self._bends), lambda times: -1.0 * (places < times - 0.5))
+
+    def _integral(self, start: np.ndarray, stop: np.ndarray, moment: int) -> Array:
+        """(series, 1, coefficients): the trend's mean over those samples; or, with a `moment` of
+        one, its least-squares slope. By Gauss and Legendre's rule."""
+        nodes, weights = basis.quadrature(self._bends)
+        length = (stop - start)[:, None]
+        ends = self.record.blocks.shares(np.c_[start, stop] - 0.5)
+        distinct, which = np.unique(ends, axis=0, return_inverse=True)
+        functions = basis.at(distinct[:, :1] + nodes * np.diff(distinct), self._bends)
+        weights = 12 * (nodes - 0.5) * weights if moment else weights
+        integrals = (weights[None] @ functions)[which.ravel()]
+
+        def of_jumps(times: Array) -> Array:
+            before = np.clip((times - start[:, None, None]) / length[:, None], 0, 1)
+            return 6 * before * (1 - before) if moment else -before
+
+        return self._with_jumps(integrals, of_jumps) / length[:, None] ** moment
+
+    def _band(self, curve: Curves, functions: Array) -> Band:
+        """About a curve, from the `functions` that give it at the band's nodes."""
+        marginals = self._marginals(functions)
+        tail: Array | float = (1 - self.level) / 2
+        if self.is_simultaneous:
+            deviation = np.sqrt(marginals.total_variance())
+            apart = self._marginals(np.diff(functions, axis=-2)).total_variance()
+            chords = (apart - np.diff(deviation) ** 2) / (deviation[:, 1:] * deviation[:, :-1])
+            lengths = np.sqrt(np.clip(np.nan_to_num(chords), 0, 4)).sum(axis=1)
+            tail = np.array([simultaneous_tail(self.level, length) for length in lengths])
+        mean, *edges = interval(marginals, self.posterior.dof, tail)
+        lower, upper = (curve._replace(values=curve.values + _refined(e - mean)) for e in edges)
+        return Band(curve, lower, upper)
+
+
+def _refined(values: Array) -> Array:
+    """From the band's nodes to all nodes, by straight lines."""
+    between = values[:, :-1, None] + np.diff(values)[:, :, None] * np.arange(BAND_STRIDE) / BAND_STRIDE
+    return np.hstack([between.reshape(len(values), -1), values[:, -1:]])

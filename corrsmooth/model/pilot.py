@@ -1,0 +1,208 @@
+"""The pilot: a first fit of the whole design beside a supple trend, by least squares on the sums.
+
+It takes the noise to be white, which costs a cycle little. The harmonics have a prior under which a
+cycle is smooth. That matters only where the dates leave part of it undetermined.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrsmooth.core.curves import Curves
+from corrsmooth.core.jit import Array
+from corrsmooth.core.linear import diagonals, swept
+from corrsmooth.core.season.harmonics import ORDER, WAVES
+from corrsmooth.model import basis
+from corrsmooth.model.basis import LINE
+from corrsmooth.model.blocks import Variances, rounded, variances
+from corrsmooth.model.design import Design
+from corrsmooth.model.partition import Layout
+from corrsmooth.model.sums import COLUMNS, ONE, TIME, VALUE, Sums
+
+# The trend has a bend for so many blocks and for so many periods of a cycle, and at most so many
+# with a cycle and without. Its ridge keeps three-quarters of the last.
+BLOCKS_PER_BEND, PERIODS_PER_BEND, BENDS_WITH_CYCLE, BENDS, RIDGE = 3, 1.4, 16, 28, 0.3
+# Samples whose first harmonic has a mean of over this length lie within about a third of the period.
+# They say too little of the rest, so the cycle is given a mean of zero over them.
+CLUSTERED = 0.8
+# Before the data are seen, the first harmonic could explain this many times their variance. The
+# others fall as the square of their number, from a size that so many rounds of EM learn.
+FIRST_HARMONIC, ROUNDS = 2.0, 3
+FALL = ORDER**-4.0
+# A column is undetermined if a quadratic and the columns before it leave under this share of its
+# variance. One that is constant has under the second share of its sum of squares as variance.
+LEAST_OWN_SHARE, CONSTANT = 1e-3, 1e-9
+FLAT = 1e-10  # the precision of a flat prior, over that of the data
+NODES = 65
+
+
+class Pilot(NamedTuple):
+    """For a batch. Precisions and `inverse` are in multiples of `level`."""
+
+    coefficients: Array  # (series, columns) zero where undetermined
+    centres: Array  # (series, columns) taken from each column: its mean, for a clustered cycle
+    is_active: np.ndarray  # (series, columns) False for those that are undetermined
+    own_share: Array  # (series, columns after the waves) as for LEAST_OWN_SHARE
+    prior_precision: Array  # (series, columns)
+    level: Array  # the noise's variance for each unit of weight, as a block's mean shows it
+    inflation: Array  # of the variance of the level or the line, by the doubt about the cycles
+    trend: Array  # (series, LINE + bends)
+    # (series, blocks)
+    slopes: Array  # of the trend, for each block's width
+    squares: Array  # Σ weight · residual², about each block's own mean
+    variances: Variances
+
+    def curves(self, layout: Layout, grid: int) -> Curves:
+        """The trend."""
+        functions = basis.at(np.linspace(0, 1, NODES), self.trend.shape[1] - LINE)
+        first, last = (np.full(len(self.trend), end) for end in span_of(layout, grid))
+        return Curves((self.trend[:, None] @ functions.T)[:, 0], first, last)
+
+
+def span_of(layout: Layout, grid: int) -> tuple[float, float]:
+    """Where the pilot's u is 0 and 1."""
+    return max(layout.start[0], 0) - 0.5, min(layout.stop[-1], grid) - 0.5
+
+
+def trend_terms(layout: Layout, grid: int, bends: int) -> Array:
+    """(2, blocks, LINE + bends): each function at the blocks' middles, and its slope there."""
+    first, last = span_of(layout, grid)
+    u = (layout.middle - first) / (last - first)
+    return np.array([basis.at(u, bends), basis.slopes_at(u, bends) * layout.width / (last - first)])
+
+
+def ridge(bends: int) -> Array:
+    """On the trend's coefficients, for each unit of weight."""
+    return np.r_[np.zeros(LINE), RIDGE * (np.arange(1, bends + 1) / max(bends, 2)) ** 4]
+
+
+def fit_pilot(design: Design, layout: Layout, sums: Sums, stated: Array, scale: Array) -> Pilot:
+    """`stated` is the variance that stated errors give each block, and `scale` the noise's there."""
+    bends = _bends(design, layout)
+    functions, size = trend_terms(layout, design.partitions.size, bends), LINE + bends
+    heed = scale**-2.0
+    normal = _normal_equations(sums, heed, functions)
+    weight, count = normal[:, 0, 0].copy(), normal.shape[1] - size - 1
+    means = normal[:, 0, size:-1] / weight[:, None]
+    centres, cycle_variance = _centres(design, means)
+    is_active, own_share = _determined(design, normal, size)
+    # Each column less its centre, and nothing of one that is undetermined.
+    change = np.tile(np.eye(normal.shape[1]), (len(normal), 1, 1))
+    change[:, 0, size:-1] = -centres * is_active
+    diagonals(change)[:, size:-1] = is_active
+    normal = change.mT @ normal @ change
+    diagonals(normal)[:, :size] += weight[:, None] * ridge(bends)
+    reduced = swept(normal, 0, size)
+    of_trend = reduced[:, :size, size:]  # the trend's fit to each column, and to the values
+
+    column_means = sums.mean(COLUMNS) - centres[:, None]
+    precision = np.where(is_active, FLAT * diagonals(normal)[:, size:-1], 1)
+    level, prior_variance = np.ones(len(normal)), cycle_variance
+    for _ in range(ROUNDS if design.cycles else 1):
+        of_waves = np.maximum(level[:, None] / prior_variance, 10 * FLAT * weight[:, None])
+        precision[:, : design.waves] = rounded(of_waves, 2.0)  # so that series can share a pattern
+        system = reduced[:, size:, size:].copy()
+        diagonals(system)[:, :count] += precision
+        solved = swept(system, 0, count)
+        coefficients, inverse = solved[:, :count, -1], -solved[:, :count, :count]
+        trend = of_trend[:, :, -1] - (of_trend[:, :, :-1] @ coefficients[:, :, None])[:, :, 0]
+        levels, slopes = (trend[:, None, None] @ functions.mT)[:, :, 0].swapaxes(0, 1)
+        rest = sums.mean(VALUE) - (column_means @ coefficients[:, :, None])[:, :, 0]
+        rest -= levels + slopes * sums.mean(TIME)
+        residual, products = within_blocks(sums, coefficients, slopes)
+        squares = np.maximum((residual * products).sum(axis=2), 0)
+        noise = variances(sums, layout, rest / scale, squares * heed, stated * heed)
+        level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
+        power = coefficients**2 + level[:, None] * diagonals(inverse)
+        prior_variance = _learned(design, cycle_variance, power, is_active)
+
+    waves = of_trend[:, :LINE, : design.waves]
+    added = diagonals(waves @ inverse[:, : design.waves, : design.waves] @ waves.mT)
+    return Pilot(
+        coefficients=coefficients,
+        centres=centres,
+        is_active=is_active,
+        own_share=own_share,
+        prior_precision=precision,
+        level=level,
+        inflation=1 + (added / -diagonals(reduced)[:, :LINE]).max(axis=1),
+        trend=trend,
+        slopes=slopes,
+        squares=squares,
+        variances=noise,
+    )
+
+
+def within_blocks(sums: Sums, coefficients: Array, slopes: Array) -> tuple[Array, Array]:
+    """(series, blocks, terms) twice: the residual about each block's own mean, as a sum of terms;
+    and its weighted sum of products with each term."""
+    residual = np.zeros(sums.products.shape[:3])
+    residual[:, :, TIME], residual[:, :, COLUMNS] = -slopes, -coefficients[:, None]
+    residual[:, :, VALUE] = 1
+    residual[:, :, ONE] = -np.einsum("sbt,sbt->sb", sums.products[:, :, ONE], residual) / sums.weight
+    return residual, np.einsum("sbtu,sbu->sbt", sums.products, residual)
+
+
+def _bends(design: Design, layout: Layout) -> int:
+    blocks = layout.index.size
+    if periods := [cycle.period for cycle in design.cycles if cycle.is_resolved]:
+        per_period = (layout.stop[-1] - layout.start[0]) / max(periods) / PERIODS_PER_BEND
+        return min(blocks // BLOCKS_PER_BEND, int(per_period), BENDS_WITH_CYCLE)
+    return min(blocks // BLOCKS_PER_BEND, BENDS if layout.width > 1 else BENDS_WITH_CYCLE // 2)
+
+
+def _normal_equations(sums: Sums, heed: Array, functions: Array) -> Array:
+    """Of the trend's functions, the columns and the values. In a block a function is straight."""
+    series, blocks, terms, _ = sums.products.shape
+    both = functions.reshape(2 * blocks, -1)
+    local = sums.products[:, :, :2].swapaxes(1, 2) * heed[:, None, :, None]
+    of_functions = local[..., ONE, None] * functions[0] + local[..., TIME, None] * functions[1]
+    size = both.shape[1]
+    normal = np.empty((series, size + terms - 2, size + terms - 2))
+    normal[:, :size, :size] = both.T @ of_functions.reshape(series, 2 * blocks, size)
+    normal[:, :size, size:] = both.T @ local[..., 2:].reshape(series, 2 * blocks, -1)
+    normal[:, size:, :size] = normal[:, :size, size:].mT
+    totals = heed[:, None] @ sums.products.reshape(series, blocks, -1)
+    normal[:, size:, size:] = totals.reshape(series, terms, terms)[:, 2:, 2:]
+    return normal
+
+
+def _centres(design: Design, means: Array) -> tuple[Array, Array]:
+    """What is taken from each column, and (series, waves) the waves' prior variances."""
+    centres, variance = np.zeros(means.shape), np.empty((len(means), design.waves))
+    for number, cycle in enumerate(design.cycles):
+        own = slice(number * WAVES, (number + 1) * WAVES)
+        length = np.hypot(*means[:, own].T[:2])[:, None]
+        is_centred = (length > CLUSTERED) | (not cycle.is_resolved)
+        centres[:, own] = np.where(is_centred & design.shown[own], means[:, own], 0)
+        variance[:, own] = FIRST_HARMONIC * FALL / np.maximum(1 - length**2, CONSTANT)
+    return centres, variance
+
+
+def _learned(design: Design, first_guess: Array, power: Array, is_active: np.ndarray) -> Array:
+    """The waves' prior variances, with the higher harmonics' at the size of their `power`."""
+    shape = (len(power), len(design.cycles), WAVES)
+    higher = is_active[:, : design.waves].reshape(shape) & (ORDER > 1)
+    sizes = (higher * power[:, : design.waves].reshape(shape) / FALL).sum(axis=2, keepdims=True)
+    learned = sizes / np.maximum(higher.sum(axis=2, keepdims=True), 1) * FALL
+    return np.where(higher, learned, first_guess.reshape(shape)).reshape(first_guess.shape)
+
+
+def _determined(design: Design, normal: Array, size: int) -> tuple[np.ndarray, Array]:
+    """Which columns are, and the share of the variance that is its own for each but the waves."""
+    squares = diagonals(normal)[:, size:-1]
+    variance = squares - normal[:, 0, size:-1] ** 2 / normal[:, :1, 0]
+    is_active = variance > CONSTANT * squares
+    is_active[:, : design.waves] &= design.shown & (variance[:, : design.waves] > CONSTANT)
+    others = squares.shape[1] - design.waves
+    shares = np.zeros((len(normal), others))
+    if others:
+        quadratic = min(size, LINE + 1)
+        order = np.r_[:quadratic, size + design.waves : size + squares.shape[1]]
+        rest = swept(normal[:, order[:, None], order], 0, quadratic)[:, quadratic:, quadratic:]
+        for j, column in enumerate(range(design.waves, squares.shape[1])):
+            shares[:, j] = np.where(is_active[:, column], rest[:, j, j] / variance[:, column], 0)
+            is_active[:, column] = shares[:, j] >= LEAST_OWN_SHARE
+            factors = np.where(is_active[:, [column]], rest[:, j] / rest[:, [j], j], 0)
+            rest = rest - factors[:, :, None] * rest[:, [j]]
+    return is_active, shares

@@ -1,0 +1,105 @@
+"""Each series' posterior, under the prior that the archive has sharpened.
+
+Given the series' own estimate z of a pattern's size, its companion's estimate c is a further
+observation of the true size θ:
+
+    c − κz = (1 − κ) θ + the series' true departure + the noise that the two do not share,
+
+where κ is the regression of the companion's noise on the series' own. Near copies have κ = 1, and
+so teach each other nothing.
+"""
+
+import numpy as np
+
+from corrsmooth.core.groups import Batches, take
+from corrsmooth.core.jit import Array
+from corrsmooth.model import basis
+from corrsmooth.model.basis import LINE
+from corrsmooth.model.blocks import Blocks
+from corrsmooth.model.pooling.aligned import Aligned
+from corrsmooth.model.pooling.trends import Common, Comparison
+from corrsmooth.model.posterior import Posterior, Tier
+from corrsmooth.model.residuals import noise_levels
+
+
+def informed(
+    common: Common, records: Batches, posteriors: Batches, aligned: Aligned, scale: Array
+) -> Batches:
+    """The `posteriors` of a group whose standardised series are in multiples of `scale`."""
+    parts = (
+        _informed(common, record.blocks, posterior, take(aligned, rows), scale[rows] / common.unit)
+        for (rows, record), posterior in zip(records.items(), posteriors.parts, strict=True)
+    )
+    return posteriors._replace(parts=tuple(parts))
+
+
+def levels_of(blocks: Blocks, posterior: Posterior, count: int, width: float) -> Array:
+    """(series, count): the noise's spectrum in the DCT of so many means over `width` samples."""
+    half_cycles = np.arange(count) * (blocks.stop - blocks.start)[:, None] / (count * width)
+    return noise_levels(blocks, posterior, half_cycles) * blocks.resolution.width / width
+
+
+def _informed(
+    common: Common, blocks: Blocks, posterior: Posterior, aligned: Aligned, scale: Array
+) -> Posterior:
+    """A series that cannot be compared with the archive keeps its own posterior."""
+    cells = Aligned(aligned.mean / common.unit, aligned.weight * common.known)
+    levels = levels_of(blocks, posterior, common.time.size, common.width) * scale[:, None] ** 2
+    patterns = common.patterns(cells)
+    compared, _ = common.compare(cells, patterns, levels)
+    departures, _ = compared.likelihoods(common.typical_error)
+
+    bends, columns = blocks.resolution.bends, blocks.columns.shape[2]
+    at_blocks = basis.at(blocks.shares(common.time[None]), bends)
+    functions = ((cells.weight * patterns.at_blocks)[:, :, None] @ at_blocks)[:, :, 0]
+    functions = np.insert(functions * scale[:, None], [LINE] * columns, 0, axis=2)
+    for pattern, function in enumerate(functions):
+        own = Comparison(*(each[pattern] for each in compared))
+        is_sound = np.isfinite(own).all(axis=0) & np.isfinite(function).all(axis=1)
+        function = np.where(is_sound[:, None], function, 0)
+        if pattern == 0:  # the line gets the slow noise that only the archive's mean shows
+            unseen = np.where(is_sound, own.unseen / function[:, 1] ** 2, 0)
+            posterior = posterior._replace(tiers=tuple(_widened(t, unseen) for t in posterior.tiers))
+        shared = np.clip(own.covariance / own.own_variance, 0, 1)
+        apart = own.companion_variance + shared * (shared * own.own_variance - 2 * own.covariance)
+        if columns:  # the companion's estimate shares the doubt about the design
+            doubt = posterior.marginals(function[:, None]).total_variance()[:, 0]
+            apart *= np.maximum(doubt / own.own_variance, 1)
+        variances = departures[:, pattern] + np.maximum(apart, 0)
+        posterior = _given(
+            posterior,
+            function=np.where(is_sound, 1 - shared, 0)[:, None] * function,
+            observed=np.where(is_sound, own.companion - shared * own.own, 0),
+            variances=np.where(is_sound, variances, 1).T.copy(),
+            weights=common.spread_weights[:, pattern],
+        )
+    return posterior
+
+
+def _widened(tier: Tier, of_line: Array) -> Tier:
+    covariance = tier.covariance.copy()
+    covariance[:, :, 1, 1] += of_line[:, None]
+    return tier._replace(covariance=covariance)
+
+
+def _given(
+    posterior: Posterior, function: Array, observed: Array, variances: Array, weights: Array
+) -> Posterior:
+    """After observing a linear `function`, with an error that has each of (series, spreads)
+    `variances` with those prior `weights`. Each component stays one Gaussian."""
+    tiers = []
+    for weight, mean, covariance in posterior.tiers:
+        own = function[:, None, : mean.shape[2]]
+        along = (covariance @ own[..., None])[..., 0]
+        surprise = observed[:, None] - (mean * own).sum(axis=2)
+        precisions = 1 / ((along * own).sum(axis=2)[..., None] + variances[:, None])
+        logs = np.maximum(-(surprise[..., None] ** 2) * precisions / 2, -200)
+        likelihoods = weights * np.sqrt(precisions) * np.exp(logs)
+        evidence = likelihoods.sum(axis=2)
+        first, second = ((likelihoods * precisions**k).sum(axis=2) / evidence for k in (1, 2))
+        narrowing = first - surprise**2 * (second - first**2)
+        mean = mean + along * (surprise * first)[..., None]
+        covariance = covariance - narrowing[..., None, None] * along[..., None] * along[:, :, None]
+        tiers.append(Tier(weight * evidence, mean, covariance))
+    total = sum(tier.weight.sum(axis=1, keepdims=True) for tier in tiers)
+    return posterior._replace(tiers=tuple(t._replace(weight=t.weight / total) for t in tiers))
