@@ -32,11 +32,9 @@ class Curves(NamedTuple):
 
     def at(self, places: np.ndarray) -> Array:
         """At (series, places)."""
-        node = (places - self.first[:, None]) / self.spacing[:, None]
-        before = np.clip(np.nan_to_num(node).astype(np.int64), 0, self.values.shape[1] - 2)
-        left, right = (np.take_along_axis(self.values, i, 1) for i in (before, before + 1))
-        share = node - before
-        return np.select([share == 0, share == 1], [left, right], left + share * (right - left))
+        places = np.broadcast_to(places, (len(self.values), places.shape[1])).astype(np.float64, "C")
+        _evaluate(self._replace(values=np.ascontiguousarray(self.values)), places)
+        return places
 
     def plus(self, other: "Curves") -> Self:
         """At these nodes."""
@@ -77,3 +75,16 @@ def interpolate(curves: Curves, row: int, start: int, stop: int, out: Array) -> 
 def _fill_spans(curves: Curves, out: Spans) -> None:
     for row in range(len(out.table)):
         interpolate(curves, row, out.start[row], out.stop[row], out.table[row])
+
+
+@jit
+def _evaluate(curves: Curves, places: Array) -> None:
+    """In place of the `places`. At a node, the value is that node's even beside a NaN."""
+    for row in range(len(places)):
+        values = curves.values[row]
+        spacing = (curves.last[row] - curves.first[row]) / (values.size - 1)
+        for i in range(places.shape[1]):
+            node = (places[row, i] - curves.first[row]) / spacing
+            before = int(min(max(node, 0), values.size - 2))
+            share, left, right = node - before, values[before], values[before + 1]
+            places[row, i] = left if share == 0 else right if share == 1 else left + share * (right - left)

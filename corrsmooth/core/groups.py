@@ -83,6 +83,8 @@ def take(arrays: Arrays, rows: np.ndarray) -> Arrays:
     if isinstance(arrays, np.ndarray):
         return arrays if len(rows) == len(arrays) else arrays[rows]
     if isinstance(arrays, Batches):
+        if len(rows) == sum(map(len, arrays.rows)):
+            return arrays
         kept = (np.flatnonzero(np.isin(own, rows)) for own in arrays.rows)
         return Batches.of(  # type: ignore[return-value]
             (np.searchsorted(rows, own[members]), take(part, members))

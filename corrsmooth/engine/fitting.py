@@ -63,6 +63,7 @@ def write_smoothed(
             posterior=group.posteriors().parts[number],
             spans=Spans(np.empty((members.size, grid)), start, stop),
             first_jump=records.plan.first_jump,
+            left_in=records.plan.left_in + tuple(set(records.plan.periods) - set(records.plan.aliased)),
             level=settings.level,
             is_simultaneous=settings.band == "simultaneous",
         )
@@ -195,15 +196,10 @@ class _Curves:
         return curve._replace(table=np.maximum(curve.table, self._floor))
 
     def _slope(self) -> Band:
-        band, curve = self.batch.answers.slope(), self._trend.curve
+        band = self.batch.answers.slope()
         if self._kernel:
-            band = self._kernel.slope(band)
-        elif self.added:
-            band = band._replace(curve=band.curve.plus(self.added.slopes()))
-        if not (curve.values < self._floor).any():
-            return band
-        is_flat = curve.at(band.curve.places) < self._floor
-        return band._replace(curve=band.curve._replace(values=np.where(is_flat, 0, band.curve.values)))
+            return self._kernel.slope(band)
+        return band._replace(curve=band.curve.plus(self.added.slopes())) if self.added else band
 
     def _change(self, start: int, stop: int) -> Band:
         """NaN for a series that has too little data in the baseline."""

@@ -12,7 +12,7 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.season.harmonics import phasor
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.methods import method_named
-from corrsmooth.model.design import Cycle, Design
+from corrsmooth.model.design import FITTED_PERIODS, Cycle, Design
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.pooling.trends import Common
 from corrsmooth.model.prior import Prior, default_prior
@@ -27,9 +27,9 @@ from corrsmooth.timeaxis.times import length_in
 from corrsmooth.timeaxis.visits import drifts_through_cycle
 from corrsmooth.timeaxis.yearly import YearlyMeans
 
-# The annual and the daily cycle are fitted unasked where the dates span this share of one. In less,
+# The annual and the daily cycle are heeded unasked where the dates span this share of one. In less,
 # the trend is the change within that part of the cycle.
-PERIODS_FOR_AUTO = 0.499
+PERIODS_FOR_AUTO = 0.25
 # Give or take a leap day: a cycle is undetermined with under two periods, and still hard to tell
 # from the trend with under three.
 FEWEST_PERIODS, CLEAR_PERIODS = 1.99, 2.99
@@ -68,6 +68,7 @@ class Plan:
     periods: tuple[float, ...]  # in samples, of the cycles to fit, the longest first
     year: float | None  # in samples, where the times are such that an annual cycle could be fitted
     aliased: tuple[float, ...] = ()  # those of `periods` that only the readings' own times show
+    left_in: tuple[float, ...] = ()  # the periods of cycles that the record is too short to fit
     baseline: tuple[int, int] | None = None  # its start and stop on the grid
     intervals: Intervals | None = None  # over which the result is averaged
     prior: Prior = field(default_factory=default_prior)
@@ -97,13 +98,14 @@ class Plan:
         if check := getattr(method_named(settings.method), "check", None):
             check(axis.size, settings)
         year = _year(axis)
-        resolved = _periods(settings.season, year, axis)
+        heeded = _periods(settings.season, year, axis)
+        left_in = tuple(period for period in heeded if axis.size < FITTED_PERIODS * period)
         aliased = _aliased(axis) if settings.season == "auto" else ()
         if settings.season == "auto":
             _point_out_short(axis)
-        periods = tuple(sorted((*resolved, *aliased), reverse=True))
+        periods = tuple(sorted({*heeded, *aliased} - {*left_in}, reverse=True))
         half_width, lags = _half_width(settings.bandwidth, axis), _lags(settings.lags, axis)
-        plan = cls(axis, settings, half_width, periods, year, aliased, lags=lags)
+        plan = cls(axis, settings, half_width, periods, year, aliased, left_in, lags=lags)
         if settings.evolving_season and not plan.clear_period:
             raise CorrsmoothError(
                 "evolving_season needs a cycle, and these times give none: they are not dates, "
@@ -122,7 +124,7 @@ class Plan:
         axis, settings = self.axis, self.settings
         per_year = axis.per_year and float(axis.per_year)
         return Design(
-            partitions=Partitions(axis.size, per_year, axis.month_starts, axis.first_month),
+            partitions=Partitions(axis.size, per_year, axis.month_starts, axis.first_year),
             cycles=tuple(map(self._cycle, self._periods_in_design)),
             covariates=len(self.covariates),
             shifts=self.shifts,
@@ -271,15 +273,18 @@ def _point_out_short(axis: TimeAxis) -> None:
     days = axis.size / year * axis.days_in_year
     unit, cycle = ("year", "annual") if days >= CLEAR_PERIODS else ("day", "daily")
     periods, times = days if unit == "day" else axis.size / year, "dates" if axis.dated else "times"
-    if periods >= PERIODS_FOR_AUTO:
+    if periods >= FITTED_PERIODS:
         notice(
             f"the {times} span less than three {unit}s, so the {cycle} cycle is hard to tell from "
             "the trend, and the intervals are wide; season none leaves it in the trend"
         )
     elif days >= SHORTEST_WARNED:
+        outcome = "the rate is the change within that time, whatever its cause"
+        if periods >= PERIODS_FOR_AUTO:
+            outcome = "the intervals and tests allow for that, unless season is none"
         notice(
-            f"the {times} span less than half a {unit}, so no {cycle} cycle is fitted; "
-            "the trend is the change within that time, whatever its cause"
+            f"the {times} span less than three {unit}s, so no {cycle} cycle can be told from the "
+            f"trend; the curve follows any that there is, and {outcome}"
         )
 
 

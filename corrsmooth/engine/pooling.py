@@ -172,5 +172,6 @@ def _design_of_blocks(plan: Plan, layout: Layout) -> Design:
     whole, count = plan.design.partitions, layout.index.size
     partitions = Partitions(count, whole.per_year and whole.per_year / layout.width)
     if layout.width == whole.month and whole.month_starts is not None:
-        partitions = replace(partitions, month_starts=np.arange(count + 1), first_month=whole.first_month)
+        starts = np.arange(whole.month_starts.size) - np.searchsorted(whole.month_starts, 0, "right") + 1
+        partitions = replace(partitions, month_starts=starts, first_year=whole.first_year)
     return Design(partitions, timescale=plan.design.timescale / layout.width)

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrsmooth.core.groups import Batches, Spans, objects, take
 from corrsmooth.core.jit import Array
-from corrsmooth.core.scaling import clean, standardise
+from corrsmooth.core.scaling import clean, has_no_negative, standardise
 from corrsmooth.engine.inputs import Inputs
 from corrsmooth.engine.plan import CLEAR_PERIODS
 from corrsmooth.engine.result import Status
@@ -80,7 +80,7 @@ class Records(Inputs):
         spikes = objects([None] * rows.size)
         if plan.settings.robust:
             replace_spikes(series, spikes := spikes_of(series, plan.design), spread)
-        is_amount = np.fmin.reduce(series.table, axis=1) >= 0
+        is_amount = has_no_negative(series)
         offset, scale = standardise(series, n_valid, spread)
         observed = self._observed(rows, series, n_valid, scale)
         self._kept["observed", rows.tobytes()] = observed
@@ -183,7 +183,7 @@ class Records(Inputs):
 
     def _point_out(self, records: Batches, observed: Observed) -> None:
         plan = self.plan
-        is_left_in = plan.year and not plan.periods
+        is_left_in = plan.year and plan.settings.season == "none"
         if is_left_in and (annual_share(plan.design, plan.year, observed) > NOTABLE_CYCLE).any():
             notice(
                 "the data have an annual cycle, and with season none it goes into the trend or "

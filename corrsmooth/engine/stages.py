@@ -25,9 +25,10 @@ from corrsmooth.settings.stages import BEFORE_FIT
 # Raise this with any change that alters results: stored work of other versions is then redone.
 ALGORITHM_VERSION = 4
 # A group has about this many values, and at most so many series: enough for the interpreter's
-# share of the work to be small, and few enough to stay in the processor's cache. The pipeline
-# stores states by group, so a change here needs a new ALGORITHM_VERSION too.
-GROUP_VALUES, GROUP_SERIES = 500_000, 256
+# share of the work to be small, and few enough for a worker's memory. The pipeline stores states by
+# group, so a change here needs a new ALGORITHM_VERSION too.
+GROUP_VALUES, GROUP_SERIES = 1_000_000, 256
+VALUES_IN_MEMORY = 2_000_000  # of a group in `smooth()`, which holds the whole result anyway
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
 Added = dict[str, Any]  # fields of the state
@@ -122,17 +123,17 @@ def select(records: Records, held: Array | None = None) -> State:
     return state
 
 
-def groups(plan: Plan, series: int) -> list[slice]:
-    """So many series, cut into groups."""
+def groups(plan: Plan, series: int, values: int = GROUP_VALUES) -> list[slice]:
+    """So many series, cut into groups of about so many values."""
     length = int(plan.yearly.counts.sum()) if plan.yearly else plan.axis.length
-    size = min(max(GROUP_VALUES // max(plan.axis.size, length), 1), GROUP_SERIES)
+    size = min(max(values // max(plan.axis.size, length), 1), GROUP_SERIES)
     return [slice(first, min(first + size, series)) for first in range(0, series, size)]
 
 
 def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
     """All stages on `rows`, (series, times)."""
     out = allocate(plan, len(rows))
-    for group in groups(plan, len(rows)):
+    for group in groups(plan, len(rows), VALUES_IN_MEMORY):
         records = Records(plan, rows[group].view)
         fit(records, select(records), Writer(plan, out, np.arange(group.start, group.stop)))
     return out

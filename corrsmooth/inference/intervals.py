@@ -20,6 +20,7 @@ SERIES = tuple(math.comb(2 * j, j) / 4**j for j in range(DOF // 2))
 DENSITY = math.gamma((DOF + 1) / 2) / math.gamma(DOF / 2) / math.sqrt(math.pi * DOF)
 # Newton's method stops once the tail is within this share of its target.
 TOLERANCE, MOST_ROUNDS = 1e-7, 40
+CANCELLED = 1e-9  # a tail under which the series has lost too many digits
 TINY = 1e-140  # a standard deviation that stands in for zero
 
 
@@ -42,7 +43,9 @@ def interval(marginals: Marginals, dof: int, tail: Array | float) -> Interval:
 def p_values(marginals: Marginals, dof: int) -> Array:
     """(series, functions): the least 1 − level at which each interval leaves out zero."""
     t = marginals.mean / _deviations(marginals, dof)
-    smaller, weight = special.stdtr(DOF, -abs(t)), marginals.weight[:, None]
+    smaller, weight = _tails(abs(t).ravel()).reshape(t.shape), marginals.weight[:, None]
+    is_far = (smaller < CANCELLED) & (marginals.weight[:, :, None] > 0)
+    smaller[is_far] = special.stdtr(DOF, -abs(t[is_far]))
     below, above = (weight @ np.where(side * t > 0, smaller, 1 - smaller) for side in (1, -1))
     return np.minimum(2 * np.minimum(below, above)[:, 0], 1)
 
@@ -111,6 +114,14 @@ def _fill_upper_quantiles(
                 worst = max(worst, (ratio - 1) ** 2 if high[i] > low[i] else 0.0)
             if worst < TOLERANCE:  # the step just taken has squared the error
                 break
+
+
+@jit
+def _tails(distances: Array) -> Array:
+    out = np.empty(distances.size)
+    for i in range(out.size):
+        out[i] = _student(min(distances[i], 1e100), 1.0)[0]
+    return out
 
 
 @step

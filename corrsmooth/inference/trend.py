@@ -17,7 +17,8 @@ from corrsmooth.core.jit import Array
 from corrsmooth.inference.intervals import Interval, interval, p_values, simultaneous_tail
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
-from corrsmooth.model.design import combined, step_columns
+from corrsmooth.model.design import FITTED_PERIODS, combined, step_columns
+from corrsmooth.model.pilot import FIRST_HARMONIC
 from corrsmooth.model.posterior import Marginals, Posterior
 from corrsmooth.model.record import Record
 from corrsmooth.model.residuals import Residuals
@@ -51,6 +52,7 @@ class Answers:
     posterior: Posterior
     spans: Spans  # of the series; the table gives only its shape
     first_jump: int  # the place in the design from which its steps belong to the trend
+    left_in: tuple[float, ...]  # the periods of cycles that a short series keeps in its curve
     level: float
     is_simultaneous: bool
 
@@ -101,7 +103,7 @@ class Answers:
         ends = np.c_[self.spans.start, self.spans.stop - 1]
         first, last = self._values_at(self.record.blocks.shares(ends)).swapaxes(0, 1)
         rate = self._integral(*self.record.span.T, moment=1)
-        return self._marginals(np.concatenate([rate, (last - first)[:, None]], axis=1))
+        return self._less_cycles(np.concatenate([rate, (last - first)[:, None]], axis=1))
 
     def design(self) -> Interval:
         """(series, design): the coefficients."""
@@ -118,7 +120,7 @@ class Answers:
         dof, bends = self.posterior.dof, min(self._bends, TESTED_BENDS)
         of_rate = p_values(self.rate_and_change, dof)[:, 0]
         each = np.eye(LINE + self._bends)[LINE : LINE + bends]
-        of_bends = p_values(self._marginals(self._functions(each)), dof)
+        of_bends = p_values(self._less_cycles(self._functions(each)), dof)
         if jumps := self.jump_times.shape[1]:
             sizes = self._functions(np.zeros((jumps, each.shape[1])), np.eye(jumps)[None])
             of_jumps = p_values(self._marginals(sizes), dof) * self.record.scatter.fine_blocks
@@ -166,6 +168,22 @@ class Answers:
             variance = variance + np.maximum(added, 0)[:, None]
         return Marginals(marginals.weight, marginals.mean + functions[..., None, :, -1], variance)
 
+    def _less_cycles(self, functions: Array) -> Marginals:
+        """With the doubt about cycles that are left in, each of which may be all of the variation."""
+        marginals, blocks = self._marginals(functions), self.record.blocks
+        for period in self.left_in:
+            if not (is_short := self.spans.size < FITTED_PERIODS * period).any():
+                continue
+            nodes, weights = basis.quadrature(self._bends)
+            angles = 2 * np.pi * np.outer(blocks.stop - blocks.start, nodes) / period
+            waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
+            coefficients = weights * waves @ basis.at(nodes, self._bends)
+            variance = FIRST_HARMONIC * is_short / (coefficients[:, :, 1:] ** 2).sum(axis=(1, 2))
+            effects = functions[..., :-1] @ self._functions(coefficients)[..., :-1].mT
+            added = variance[:, None] * (effects**2).sum(axis=2)
+            marginals = marginals._replace(variance=marginals.variance + added[:, None])
+        return marginals
+
     def _with_jumps(self, of_basis: Array, of_jumps: Callable[[Array], Array]) -> Array:
         """`of_jumps` gives (series, functions, jumps) from their times, (series, 1, jumps)."""
         has_jumps = self.jump_times.size
@@ -183,10 +201,11 @@ class Answers:
         nodes, weights = basis.quadrature(self._bends)
         length = (stop - start)[:, None]
         ends = self.record.blocks.shares(np.c_[start, stop] - 0.5)
-        distinct, which = np.unique(ends, axis=0, return_inverse=True)
-        functions = basis.at(distinct[:, :1] + nodes * np.diff(distinct), self._bends)
+        distinct, which = np.unique(ends @ [1, 1j], return_inverse=True)
+        places = distinct.real[:, None] + np.outer(distinct.imag - distinct.real, nodes)
+        functions = basis.at(places, self._bends)
         weights = 12 * (nodes - 0.5) * weights if moment else weights
-        integrals = (weights[None] @ functions)[which.ravel()]
+        integrals = (weights[None] @ functions)[which]
 
         def of_jumps(times: Array) -> Array:
             before = np.clip((times - start[:, None, None]) / length[:, None], 0, 1)

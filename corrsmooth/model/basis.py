@@ -34,10 +34,15 @@ def nodes(bends: int) -> Array:
     return GRID[:: 8 if bends <= USUAL_BENDS // 2 else 4 if bends <= USUAL_BENDS else 1]
 
 
+@cache
+def at_nodes(bends: int) -> Array:
+    return at(nodes(bends), bends)
+
+
 def at(u: Array, bends: int) -> Array:
     """(*u.shape, LINE + bends). Beyond the span, each function goes straight on."""
     functions, place = table(bends), u * INTERVALS
-    before = np.clip(place.astype(np.int64), 0, INTERVALS - 1)
+    before = np.minimum(np.maximum(place, 0), INTERVALS - 1).astype(np.int64)
     left = functions[before]
     return left + (place - before)[..., None] * (functions[before + 1] - left)
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from corrsmooth.core.groups import alike
-from corrsmooth.core.jit import Array
+from corrsmooth.core.jit import Array, inlined, jit
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.prior import CLIMATE_YEARS
 from corrsmooth.model.sums import TIME, Sums
 
 TIME_STEPS = 4  # to a block
-# Variances are rounded to powers of the first, but one of under the second times the usual is that.
-VARIANCE_RATIO, AS_USUAL = 1.25, 1.4
+# Variances are rounded to powers of this, and to the usual one if they are under this times that.
+VARIANCE_RATIO = 1.4
 SPAN_RATIO = 1.03  # the same for the record's length, as the trends' priors take it
 # The noise is taken to have at least this share of the variance that the values' errors give a
 # block's mean, or a block with no error would outweigh all others.
@@ -26,6 +26,7 @@ LEAST_NOISE = 0.1
 ROUNDING = 1e-14  # the variance that rounding leaves in sums of standardised values
 # Of the blocks, this share are taken to be as well sampled as the series ever is.
 BEST_SAMPLED = 0.1
+RANK_HALVINGS = 20
 
 
 class Resolution(NamedTuple):
@@ -113,33 +114,17 @@ class Variances(NamedTuple):
         return (self.sampling + self.stated) / self.noise[:, None]
 
 
-def variances(
-    sums: Sums, layout: Layout, means: Array, squares: Array, stated: Array
-) -> Variances:
+def variances(sums: Sums, layout: Layout, means: Array, squares: Array, stated: Array) -> Variances:
     """From `means` and the `squares` about them, in which little trend or design is left.
 
     A block's values cover a stretch of it. Their mean errs as a sample of that stretch, and the
     stretch's as a part of the block, in which the noise is taken to be as white as it can be.
     """
-    count, full, is_filled = sums.count, layout.stop - layout.start, sums.count > 0
-    within = squares.sum(axis=1) / np.maximum((count - is_filled).sum(axis=1), 1) + ROUNDING
-    stretch = np.sqrt(12 * sums.squares(TIME) / sums.weight * layout.width**2 + 1)
-    stretch = np.clip(stretch, count, full)
-    second = np.diff(np.where(is_filled, means, np.nan), 2) ** 2 / 6
-    is_known, second = ~np.isnan(second), np.nan_to_num(second)
-    typical = np.where(is_filled, stated, np.inf).min(axis=1)
-    least = LEAST_NOISE * (within / layout.width + typical)
-    noise = np.maximum(second.sum(axis=1) / np.maximum(is_known.sum(axis=1), 1), least)
-    best = (BEST_SAMPLED * is_filled.sum(axis=1, keepdims=True)).astype(np.int64)
-    for _ in range(2):
-        sampling = np.minimum(noise[:, None] * (full / stretch - 1), within[:, None])
-        sampling += within[:, None] * (1 / count - 1 / stretch)
-        sampling = np.fmax(sampling - np.take_along_axis(np.sort(sampling), best, 1), 0)
-        errors = sampling + np.where(is_filled, stated, 0)
-        errors = (errors[:, :-2] + 4 * errors[:, 1:-1] + errors[:, 2:]) / 6
-        heed = is_known / (1 + errors / noise[:, None]) ** 2
-        noise = np.fmax((heed * (second - errors)).sum(axis=1) / heed.sum(axis=1), least)
-    return Variances(noise, sampling, stated)
+    stretch = np.sqrt(12 * layout.width**2 * sums.squares(TIME) / sums.weight + 1)
+    out = Variances(np.empty(len(means)), np.empty(means.shape), stated)
+    full = (layout.stop - layout.start).astype(float)
+    _fill_variances(sums.count, stretch, full, layout.width, means, squares.sum(axis=1), out)
+    return out
 
 
 def stated_variance(sums: Sums, noise_variance: Array) -> Array:
@@ -158,4 +143,77 @@ def rounded_times(blocks: Array) -> Array:
 
 
 def rounded_errors(relative: Array) -> Array:
-    return np.where(1 + relative < AS_USUAL, 0, rounded(1 + relative, VARIANCE_RATIO) - 1)
+    return np.where(1 + relative < VARIANCE_RATIO, 0, rounded(1 + relative, VARIANCE_RATIO) - 1)
+
+
+@jit
+def _fill_variances(
+    counts: Array,
+    stretches: Array,
+    full: Array,
+    width: float,
+    means: Array,
+    squares: Array,
+    out: Variances,
+) -> None:
+    second = np.empty(full.size - 2)
+    for row in range(len(counts)):
+        count, sampling, stated = counts[row], out.sampling[row], out.stated[row]
+        filled, dof, least_stated, is_complete = 0, 0.0, np.inf, True
+        for b in range(count.size):
+            filled += count[b] > 0
+            dof += max(count[b] - 1, 0)
+            least_stated = min(least_stated, stated[b] if count[b] else np.inf)
+            is_complete &= count[b] == full[b]
+        within = squares[row] / max(dof, 1) + ROUNDING
+        least = LEAST_NOISE * (within / width + least_stated)
+        total = known = 0.0
+        for b in range(second.size):
+            is_known = count[b] * count[b + 1] * count[b + 2] > 0
+            difference = means[row, b] - 2 * means[row, b + 1] + means[row, b + 2]
+            second[b] = difference * difference / 6 if is_known else -1.0
+            total += max(second[b], 0)
+            known += is_known
+        noise, sampling[:] = max(total / max(known, 1), least), 0.0
+        for _ in range(2):
+            if not is_complete:
+                _fill_sampling(count, stretches[row], full, noise, within, width, sampling)
+                best = _smallest(sampling, int(BEST_SAMPLED * filled) + 1)
+                for b in range(count.size):
+                    sampling[b] = max(sampling[b] - best, 0) if count[b] else 0.0
+            total = known = 0.0
+            for b in range(second.size):
+                errors = sampling[b] + stated[b] + 4 * (sampling[b + 1] + stated[b + 1])
+                errors = (errors + sampling[b + 2] + stated[b + 2]) / 6
+                heed = 1 / (1 + errors / noise) ** 2 if second[b] >= 0 else 0.0
+                total += heed * (second[b] - errors)
+                known += heed
+            noise = max(total / known, least) if known else least
+        out.noise[row] = noise
+
+
+@inlined
+def _fill_sampling(
+    count: Array, stretches: Array, full: Array, noise: float, within: float, width: float, out: Array
+) -> None:
+    for b in range(count.size):
+        stretch = min(max(stretches[b], count[b]), full[b])
+        # Evenly spaced values of persistent noise err less than scattered ones. This lies midway.
+        memory = max(noise * width / within - 1, 0) * count[b] / stretch
+        of_sample = within * (1 / count[b] - 1 / stretch) * (1 + memory) / (1 + 2 * memory)
+        of_stretch = min(noise * (full[b] / stretch - 1), within)
+        out[b] = of_sample + of_stretch if count[b] else np.inf
+
+
+@inlined
+def _smallest(values: Array, rank: int) -> float:
+    """The finite value of that rank, nearly, by halving the range: numba's sorts compile slowly."""
+    low, high = 0.0, 0.0
+    for value in values:
+        high = max(high, value if value < np.inf else 0.0)
+    for _ in range(RANK_HALVINGS):
+        middle, below = (low + high) / 2, 0
+        for i in range(values.size):
+            below += values[i] <= middle
+        low, high = (low, middle) if below >= rank else (middle, high)
+    return high

@@ -13,6 +13,10 @@ from corrsmooth.core.season.harmonics import WAVES, harmonic_curves, phasor, res
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.sums import Columns
 
+# In fewer periods a cycle cannot be told from the trend. It is then left in the curve, and the
+# rate, the change and the tests get the doubt about how much of the curve it is.
+FITTED_PERIODS = 1.4
+
 
 class Cycle(NamedTuple):
     """A cycle that the grid's step is too long to show has `phasors`, from the readings' own times."""
@@ -78,6 +82,11 @@ class Design:
         each = [phasor(samples / period) if own is None else own for period, own in self.cycles]
         return np.reshape(each, (len(self.cycles), 2, samples.size))
 
+    def fits(self, size: np.ndarray) -> np.ndarray:
+        """(series, cycles): whether series of so many samples are long enough for each."""
+        least = [FITTED_PERIODS * cycle.period * cycle.is_resolved for cycle in self.cycles]
+        return size[:, None] >= np.array(least)
+
     def columns(self, covariates: Array, lags: np.ndarray, steps: Array) -> Columns:
         """For series with these (series, covariates) `lags`, and these (series, steps) times."""
         grid = self.partitions.size
@@ -100,13 +109,14 @@ def seasonal(
     centres: Array,
     evolution: Evolution | None = None,
     places: np.ndarray | None = None,
+    onto: Array | None = None,
 ) -> Array:
-    """(series, times): the sum of the cycles, each wave less its centre.
+    """(series, times): the sum of the cycles, each wave less its centre; added `onto` these.
 
     The times are the grid's, unless their `places` on it are given.
     """
     waves = centres.shape[1]
-    curves = harmonic_curves(phasors, coefficients[:, :waves])
+    curves = harmonic_curves(phasors, coefficients[:, :waves], onto)
     if centres.any():
         curves -= (coefficients[:, :waves] * centres).sum(axis=1, keepdims=True)
     if evolution is None:

@@ -24,11 +24,13 @@ PERIODS_PER_FUNCTION, FUNCTIONS = 1.3, 30
 # Each shape gives the parabola's variance over the line's, and the power by which the later bends'
 # falls: steady, speeding up, smooth, and abrupt.
 SHAPES = ((0.0, np.inf), (0.5, 6.0), (0.3, 4.0), (0.35, 2.3))
-# The line's prior variance over its estimate's, and the prior probability that a harmonic does not
-# change at all. Summers and winters seldom change quite alike, so the first mostly does.
+# The line's prior variance over its estimate's, and the weights of those sizes that are not zero.
 SIZES = np.r_[0, np.geomspace(1.5, 1.5e6, 13)]
-UNCHANGED = np.array([0.1, *[0.8] * (HARMONICS - 1)])
-SIZE_WEIGHTS = np.r_[4, 2, 1, np.full(SIZES.size - 4, 0.5)]
+SIZE_WEIGHTS = np.r_[3, 2, np.ones(SIZES.size - 3)]
+# The prior probability that each harmonic does not change, where only the first may, as when
+# summers warm faster than winters; and where the whole shape does. Then the weights of those cases.
+UNCHANGED = np.array([[0.15, *[0.99] * (HARMONICS - 1)], [0.01, *[0.2] * (HARMONICS - 1)]])
+CASE_WEIGHTS = np.array([0.7, 0.3])
 # The pilot's noise level counts as so many estimates of a harmonic's own.
 LEVEL_WORTH = 2
 # A column is left out if it would keep under this share of its estimate.
@@ -52,8 +54,8 @@ class _Series:
 
     def __init__(self, design: Design, layout: Layout, sums: Sums, pilot: Pilot) -> None:
         self.pilot, [self.products] = pilot._make(_first(pilot)), sums.products
-        grid, self.period = design.partitions.size, design.cycles[0].period
-        self.span, blocks = span_of(layout, grid), len(self.products)
+        self.period = design.cycles[0].period
+        self.span, blocks = span_of(layout), len(self.products)
         periods = min((self.span[1] - self.span[0]) / self.period, blocks)
         self.functions = min(max(int(periods / PERIODS_PER_FUNCTION), 1), FUNCTIONS)
         times = layout.middle + sums.mean(TIME)[0] * layout.width
@@ -64,7 +66,7 @@ class _Series:
         self.columns[COLUMNS] = np.diag(self.pilot.is_active)
         self.columns[ONE] = -self.pilot.centres * self.pilot.is_active
         self.terms = np.zeros((blocks, len(self.columns), self.size + count))
-        trend = trend_terms(layout, grid, self.size - LINE)
+        trend = trend_terms(layout, self.size - LINE)
         self.terms[:, :2, : self.size] = trend.swapaxes(0, 1)
         self.terms[:, :, self.size :] = self.columns
         of_trend = sums.weight.sum() * ridge(self.size - LINE)
@@ -72,7 +74,7 @@ class _Series:
 
     def fit(self) -> Evolution:
         waves, fixed = self.columns[:, :WAVES], self.precision.size
-        information = self.changes.T**2 @ np.einsum("tw,btu,uw->bw", waves, self.products, waves)
+        information = self.changes.T**2 @ (self.products @ waves * waves).sum(axis=1)
         information = np.maximum(information, np.finfo(float).tiny)
         terms, change = self.terms, np.zeros(information.shape)
         coefficients = np.r_[self.pilot.trend, self.pilot.coefficients]
@@ -138,12 +140,13 @@ def _gains(estimates: Array, is_active: np.ndarray, level: Array) -> tuple[Array
     dof = functions * active.sum(axis=1) + LEVEL_WORTH
     levels = (kept @ power + LEVEL_WORTH * level) / dof  # (shapes, sizes, harmonics)
     logs = (np.log(kept).sum(axis=2)[..., None] * active.sum(axis=1) - dof * np.log(levels)) / 2
-    prior = np.vstack([UNCHANGED, np.outer(SIZE_WEIGHTS / SIZE_WEIGHTS.sum(), 1 - UNCHANGED)])
-    weights = prior * np.exp(logs - logs.max(axis=(0, 1)))
-    evidence = np.log(np.maximum(weights.sum(axis=1), np.finfo(float).tiny)).sum(axis=1)
-    weights /= np.maximum(weights.sum(axis=1, keepdims=True), np.finfo(float).tiny)
-    of_shapes = special.softmax(evidence)
-    probability = 1 - of_shapes @ weights[:, 0].prod(axis=1)
-    weights *= of_shapes[:, None, None]
-    gains = np.einsum("psh,psf->fh", weights, 1 - kept).repeat(2, axis=1) * active.ravel()
+    of_sizes = (1 - UNCHANGED[:, None]) * SIZE_WEIGHTS[:, None] / SIZE_WEIGHTS.sum()
+    prior = np.concatenate([UNCHANGED[:, None], of_sizes], axis=1)[:, None]
+    weights = prior * np.exp(np.maximum(logs - logs.max(axis=(0, 1)), -300))  # (cases, shapes, …)
+    evidence = weights.sum(axis=2, keepdims=True)
+    of_shapes = special.softmax(np.log(evidence).sum(axis=(2, 3)) + np.log(CASE_WEIGHTS)[:, None])
+    weights /= evidence
+    probability = 1 - (of_shapes * weights[:, :, 0].prod(axis=2)).sum()
+    weights = (weights * of_shapes[:, :, None, None]).sum(axis=0)
+    gains = ((1 - kept).mT @ weights).sum(axis=0).repeat(2, axis=1) * active.ravel()
     return gains, (weights * levels).sum(axis=(0, 1)), float(probability)

@@ -21,7 +21,7 @@ REACHES, REACH_SHARES, END_BLOCKS = (2, 4, 8), (0.0, 0.02, 0.06), 3
 
 class Step(NamedTuple):
     time: float  # the first sample at the new level
-    rise: float  # roughly
+    rise: float  # roughly, as far as it lasts
 
 
 class Fine(NamedTuple):
@@ -30,15 +30,17 @@ class Fine(NamedTuple):
     mean: Array  # zero in an empty block
     weight: Array  # 1 for a block that is as well sampled as any; zero for an empty one
     time: Array  # in samples of the grid
+    noise: Array  # (series,) the variance of a well sampled block's mean
 
     @classmethod
     def of(cls, values: Array, weights: Array | None, noise: Array, layout: Layout) -> Self:
         """The `weights` come from stated errors, beside so much `noise` variance in each value."""
         sums = Sums.of(values, weights, layout)
-        mean, stated = sums.mean(VALUE), stated_variance(sums, noise)
-        errors = variances(sums, layout, mean, sums.squares(VALUE), stated).relative
-        weight = np.where(sums.count > 0, 1 / (1 + errors), 0)
-        return cls(mean, weight, layout.middle + layout.width * sums.mean(TIME))
+        mean = sums.mean(VALUE)
+        stated = np.zeros(mean.shape) if weights is None else stated_variance(sums, noise)
+        errors = variances(sums, layout, mean, sums.squares(VALUE), stated)
+        weight = (sums.count > 0) / (1 + errors.relative)
+        return cls(mean, weight, layout.middle + layout.width * sums.mean(TIME), errors.noise)
 
     def scale(self, places: Array, period: float, width: float) -> Array:
         """The noise's at these samples, over its geometric mean; all 1 where it is steady.
@@ -69,26 +71,28 @@ class Fine(NamedTuple):
         filled = self.weight[row] > 0
         time, weight = self.time[row, filled], (self.weight[row] / scale**2)[filled]
         mean = ndimage.median_filter(self.mean[row, filled], 3, mode="mirror")  # so no spike counts
-        weights, totals = (np.r_[0, np.cumsum(each)] for each in (weight, weight * mean))
-        best = None
-        for reach in np.maximum(REACHES, (np.array(REACH_SHARES) * time.size).astype(int)):
-            edges = np.arange(max(reach, END_BLOCKS), time.size - max(reach, END_BLOCKS) + 1)
-            if edges.size < END_BLOCKS:
-                continue
-            before, after = (abs(weights[edges + side] - weights[edges]) for side in (-reach, reach))
-            rises = (totals[edges + reach] - totals[edges]) / after
-            rises -= (totals[edges] - totals[edges - reach]) / before
-            rises -= np.median(rises)
-            sizes = abs(rises) / np.sqrt(1 / before + 1 / after)
-            sizes /= np.median(sizes) + 1e-12
-            if best is None or sizes.max() > best[0]:
-                best = sizes.max(), edges[sizes.argmax()], rises[sizes.argmax()], reach
-        if best is None:
+        edges = np.arange(END_BLOCKS, time.size - END_BLOCKS + 1)
+        if edges.size < END_BLOCKS:
             return None
-        _, edge, rise, reach = best
-        near = max(reach // 2, REACHES[0])
-        first, last = time[max(edge - near, END_BLOCKS - 1)], time[min(edge + near - 1, time.size - END_BLOCKS)]
-        return Step(_best_split(values, round(first), round(last), rise), rise)
+        reaches = np.maximum(REACHES, (np.array(REACH_SHARES) * time.size).astype(int))[:, None]
+        ends = np.maximum(edges - reaches, 0), edges, np.minimum(edges + reaches, time.size)
+
+        def sums(values: Array) -> tuple[Array, Array]:
+            """(reaches, edges), before and after."""
+            first, middle, last = (np.append(0, np.cumsum(values))[end] for end in ends)
+            return middle - first, last - middle
+
+        (before, after), earlier_and_later, times = (sums(weight * each) for each in (1, mean, time))
+        rises, apart = (later / after - earlier / before for earlier, later in (earlier_and_later, times))
+        rises -= apart * np.median(rises / apart, axis=1, keepdims=True)  # the usual slope
+        sizes = abs(rises) / np.sqrt(1 / before + 1 / after)
+        sizes /= np.median(sizes, axis=1, keepdims=True) + 1e-12
+        best, place = np.unravel_index(sizes.argmax(), sizes.shape)
+        near = max(reaches[best, 0] // 2, REACHES[0])
+        first, last = np.clip(edges[place] + [-near, near - 1], END_BLOCKS - 1, time.size - END_BLOCKS)
+        rise, lasting = rises[best, place], rises[max(best, 1), place]
+        split = _best_split(values, round(time[first]), round(time[last]), rise)
+        return Step(split, np.sign(rise) * np.clip(np.sign(rise) * lasting, 0, abs(rise)))
 
     def _as_block_means(self, width: float) -> BlockMeans:
         blocks = np.full(len(self.mean), self.mean.shape[1])

@@ -52,12 +52,13 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Partitions:
-    """The ways to cut one grid: by samples, and from a month up by calendar months."""
+    """The ways to cut one grid: from a month up by the calendar, and else by counting samples from
+    a series' first. Either way, a later value moves no block."""
 
     size: int
     per_year: float | None = None
     month_starts: np.ndarray | None = None  # as `TimeAxis` has them
-    first_month: int = 0
+    first_year: int = 0
 
     @cached_property
     def month(self) -> float:
@@ -72,22 +73,17 @@ class Partitions:
         widths = np.r_[ladder[ladder < max(0.7 * self.month, 1.01)], months[months > 1.01]]
         return widths[widths <= self.size][::-1].tolist()
 
-    def edges(self, width: float) -> np.ndarray:
-        """From the first sample or before it, to past the last."""
-        count = round(width / self.month)
-        if width < 0.7 * self.month or self.month_starts is None:
-            return np.rint(np.arange(np.ceil(self.size / width) + 1) * width).astype(np.int64)
-        starts = self.month_starts
-        beyond = np.rint(np.arange(1, count + 1) * self.month).astype(np.int64)
-        edges = np.r_[starts[0] - beyond[::-1], starts, starts[-1] + beyond]
-        edges = edges[-self.first_month % count :: count]
-        first, last = np.searchsorted(edges, [0, self.size - 1], side="right")
-        return np.unique(edges[max(first - 1, 0) : last + 1])
-
-    def whole(self, width: float) -> Layout:
-        """All blocks of that width."""
-        edges = self.edges(width)
-        return Layout(width, np.arange(edges.size - 1), edges[:-1], edges[1:])
+    def edges(self, width: float, start: int = 0) -> np.ndarray:
+        """From a series' `start` or before it, to past the grid's last sample."""
+        if not self._is_calendar(width):
+            count = np.ceil((self.size - start) / width)
+            return start + np.rint(np.arange(count + 1) * width).astype(np.int64)
+        assert self.month_starts is not None
+        starts, count = self.month_starts, round(width / self.month)
+        if 12 % count:  # blocks of several years reach beyond the known months
+            beyond = np.rint(np.arange(1, count + 1) * self.month).astype(np.int64)
+            starts = np.concatenate([starts[0] - beyond[::-1], starts, starts[-1] + beyond])
+        return starts[-12 * self.first_year % count :: count].copy()
 
     def batches(self, series: Spans, n_valid: np.ndarray, timescale: float = 0.0) -> list[Batch]:
         """`timescale` is the period, in samples, of the fastest swings that are to be resolved."""
@@ -99,33 +95,41 @@ class Partitions:
         width = self._widest(series, n_valid, np.maximum(wanted, BLOCKS))
         fine = np.minimum(self._widest(series, n_valid, np.full(years.size, FINE_BLOCKS)), width)
         if year := self._width_of(12):
-            filled = self._filled(series, year).sum(axis=1)
+            filled = self._filled(series, n_valid, year).sum(axis=1)
             is_yearly = (np.maximum(wanted, FEWEST_YEARS) <= filled) & (years <= MOST_YEARS)
             width = np.where(is_yearly, year, width)
+            fine = np.minimum(fine, width)
             if month := self._width_of(1):
-                months = self._filled(series, month).sum(axis=1)
+                months = self._filled(series, n_valid, month).sum(axis=1)
                 fine = np.where(is_yearly & (months >= SPARSE_SHARE * 12 * filled), month, fine)
         further = np.minimum(wanted // BLOCKS_PER_BEND, MOST_BENDS).astype(int)
         bends = np.maximum(further, USUAL_BENDS)
         keys = zip(width.tolist(), fine.tolist(), bends.tolist(), strict=True)
         return [
-            batch for key, rows in alike(keys).items() for batch in self._split(series, rows, *key)
+            batch for key, rows in alike(keys).items() for batch in self._split(series, n_valid, rows, *key)
         ]
 
     def _split(
-        self, series: Spans, rows: np.ndarray, width: float, fine_width: float, bends: int
+        self, series: Spans, n_valid: np.ndarray, rows: np.ndarray, width: float, fine_width: float, bends: int
     ) -> list[Batch]:
-        edges, fine_edges = self.edges(width), self.edges(fine_width)
-        filled, batches = self._filled(series, width)[rows], []
-        for members in alike(map(bytes, filled)).values():
-            own = np.flatnonzero(filled[members[0]])
+        """By the blocks that they fill, and by their first and last fine block."""
+        filled, fine_edges = self._filled(series, n_valid, width)[rows], self.edges(fine_width)
+        starts = series.start[rows] * (not self._is_calendar(fine_width))
+        ends = np.c_[series.start, series.stop - 1][rows] - starts[:, None]
+        first, last = np.searchsorted(fine_edges, ends, side="right").T
+        keys = zip(starts.tolist(), first.tolist(), last.tolist(), map(bytes, filled), strict=True)
+        batches = []
+        for members in alike(keys).values():
+            member = members[0]
+            own, edges = np.flatnonzero(filled[member]), self.edges(width, starts[member])
             blocks = Layout(width, own - own[0], edges[own], edges[own + 1])
-            ends = [max(blocks.start[0], 0), min(blocks.stop[-1], self.size) - 1]
-            first, last = np.searchsorted(fine_edges, ends, side="right")
-            cuts = fine_edges[first - 1 : last + 1]
+            cuts = starts[member] + fine_edges[first[member] - 1 : last[member] + 1]
             fine = Layout(fine_width, np.arange(cuts.size - 1), cuts[:-1], cuts[1:])
             batches.append(Batch(rows[members], blocks, fine, min(bends, own.size // 2)))
         return batches
+
+    def _is_calendar(self, width: float) -> bool:
+        return self.month_starts is not None and width >= self.month
 
     def _width_of(self, months: int) -> float | None:
         """Of blocks that are so many months long, if there are such."""
@@ -134,24 +138,27 @@ class Partitions:
 
     def _widest(self, series: Spans, n_valid: np.ndarray, fewest: np.ndarray) -> Array:
         fewest, widest = np.minimum(fewest, SPARSE_SHARE * n_valid), np.zeros(n_valid.size)
+        too_wide = (series.size / np.maximum(fewest - 2, 1)).max()
         for width in self.widths:
-            if (possible := (widest == 0) & (series.size / width + 2 >= fewest)).any():
-                widest[possible & (self._filled(series, width).sum(axis=1) >= fewest)] = width
+            if width <= too_wide and not widest.all():
+                is_enough = self._filled(series, n_valid, width).sum(axis=1) >= fewest
+                widest[is_enough & (widest == 0)] = width
         return widest
 
-    def _filled(self, series: Spans, width: float) -> np.ndarray:
+    def _filled(self, series: Spans, n_valid: np.ndarray, width: float) -> np.ndarray:
         """(series, blocks): whether each has a value."""
         edges = self.edges(width)
         out = np.zeros((len(series.table), edges.size - 1), bool)
-        _mark_filled(series, edges, out)
+        _mark_filled(series, n_valid == series.size, edges, series.start * (not self._is_calendar(width)), out)
         return out
 
 
 @jit
-def _mark_filled(series: Spans, edges: np.ndarray, out: np.ndarray) -> None:
+def _mark_filled(series: Spans, is_complete: np.ndarray, edges: np.ndarray, shifts: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(out)):
         for b in range(out.shape[1]):
-            for i in range(max(edges[b], series.start[row]), min(edges[b + 1], series.stop[row])):
-                if series.table[row, i] == series.table[row, i]:
+            start, stop = shifts[row] + edges[b], shifts[row] + edges[b + 1]
+            for i in range(max(start, series.start[row]), min(stop, series.stop[row])):
+                if is_complete[row] or series.table[row, i] == series.table[row, i]:
                     out[row, b] = True
                     break

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from corrsmooth.core.curves import Curves
-from corrsmooth.core.jit import Array
+from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.linear import diagonals, swept
 from corrsmooth.core.season.harmonics import ORDER, WAVES
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
-from corrsmooth.model.blocks import Variances, rounded, variances
+from corrsmooth.model.blocks import ROUNDING, Variances, rounded, variances
 from corrsmooth.model.design import Design
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.sums import COLUMNS, ONE, TIME, VALUE, Sums
@@ -26,9 +26,9 @@ BLOCKS_PER_BEND, PERIODS_PER_BEND, BENDS_WITH_CYCLE, BENDS, RIDGE = 3, 1.4, 16, 
 # They say too little of the rest, so the cycle is given a mean of zero over them.
 CLUSTERED = 0.8
 # Before the data are seen, the first harmonic could explain this many times their variance. The
-# others fall as the square of their number, from a size that so many rounds of EM learn.
-FIRST_HARMONIC, ROUNDS = 2.0, 3
-FALL = ORDER**-4.0
+# others fall as a power of their number, from a size that so many rounds of EM learn.
+FIRST_HARMONIC, ROUNDS = 4.0, 3
+FALL = ORDER**-3.5
 # A column is undetermined if a quadratic and the columns before it leave under this share of its
 # variance. One that is constant has under the second share of its sum of squares as variance.
 LEAST_OWN_SHARE, CONSTANT = 1e-3, 1e-9
@@ -52,21 +52,21 @@ class Pilot(NamedTuple):
     squares: Array  # Σ weight · residual², about each block's own mean
     variances: Variances
 
-    def curves(self, layout: Layout, grid: int) -> Curves:
+    def curves(self, layout: Layout) -> Curves:
         """The trend."""
         functions = basis.at(np.linspace(0, 1, NODES), self.trend.shape[1] - LINE)
-        first, last = (np.full(len(self.trend), end) for end in span_of(layout, grid))
+        first, last = (np.full(len(self.trend), end) for end in span_of(layout))
         return Curves((self.trend[:, None] @ functions.T)[:, 0], first, last)
 
 
-def span_of(layout: Layout, grid: int) -> tuple[float, float]:
+def span_of(layout: Layout) -> tuple[float, float]:
     """Where the pilot's u is 0 and 1."""
-    return max(layout.start[0], 0) - 0.5, min(layout.stop[-1], grid) - 0.5
+    return layout.start[0] - 0.5, layout.stop[-1] - 0.5
 
 
-def trend_terms(layout: Layout, grid: int, bends: int) -> Array:
+def trend_terms(layout: Layout, bends: int) -> Array:
     """(2, blocks, LINE + bends): each function at the blocks' middles, and its slope there."""
-    first, last = span_of(layout, grid)
+    first, last = span_of(layout)
     u = (layout.middle - first) / (last - first)
     return np.array([basis.at(u, bends), basis.slopes_at(u, bends) * layout.width / (last - first)])
 
@@ -76,21 +76,26 @@ def ridge(bends: int) -> Array:
     return np.r_[np.zeros(LINE), RIDGE * (np.arange(1, bends + 1) / max(bends, 2)) ** 4]
 
 
-def fit_pilot(design: Design, layout: Layout, sums: Sums, stated: Array, scale: Array) -> Pilot:
-    """`stated` is the variance that stated errors give each block, and `scale` the noise's there."""
+def fit_pilot(
+    design: Design, layout: Layout, sums: Sums, stated: Array, scale: Array, spans: np.ndarray
+) -> Pilot:
+    """`stated` is the variance that stated errors give each block, `scale` the noise's there, and
+    `spans` each series' samples."""
+    has_wave = design.shown & design.fits(spans).repeat(WAVES, axis=1)
     bends = _bends(design, layout)
-    functions, size = trend_terms(layout, design.partitions.size, bends), LINE + bends
+    functions, size = trend_terms(layout, bends), LINE + bends
     heed = scale**-2.0
     normal = _normal_equations(sums, heed, functions)
     weight, count = normal[:, 0, 0].copy(), normal.shape[1] - size - 1
     means = normal[:, 0, size:-1] / weight[:, None]
     centres, cycle_variance = _centres(design, means)
     is_active, own_share = _determined(design, normal, size)
-    # Each column less its centre, and nothing of one that is undetermined.
-    change = np.tile(np.eye(normal.shape[1]), (len(normal), 1, 1))
-    change[:, 0, size:-1] = -centres * is_active
-    diagonals(change)[:, size:-1] = is_active
-    normal = change.mT @ normal @ change
+    is_active[:, : design.waves] &= has_wave
+    if centres.any():
+        normal[:, size:-1] -= centres[:, :, None] * normal[:, :1]
+        normal[:, :, size:-1] -= centres[:, None] * normal[:, :, :1]
+    normal[:, size:-1] *= is_active[:, :, None]
+    normal[:, :, size:-1] *= is_active[:, None]
     diagonals(normal)[:, :size] += weight[:, None] * ridge(bends)
     reduced = swept(normal, 0, size)
     of_trend = reduced[:, :size, size:]  # the trend's fit to each column, and to the values
@@ -98,6 +103,8 @@ def fit_pilot(design: Design, layout: Layout, sums: Sums, stated: Array, scale: 
     column_means = sums.mean(COLUMNS) - centres[:, None]
     precision = np.where(is_active, FLAT * diagonals(normal)[:, size:-1], 1)
     level, prior_variance = np.ones(len(normal)), cycle_variance
+    of_values, times, each = sums.mean(VALUE), sums.mean(TIME), 1 / sums.weight
+    spread = each[:, :-2] + 4 * each[:, 1:-1] + each[:, 2:]  # of white noise's second differences
     for _ in range(ROUNDS if design.cycles else 1):
         of_waves = np.maximum(level[:, None] / prior_variance, 10 * FLAT * weight[:, None])
         precision[:, : design.waves] = rounded(of_waves, 2.0)  # so that series can share a pattern
@@ -107,15 +114,16 @@ def fit_pilot(design: Design, layout: Layout, sums: Sums, stated: Array, scale: 
         coefficients, inverse = solved[:, :count, -1], -solved[:, :count, :count]
         trend = of_trend[:, :, -1] - (of_trend[:, :, :-1] @ coefficients[:, :, None])[:, :, 0]
         levels, slopes = (trend[:, None, None] @ functions.mT)[:, :, 0].swapaxes(0, 1)
-        rest = sums.mean(VALUE) - (column_means @ coefficients[:, :, None])[:, :, 0]
-        rest -= levels + slopes * sums.mean(TIME)
-        residual, products = within_blocks(sums, coefficients, slopes)
-        squares = np.maximum((residual * products).sum(axis=2), 0)
-        noise = variances(sums, layout, rest / scale, squares * heed, stated * heed)
-        level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
+        rest = of_values - (column_means @ coefficients[:, :, None])[:, :, 0] - levels
+        rest = (rest - slopes * times) / scale
+        level = (np.diff(rest, 2) ** 2 / spread).mean(axis=1) + ROUNDING
         power = coefficients**2 + level[:, None] * diagonals(inverse)
         prior_variance = _learned(design, cycle_variance, power, is_active)
 
+    residual, products = within_blocks(sums, coefficients, slopes)
+    squares = np.maximum((residual * products).sum(axis=2), 0)
+    noise = variances(sums, layout, rest, squares * heed, stated * heed)
+    level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
     waves = of_trend[:, :LINE, : design.waves]
     added = diagonals(waves @ inverse[:, : design.waves, : design.waves] @ waves.mT)
     return Pilot(
@@ -153,17 +161,9 @@ def _bends(design: Design, layout: Layout) -> int:
 
 def _normal_equations(sums: Sums, heed: Array, functions: Array) -> Array:
     """Of the trend's functions, the columns and the values. In a block a function is straight."""
-    series, blocks, terms, _ = sums.products.shape
-    both = functions.reshape(2 * blocks, -1)
-    local = sums.products[:, :, :2].swapaxes(1, 2) * heed[:, None, :, None]
-    of_functions = local[..., ONE, None] * functions[0] + local[..., TIME, None] * functions[1]
-    size = both.shape[1]
-    normal = np.empty((series, size + terms - 2, size + terms - 2))
-    normal[:, :size, :size] = both.T @ of_functions.reshape(series, 2 * blocks, size)
-    normal[:, :size, size:] = both.T @ local[..., 2:].reshape(series, 2 * blocks, -1)
-    normal[:, size:, :size] = normal[:, :size, size:].mT
-    totals = heed[:, None] @ sums.products.reshape(series, blocks, -1)
-    normal[:, size:, size:] = totals.reshape(series, terms, terms)[:, 2:, 2:]
+    size = functions.shape[2] + sums.products.shape[2] - 2
+    normal = np.zeros((len(heed), size, size))
+    _add_normal_equations(sums.products, heed, functions, normal)
     return normal
 
 
@@ -185,6 +185,7 @@ def _learned(design: Design, first_guess: Array, power: Array, is_active: np.nda
     higher = is_active[:, : design.waves].reshape(shape) & (ORDER > 1)
     sizes = (higher * power[:, : design.waves].reshape(shape) / FALL).sum(axis=2, keepdims=True)
     learned = sizes / np.maximum(higher.sum(axis=2, keepdims=True), 1) * FALL
+    learned = np.maximum(learned, power[:, : design.waves].reshape(shape))
     return np.where(higher, learned, first_guess.reshape(shape)).reshape(first_guess.shape)
 
 
@@ -193,7 +194,7 @@ def _determined(design: Design, normal: Array, size: int) -> tuple[np.ndarray, A
     squares = diagonals(normal)[:, size:-1]
     variance = squares - normal[:, 0, size:-1] ** 2 / normal[:, :1, 0]
     is_active = variance > CONSTANT * squares
-    is_active[:, : design.waves] &= design.shown & (variance[:, : design.waves] > CONSTANT)
+    is_active[:, : design.waves] &= variance[:, : design.waves] > CONSTANT
     others = squares.shape[1] - design.waves
     shares = np.zeros((len(normal), others))
     if others:
@@ -206,3 +207,28 @@ def _determined(design: Design, normal: Array, size: int) -> tuple[np.ndarray, A
             factors = np.where(is_active[:, [column]], rest[:, j] / rest[:, [j], j], 0)
             rest = rest - factors[:, :, None] * rest[:, [j]]
     return is_active, shares
+
+
+@jit
+def _add_normal_equations(products: Array, heed: Array, functions: Array, out: Array) -> None:
+    size, others = functions.shape[2], products.shape[2] - 2
+    of_level, of_slope = np.empty((2, size + others))  # each term's products with a block's own
+    for row in range(len(out)):
+        normal = out[row]
+        for b in range(products.shape[1]):
+            own, weight = products[row, b], heed[row, b]
+            for term, local in ((ONE, of_level), (TIME, of_slope)):
+                for k in range(size):
+                    local[k] = own[term, ONE] * functions[0, b, k] + own[term, TIME] * functions[1, b, k]
+                for k in range(others):
+                    local[size + k] = own[term, 2 + k]
+            for j in range(size):
+                level, slope = weight * functions[0, b, j], weight * functions[1, b, j]
+                for k in range(size + others):
+                    normal[j, k] += level * of_level[k] + slope * of_slope[k]
+            for j in range(others):
+                for k in range(others):
+                    normal[size + j, size + k] += weight * own[2 + j, 2 + k]
+        for j in range(size):
+            for k in range(size, size + others):
+                normal[k, j] = normal[j, k]

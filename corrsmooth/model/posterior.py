@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from corrsmooth.core.groups import times_table
-from corrsmooth.core.jit import Array, jit
+from corrsmooth.core.jit import Array, inlined, jit
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import Blocks, Pattern
 from corrsmooth.model.noises import CLASSES, NOISES
@@ -23,7 +23,7 @@ from corrsmooth.model.tables import Tables, tables
 from corrsmooth.model.trends import tier_bends
 
 # A pair with less posterior weight is passed over.
-NEGLIGIBLE = 2e-5
+NEGLIGIBLE = 5e-5
 # What a trend leaves is known to this share of what a line does, and is at least this much.
 CANCELLATION, LEAST_SQUARES = 1e-11, 1e-26
 
@@ -109,14 +109,12 @@ class Posterior(NamedTuple):
 
     def marginals(self, functions: Array) -> Marginals:
         """`functions` are (functions, coefficients), or (series, functions, coefficients)."""
-        means, variances = [], []
-        for tier in self.tiers:
-            own = functions[..., : tier.mean.shape[2]]
-            means.append(tier.mean @ own.mT)
-            own = own if own.ndim == 2 else own[:, None]
-            variances.append(np.einsum("...i,...i", own @ tier.covariance, own))
         weight = np.hstack([tier.weight for tier in self.tiers])
-        return Marginals(weight, np.hstack(means), np.maximum(np.hstack(variances), 0))
+        out = Marginals(weight, *np.zeros((2, *weight.shape, functions.shape[-2])))
+        functions = np.ascontiguousarray(functions.reshape(-1, *functions.shape[-2:]))
+        for number, tier in enumerate(self.tiers):
+            _fill_marginals(tier, functions, number * CLASSES, out)
+        return out
 
     def _weigh(self, blocks: Blocks, prior: Prior, pattern: Pattern, rows: np.ndarray) -> None:
         """Fill in the `rows`, which have that pattern."""
@@ -124,17 +122,17 @@ class Posterior(NamedTuple):
         fits = likelihoods(table, blocks.mean[rows], blocks.least_variance[rows])
         of_noises = prior.of_noises(block_years(blocks, pattern), width, blocks.persistence[rows])
         weights = fits.log + prior.of_trends(pattern.years)[table.trends.trend, None]
-        best = weights.max(axis=(1, 2), keepdims=True)
+        weights -= (best := weights.max(axis=(1, 2), keepdims=True))
         # Arithmetic on numbers that underflow is a hundred times slower.
-        weights = np.exp(np.maximum(weights - best, -100)) * of_noises[:, None]
-        total = weights.sum(axis=(1, 2), keepdims=True)
-        weights /= total
-        self.log_evidence[rows] = (best + np.log(total)).ravel()
-        self.parameters[rows] = LINE + times_table(weights.sum(axis=2), table.trends.parameters)
-        self.noise_prior[rows], self.noise_weight[rows] = of_noises, weights.sum(axis=1)
-        self.noise_variance[rows] = (weights * fits.variance).sum(axis=1) / weights.sum(axis=1)
-        weights *= weights > NEGLIGIBLE
-        weights /= weights.sum(axis=(1, 2), keepdims=True)
+        weights = np.exp(np.maximum(weights, -100, out=weights), out=weights)
+        by_noise = np.zeros((3, rows.size, len(NOISES)))
+        _prune(weights, of_noises, fits.variance, table.trends.parameters, by_noise)
+        weight, variance, parameters = by_noise
+        total = weight.sum(axis=1)
+        self.log_evidence[rows] = best.ravel() + np.log(total)
+        self.parameters[rows] = LINE + parameters.sum(axis=1) / total
+        self.noise_prior[rows], self.noise_weight[rows] = of_noises, weight / total[:, None]
+        self.noise_variance[rows] = variance / weight
         for number, tier in enumerate(self.tiers):
             first, stop = np.searchsorted(table.trends.tier, [number, number + 1])
             _add_moments(table, first, stop, weights, fits, rows, tier)
@@ -154,7 +152,11 @@ def likelihoods(table: Tables, means: Array, least_variance: Array) -> Likelihoo
     squares = np.empty((len(means), *table.log_determinant.shape))
     _fill_squares(table, means - times_table(line, table.line.T), scores, squares)
     variance = np.maximum(squares / dof, least_variance[:, None, None])
-    log = -0.5 * (table.log_determinant + dof * np.log(variance) + squares / variance)
+    log = np.log(variance)
+    log *= dof
+    log += np.divide(squares, variance, out=squares)
+    log += table.log_determinant
+    log *= -0.5
     return Likelihoods(log, variance, line, scores)
 
 
@@ -176,16 +178,33 @@ def _fill_squares(table: Tables, means: Array, scores: Array, out: Array) -> Non
                     total += product * means[row, a]
                 else:
                     score[a - blocks] = product
-            for a in range(np.uint64(size)):
-                first = a * (a + np.uint64(1)) // np.uint64(2)
-                for b in range(a):
-                    outer[first + b] = 2 * score[a] * score[b]
-                outer[first + a] = score[a] * score[a]
+            _fill_outer(score, outer)
             for t in range(table.sizes.size):
                 explained, first = 0.0, np.uint64(table.offsets[t])
                 for i in range(np.uint64(table.offsets[t + 1]) - first):
                     explained += covariances[first + i] * outer[i]
                 out[row, t, noise] = max(total - explained, CANCELLATION * total) + LEAST_SQUARES
+
+
+@jit
+def _prune(weights: Array, of_noises: Array, variances: Array, parameters: Array, out: Array) -> None:
+    """Give the pairs' weights the noises' prior, drop the negligible, and make them sum to one.
+
+    `out` gets each noise's sums of weight, and of weight times variance and times parameters.
+    """
+    for row in range(len(weights)):
+        own = weights[row]
+        for t in range(len(own)):
+            for noise in range(own.shape[1]):
+                weight = own[t, noise] = own[t, noise] * of_noises[row, noise]
+                out[0, row, noise] += weight
+                out[1, row, noise] += weight * variances[row, t, noise]
+                out[2, row, noise] += weight * parameters[t]
+        flat, least, kept = own.ravel(), NEGLIGIBLE * out[0, row].sum(), 0.0
+        for i in range(flat.size):
+            kept += flat[i] if flat[i] > least else 0.0
+        for i in range(flat.size):
+            flat[i] = flat[i] / kept if flat[i] > least else 0.0
 
 
 @jit
@@ -263,3 +282,53 @@ def _finish(line_of_functions: Array, lines: Array, rows: np.ndarray, tier: Tier
                 for b in range(LINE):
                     for c in range(LINE, size):
                         covariance[a, b] -= covariance[a, c] * line_of_functions[b, c - LINE]
+
+
+@jit
+def _fill_marginals(tier: Tier, functions: Array, first: int, out: Marginals) -> None:
+    """From (1 or series, functions, coefficients), for the components from `first` on.
+
+    A variance is one long sum over the packed triangle. A function of a single coefficient, as most
+    tests' are, needs none.
+    """
+    size = tier.mean.shape[2]
+    outer, packed = np.empty((functions.shape[1], size * (size + 1) // 2)), np.empty(size * size)
+    single = np.empty(functions.shape[1], np.int64)
+    for row in range(len(tier.weight)):
+        own = functions[min(row, len(functions) - 1)]
+        for f in range(len(own) if row < len(functions) else 0):
+            used, single[f] = 0, 0
+            for i in range(size):
+                if own[f, i]:
+                    used, single[f] = used + 1, -1 if used else i
+            _fill_outer(own[f, :size], outer[f])
+        for part in range(CLASSES):
+            if not tier.weight[row, part]:
+                continue
+            mean, covariance = tier.mean[row, part], tier.covariance[row, part]
+            for a in range(np.uint64(size)):
+                start = a * (a + np.uint64(1)) // np.uint64(2)
+                for b in range(a + np.uint64(1)):
+                    packed[start + b] = covariance[a, b]
+            for f in range(len(own)):
+                total = variance = 0.0
+                if single[f] >= 0:
+                    k = single[f]
+                    total, variance = own[f, k] * mean[k], own[f, k] ** 2 * covariance[k, k]
+                else:
+                    for i in range(size):
+                        total += own[f, i] * mean[i]
+                    for i in range(outer.shape[1]):
+                        variance += outer[f, i] * packed[i]
+                out.mean[row, first + part, f] = total
+                out.variance[row, first + part, f] = max(variance, 0.0)
+
+
+@inlined
+def _fill_outer(vector: Array, out: Array) -> None:
+    """Packed, so that its sum of products with a packed matrix is that matrix's quadratic form."""
+    for a in range(np.uint64(vector.size)):
+        start = a * (a + np.uint64(1)) // np.uint64(2)
+        for b in range(a):
+            out[start + b] = 2 * vector[a] * vector[b]
+        out[start + a] = vector[a] * vector[a]

@@ -18,7 +18,6 @@ from corrsmooth.core.noise.memory import periodograms
 from corrsmooth.model import weights as weighting
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import (
-    VARIANCE_RATIO,
     Blocks,
     Resolution,
     rounded,
@@ -94,7 +93,7 @@ def cycles_of(design: Design, observed: Observed) -> Array:
     plain = Design(design.partitions, design.cycles)
     curves = np.empty(observed.series.table.shape)
     for analysis in _analyses(plain, observed):
-        curves[analysis.batch.rows] = analysis.explained(analysis.first_pilot)
+        curves[analysis.batch.rows] = -analysis._less(np.zeros((1, curves.shape[1])), analysis.first_pilot)
     return curves
 
 
@@ -194,10 +193,7 @@ class _Analysis:
     @cached_property
     def rest(self) -> Array:
         """The values less the design's part."""
-        if not self.columns.size:
-            return self.values
-        explained = self.explained(self.steady_pilot)
-        return np.subtract(self.values, explained, out=explained)
+        return self._less(self.values, self.steady_pilot) if self.columns.size else self.values
 
     @cached_property
     def fine(self) -> Fine:
@@ -214,12 +210,12 @@ class _Analysis:
     def pilot(self) -> Pilot:
         return self._pilot(self.sums, self.scale) if (self.scale != 1).any() else self.steady_pilot
 
-    def explained(self, pilot: Pilot) -> Array:
-        """(series, grid): the design's part, but for the cycle's change."""
-        total = seasonal(self.design.phasors, pilot.coefficients, self._centres(pilot))
+    def _less(self, values: Array, pilot: Pilot) -> Array:
+        """Less the design's part, but for the cycle's change."""
+        rest = seasonal(self.design.phasors, -pilot.coefficients, self._centres(pilot), onto=values)
         if self.columns.others.size:
-            total += combined(self.columns.others, pilot.coefficients[:, self.design.waves :])
-        return total
+            rest -= combined(self.columns.others, pilot.coefficients[:, self.design.waves :])
+        return rest
 
     def records(self, prior: Prior) -> Iterator[tuple[np.ndarray, Record]]:
         """Those series are apart whose cycles need unlike numbers of columns."""
@@ -255,7 +251,7 @@ class _Analysis:
                 variance = heeded_variance(
                     fast, known.effect_variances[rows], estimate[:, own], slow_variance
                 )
-                size = rounded(variance / pilot.variances.noise[rows, None], VARIANCE_RATIO) ** 0.5
+                size = rounded(variance / pilot.variances.noise[rows, None], 2.0) ** 0.5
                 coefficients = Coefficients(*(each.copy() for each in coefficients))
                 for j, column in enumerate(range(own.start, own.stop)):
                     flat = coefficients.loadings[:, column, directions + j]
@@ -272,10 +268,10 @@ class _Analysis:
         fine, is_sought, layout = self.fine, self.design.finds_shifts, self.batch.blocks
         scale = np.interp(fine.time[row], layout.middle, self.scale[row])
         step = fine.likeliest_step(row, self.rest[row], scale)
-        if step is None or step.time in self.steps[row]:
+        if step is None or not step.rise or step.time in self.steps[row]:
             return np.nan
         alone, filled = np.array([row]), fine.weight[row] > 0
-        curve = take(self.pilot, alone).curves(layout, self.rest.shape[1]).at(fine.time[alone])[0]
+        curve = take(self.pilot, alone).curves(layout).at(fine.time[alone])[0]
         noise_sd = scatter(((fine.mean[row] - curve) / scale)[filled])
         noise_sd *= np.interp(step.time, fine.time[row], scale)
         if not is_sought and abs(step.rise) < WORTH_TRYING * PLAIN * noise_sd:
@@ -325,7 +321,7 @@ class _Analysis:
 
     def _pilot(self, sums: Sums, scale: Array) -> Pilot:
         stated = stated_variance(sums, self.noise_variance)
-        return fit_pilot(self.design, self.batch.blocks, sums, stated, scale)
+        return fit_pilot(self.design, self.batch.blocks, sums, stated, scale, self.observed.series.size)
 
     def _centres(self, pilot: Pilot) -> Array:
         return pilot.centres[:, : self.design.waves]
@@ -333,8 +329,8 @@ class _Analysis:
     def _residuals(self) -> Array:
         """About the first pilot."""
         series, pilot = self.observed.series, self.first_pilot
-        trend = pilot.curves(self.batch.blocks, series.table.shape[1]).over(series)
-        return series.table - self.explained(pilot) - trend.table
+        trend = pilot.curves(self.batch.blocks).over(series)
+        return self._less(series.table, pilot) - trend.table
 
     @cached_property
     def _spans(self) -> np.ndarray:
@@ -354,8 +350,12 @@ class _Analysis:
         time = rounded_times(exact)
         start, stop = (rounded_times((end - 0.5 - origin) / width) for end in series[1:])
         noise = pilot.variances.noise
+        # Few well sampled blocks may show too little noise by chance. The fine ones show more surely
+        # the least that it can be.
+        least = self.fine.noise * self.batch.fine.width / width / np.mean(self.scale**2, axis=1)
+        errors = pilot.variances._replace(noise=np.maximum(noise, least)).relative
         stated = np.median(pilot.variances.stated, axis=1)
-        is_monthly = per_year and np.allclose([width, 12 * self.batch.fine.width], per_year, 0.02)
+        is_monthly = per_year and all(abs(each / per_year - 1) < 0.02 for each in (width, 12 * self.batch.fine.width))
         persistence = 12 * noise * np.mean(self.scale**2, axis=1) / self.fine.half_square()
         return Blocks(
             resolution=Resolution(width, self.batch.bends, per_year, self.design.timescale),
@@ -363,7 +363,7 @@ class _Analysis:
             index=np.tile(layout.index, (noise.size, 1)),
             time=time - start[:, None],
             scale=self.scale,
-            error=rounded_errors(pilot.variances.relative),
+            error=rounded_errors(errors),
             in_line=(self._spans[:, :1] - 0.5 < places) & (places < self._spans[:, 1:] - 0.5),
             columns=np.empty((*time.shape, 0)),
             start=origin + width * start,

@@ -27,8 +27,7 @@ class Residuals(NamedTuple):
     @classmethod
     def of(cls, record: Record, posterior: Posterior) -> Self:
         blocks, scatter, bends = record.blocks, record.scatter, record.blocks.resolution.bends
-        functions = basis.at(basis.nodes(bends), bends)
-        values = times_table(posterior.of_trend(bends), functions.T)
+        values = times_table(posterior.of_trend(bends), basis.at_nodes(bends).T)
         trend = Curves(values, blocks.start, blocks.stop)
         columns = (blocks.columns @ posterior.of_columns(bends)[:, :, None])[:, :, 0]
         rest = blocks.mean - columns - trend.at(blocks.places)

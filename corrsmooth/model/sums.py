@@ -8,11 +8,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from corrsmooth.core.jit import Array, inlined, jit
-from corrsmooth.core.season.harmonics import RUN, WAVES, fill_waves
+from corrsmooth.core.season.harmonics import WAVES, fill_waves
 from corrsmooth.model.partition import Layout
 
 # The places of the terms that are multiplied. Time is from the block's middle, in its widths.
 ONE, TIME, COLUMNS, VALUE = 0, 1, slice(2, -1), -1
+# Terms are made for this many samples at a time, which fit the first-level cache.
+RUN = 192
 
 
 class Columns(NamedTuple):
@@ -20,10 +22,6 @@ class Columns(NamedTuple):
 
     phasors: Array  # (cycles, 2, grid)
     others: Array  # (series, columns, grid)
-
-    @classmethod
-    def none(cls, series: int, grid: int) -> Self:
-        return cls(np.empty((0, 2, grid)), np.empty((series, 0, grid)))
 
     @property
     def size(self) -> int:
@@ -41,11 +39,13 @@ class Sums(NamedTuple):
         cls, values: Array, weights: Array | None, layout: Layout, columns: Columns | None = None
     ) -> Self:
         """From (series, grid), with NaN in gaps. With no `weights`, each valid value has 1."""
-        columns = columns or Columns.none(*values.shape)
-        shape, terms = (len(values), layout.start.size), columns.size + 3
+        shape, terms = (len(values), layout.start.size), 3 + (columns.size if columns else 0)
         sums = cls(np.zeros((*shape, terms, terms)), np.zeros(shape))
         weights = np.empty((0, 0)) if weights is None else weights
-        _add_products(values, weights, columns, layout.start, layout.stop, layout.width, sums)
+        if columns is not None and columns.size:
+            _add_products(values, weights, columns, layout.start, layout.stop, layout.width, sums)
+        else:
+            _add_plain_products(values, weights, layout.start, layout.stop, layout.width, sums)
         return sums
 
     @property
@@ -55,7 +55,7 @@ class Sums(NamedTuple):
     def mean(self, term: int | slice) -> Array:
         """Zero in an empty block."""
         totals = self.products[:, :, ONE, term]
-        weight = np.maximum(self.weight, np.finfo(float).tiny)
+        weight = self.weight + np.finfo(float).tiny
         return totals / (weight if totals.ndim == 2 else weight[:, :, None])
 
     def squares(self, term: int) -> Array:
@@ -111,28 +111,22 @@ def _add_products(
                     has_complete = False
                 run, products = values[row, start : start + size], out.products[row, b]
                 given = weights[row, start : start + size] if weights.size else ones[:size]
-                valid = whole = 0
-                squares = 0.0
+                valid = whole = squares = 0.0
                 for i in range(size):
-                    weight[i] = given[i] if run[i] == run[i] else 0.0
-                    weighted[i] = given[i] * run[i] if run[i] == run[i] else 0.0
-                    squares += weighted[i] * run[i] if run[i] == run[i] else 0.0
-                    valid += run[i] == run[i]
-                    whole += weight[i] == 1
+                    value, own = (run[i], given[i]) if run[i] == run[i] else (0.0, 0.0)
+                    weight[i], weighted[i] = own, own * value
+                    squares += own * value * value
+                    valid += 1.0 if run[i] == run[i] else 0.0
+                    whole += 1.0 if own == 1 else 0.0
                 out.count[row, b] += valid
                 products[last, last] += squares
-                for j in range(last):
-                    total = 0.0
-                    for i in range(size):
-                        total += weighted[i] * terms[j, i]
-                    products[last, j] += total
-                    products[j, last] += total
+                _add_with_each(weighted, terms, size, last, products[last])
                 baseline = 1.0 if 2 * whole > size else 0.0
                 if baseline and not has_complete:
                     complete[:], has_complete = 0.0, True
                     _add_outer(terms, terms, size, complete)
                 for j in range(last if baseline else 0):
-                    for k in range(last):
+                    for k in range(j + 1):
                         products[j, k] += complete[j, k]
                 if whole < size:
                     count = 0
@@ -144,17 +138,54 @@ def _add_products(
                             chosen[0, j, i] = terms[j, places[i]]
                             chosen[1, j, i] = terms[j, places[i]] * (weight[places[i]] - baseline)
                     _add_outer(chosen[0], chosen[1], count, products)
+        for row in range(len(values)):
+            for j in range(last + 1):
+                for k in range(j):
+                    out.products[row, b, k, j] = out.products[row, b, j, k]
+
+
+@jit
+def _add_plain_products(
+    values: Array, weights: Array, starts: np.ndarray, stops: np.ndarray, width: float, out: Sums
+) -> None:
+    """The same with no columns, where all the sums of a block fit the processor's registers."""
+    ones = np.ones(values.shape[1])
+    for row in range(len(values)):
+        own, given = values[row], weights[row] if weights.size else ones
+        for b in range(starts.size):
+            middle = (starts[b] + stops[b] - 1) / 2
+            count = weight = time = time2 = value = both = value2 = 0.0
+            for i in range(np.uint64(max(starts[b], 0)), np.uint64(min(stops[b], own.size))):
+                is_valid, t = own[i] == own[i], (np.int32(i) - middle) / width
+                w, y = given[i] if is_valid else 0.0, own[i] if is_valid else 0.0
+                count += 1.0 if is_valid else 0.0
+                weight, time, time2 = weight + w, time + w * t, time2 + w * t * t
+                value, both, value2 = value + w * y, both + w * y * t, value2 + w * y * y
+            out.count[row, b] = count
+            for j, own_row in enumerate(((weight, time, value), (time, time2, both), (value, both, value2))):
+                for k in range(3):
+                    out.products[row, b, j, k] = own_row[k]
+
+
+@jit
+def _add_outer(left: Array, right: Array, count: int, out: Array) -> None:
+    """To the lower triangle."""
+    for j in range(len(left)):
+        _add_with_each(left[j], right, count, j + 1, out[j])
 
 
 @inlined
-def _add_outer(left: Array, right: Array, count: int, out: Array) -> None:
-    for j in range(len(left)):
-        for k in range(j + 1):
-            total = 0.0
-            for i in range(count):
-                total += left[j, i] * right[k, i]
-            out[j, k] += total
-            out[k, j] = out[j, k]
+def _add_with_each(one: Array, others: Array, count: int, rows: int, out: Array) -> None:
+    """The sums of products with so many `rows`. Four at a time, so that no sum waits on itself."""
+    for j in range(0, rows, 4):
+        k, m, n = min(j + 1, rows - 1), min(j + 2, rows - 1), min(j + 3, rows - 1)
+        a = b = c = d = 0.0
+        for i in range(count):
+            a, b = a + one[i] * others[j, i], b + one[i] * others[k, i]
+            c, d = c + one[i] * others[m, i], d + one[i] * others[n, i]
+        for place, total in enumerate((a, b, c, d)):
+            if j + place < rows:
+                out[j + place] += total
 
 
 @jit

@@ -5,10 +5,11 @@ means. For each noise there is the precision W of those contrasts. For each nois
 the covariance (FᵀWF + prior precision)⁻¹ of the coefficients of F, the columns and the bends.
 """
 
-from functools import lru_cache
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
+from cachetools import LRUCache, cached
 
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.linear import sweep
@@ -16,6 +17,8 @@ from corrsmooth.model import basis, noises
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import Pattern
 from corrsmooth.model.trends import Family, family
+
+CACHED_BYTES = 40 * 2**20
 
 
 class Tables(NamedTuple):
@@ -33,7 +36,7 @@ class Tables(NamedTuple):
     log_determinant: Array  # (trends, noises) of the contrasts' covariance
 
 
-@lru_cache(maxsize=6)
+@cached(LRUCache(CACHED_BYTES, lambda t: t.contrasts.nbytes + t.covariances.nbytes), lock=Lock())
 def tables(pattern: Pattern) -> Tables:
     index, time, scale, error, in_line, columns = pattern.unpacked()
     reach = np.clip(np.minimum(time, pattern.length - time), 0, 0.5)
@@ -77,6 +80,7 @@ def _fill(
     first, trends = blocks + LINE, out.trends
     bordered, normal = np.empty((2, first + coefficients, first + coefficients))
     column, typical_error = np.empty(len(bordered)), blocks / (1 / (1 + error)).sum() - 1
+    loudness = (scale * scale).mean()
     for noise in range(len(autocovariances)):
         bordered[:] = 0.0
         shared = 0.0  # the variance of the noise's mean, which no record shows
@@ -101,7 +105,7 @@ def _fill(
                 out.contrasts[noise, blocks + a, j] = bordered[first + a, j]
 
         # White noise of this variance would give a bend's estimate the variance `unit`.
-        unit = (autocovariances[noise, 0] - shared + typical_error) / length
+        unit = (autocovariances[noise, 0] - shared + typical_error) * loudness / length
         for t in range(out.sizes.size):
             size, columns = out.sizes[t], out.sizes[t] - trends.bends[t]
             for a in range(size):

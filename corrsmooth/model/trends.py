@@ -36,7 +36,8 @@ FREQUENCY_STEP, FURTHER_FREQUENCIES = 0.25, 32  # in half-cycles, and beyond the
 # A bend whose prior variance is under this share of white noise's, or of the largest, is left out.
 NEGLIGIBLE = 0.02
 # A trend may spend this share of the bends as effective parameters. The rest show where it stops.
-MOST_SPENT = 0.65
+# It follows swings of up to the second share of them, in half-cycles, with little loss.
+MOST_SPENT, MOST_FOLLOWED = 0.8, 0.65
 # Trends are grouped in tiers, each of up to so many effective parameters and so many bends.
 TIER_PARAMETERS, TIER_BENDS = (1.0, 2.5, 8.0), (6, 12, 26)
 TIERS = len(TIER_BENDS) + 1
@@ -116,7 +117,7 @@ def family(bends: int, years: float, cutoff: float) -> Family:
 
 def highest_cutoff(bends: int) -> float:
     """The most half-cycles in the record that so many bends can follow."""
-    return MOST_SPENT * bends
+    return MOST_FOLLOWED * bends
 
 
 def tier_bends(bends: int) -> list[int]:

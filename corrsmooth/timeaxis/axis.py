@@ -30,6 +30,7 @@ MAX_EMPTY_STEPS = 1_000_000
 LEAST_FILLED = 0.01
 # So few times, further from the rest than the rest is long, may be mistyped.
 STRAYS = 3
+EASTERNMOST = 14 / 24  # of the time zones, in days
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,10 @@ class TimeAxis:
     merges: bool = False  # whether some grid point has several rows
     # Each time's true distance from the first, in steps. None unless dates or years lie off the grid.
     elapsed: np.ndarray | None = field(default=None, repr=False)
-    # Where the step is a month or less: the first grid point of each calendar month, up to that
-    # after the last time's; and the first of those months, counted from January of the year 0.
+    # Where the step is a month or less: the first grid point of each month of the times' calendar
+    # years, and of the next January; and the first of those years.
     month_starts: np.ndarray | None = field(default=None, repr=False)
-    first_month: int = 0
+    first_year: int = 0
 
     @classmethod
     def of(cls, data: xr.DataArray, dim: Hashable) -> Self:
@@ -117,12 +118,16 @@ class TimeAxis:
         if times.dates is None or self.per_year < 12 - EXACT:
             return axis
         first, last = times.months(distinct[[0, -1]]).tolist()
-        if self.per_year < 12 + EXACT:  # a step is a month
-            return replace(axis, month_starts=np.arange(self.size + 1), first_month=first)
-        starts = month_starts(np.arange(first, last + 2), times.dates[distinct[:1]])
-        days = np.array(starts - times.dates[distinct[0]], "m8[us]") / ONE_DAY
-        points = np.ceil(days / self.step - EXACT).astype(np.int64)
-        return replace(axis, month_starts=points, first_month=first)
+        months = np.arange(first - first % 12, last - last % 12 + 13)
+        date = times.dates[distinct[:1]]
+        days = np.array(month_starts(months, date) - date[0], "m8[us]") / ONE_DAY
+        if self.per_year > 12 + EXACT:
+            points = np.ceil(days / self.step - EXACT).astype(np.int64)
+        else:  # a step is a month, whose local midnight may fall on the day before in UTC
+            points = months - months[days <= EASTERNMOST][-1]
+            if points[-1] < self.size:
+                points = np.arange(points[0], points[-1] + 13)
+        return replace(axis, month_starts=points, first_year=first // 12)
 
     @property
     def per_year(self) -> float | None:

@@ -23,6 +23,7 @@ ORDER_COST = 5.0
 HIDDEN, NEXT_BINS = 1.5, 8
 # A bin is this share of its frequency wide. The slowest 14 coefficients each have their own.
 GROWTH = 0.15
+SLOWEST_LEAK = 7  # the coefficient from which a trend has little but its ends' slopes
 
 
 class FrequencyBins(NamedTuple):
@@ -45,15 +46,25 @@ def frequency_bins(m: int) -> FrequencyBins:
 
 
 def periodograms(means: Array, weights: Array) -> Array:
-    """The power in each bin, of what a parabola leaves of (series, m). Gaps get straight lines."""
+    """The power in each bin of (series, m). Gaps get straight lines.
+
+    A slope at either end leaks into all cosines. So a line and a parabola are fitted to all but the
+    slowest, and taken out.
+    """
     m, means = means.shape[1], means.copy()
     for row in np.flatnonzero((weights == 0).any(axis=1)):
         known = np.flatnonzero(weights[row])
         means[row] = np.interp(np.arange(m), known, means[row, known])
-    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, m), 2)
-    means -= (means[:, None] @ np.linalg.pinv(powers).T @ powers.T)[:, 0]
-    power = fft.dct(means, norm="ortho") ** 2 + 1e-24  # rounding error's, in standardised values
+    coefficients, (leaks, fit) = fft.dct(means, norm="ortho"), _leaks(m)
+    coefficients -= (coefficients[:, None] @ fit @ leaks)[:, 0]
+    power = coefficients**2 + 1e-24  # rounding error's, in standardised values
     return np.add.reduceat(power, frequency_bins(m).starts, axis=1)
+
+
+@lru_cache(maxsize=16)
+def _leaks(m: int) -> tuple[Array, Array]:
+    leaks = fft.dct(np.linspace(-1, 1, m) ** np.array([[1], [2]]), norm="ortho")
+    return leaks, np.linalg.pinv(leaks * (np.arange(m) >= min(SLOWEST_LEAK, m // 4)))
 
 
 def memory_parameters(periodograms: Array, m: int, parameters: Array) -> Array:
@@ -62,7 +73,7 @@ def memory_parameters(periodograms: Array, m: int, parameters: Array) -> Array:
     A trend of so many `parameters` hides the slowest bins. They take the level of the next few.
     """
     bins, (cosines, shapes) = frequency_bins(m), _tables(m)
-    hidden = (HIDDEN * parameters + 1e-9).astype(int)  # a line's two must not round down
+    hidden = np.maximum((HIDDEN * parameters).astype(int), SLOWEST_LEAK)
     first = bins.bin_of[np.minimum(hidden, m // 3)][:, None, None]
     place, size = np.arange(1, bins.size.size), bins.size[1:]
     seen = place >= first

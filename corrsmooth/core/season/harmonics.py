@@ -8,8 +8,6 @@ from corrsmooth.core.jit import Array, inlined, jit
 HARMONICS = 6
 WAVES = 2 * HARMONICS
 ORDER = np.repeat(np.arange(1, HARMONICS + 1), 2)  # each wave's harmonic
-# Waves are made for this many samples at a time, which fit the first-level cache.
-RUN = 192
 
 
 def phasor(turns: Array) -> Array:
@@ -30,10 +28,13 @@ def resolved(period: float) -> np.ndarray:
     return 2 * ORDER <= period + np.where(is_sine, -1e-9, 1e-9)
 
 
-def harmonic_curves(phasors: Array, coefficients: Array) -> Array:
-    """(series, times), from (cycles, 2, times) and (series, cycles · WAVES)."""
+def harmonic_curves(phasors: Array, coefficients: Array, onto: Array | None = None) -> Array:
+    """(series, times), from (cycles, 2, times) and (series, cycles · WAVES); added `onto` these."""
     out = np.empty((len(coefficients), phasors.shape[2]))
-    _fill_curves(phasors, np.ascontiguousarray(coefficients), out)
+    onto = np.zeros((1, out.shape[1])) if onto is None else onto
+    if not len(phasors):
+        out[:] = onto
+    _fill_curves(phasors, np.ascontiguousarray(coefficients), onto, out)
     return out
 
 
@@ -54,19 +55,18 @@ def fill_waves(phasors: Array, start: int, size: int, out: Array) -> None:
 
 
 @jit
-def _fill_curves(phasors: Array, coefficients: Array, out: Array) -> None:
-    waves = np.empty((coefficients.shape[1], RUN))
-    for start in range(0, out.shape[1], RUN):
-        size = min(RUN, out.shape[1] - start)
-        fill_waves(phasors, start, size, waves)
-        for row in range(len(out)):
-            run = out[row, start : start + size]
-            for i in range(size):
-                run[i] = 0.0
-            for first in range(0, len(waves), WAVES):
-                own, factors = waves[first : first + WAVES], coefficients[row, first:]
-                for i in range(size):
-                    total = 0.0
-                    for wave in range(WAVES):
-                        total += factors[wave] * own[wave, i]
-                    run[i] += total
+def _fill_curves(phasors: Array, coefficients: Array, onto: Array, out: Array) -> None:
+    """By Horner's rule in the first harmonic's complex phasor."""
+    for row in range(len(out)):
+        curve = out[row]
+        for cycle in range(len(phasors)):
+            cos, sin, own = phasors[cycle, 0], phasors[cycle, 1], coefficients[row, cycle * WAVES :]
+            base = curve.copy() if cycle else onto[min(row, len(onto) - 1)]
+            of_cos = own[10], own[8], own[6], own[4], own[2], own[0]
+            of_sin = own[11], own[9], own[7], own[5], own[3], own[1]
+            for i in range(curve.size):
+                real = imaginary = 0.0
+                for j in range(HARMONICS):
+                    real, imaginary = real + of_cos[j], imaginary - of_sin[j]
+                    real, imaginary = real * cos[i] - imaginary * sin[i], real * sin[i] + imaginary * cos[i]
+                curve[i] = base[i] + real

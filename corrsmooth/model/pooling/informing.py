@@ -47,7 +47,9 @@ def _informed(
     levels = levels_of(blocks, posterior, common.time.size, common.width) * scale[:, None] ** 2
     patterns = common.patterns(cells)
     compared, _ = common.compare(cells, patterns, levels)
-    departures, _ = compared.likelihoods(common.typical_error)
+    departures, likelihoods = compared.likelihoods(common.typical_error)
+    spreads = common.spread_weights[:, :, None] * likelihoods
+    spreads /= spreads.sum(axis=0)
 
     bends, columns = blocks.resolution.bends, blocks.columns.shape[2]
     at_blocks = basis.at(blocks.shares(common.time[None]), bends)
@@ -71,7 +73,7 @@ def _informed(
             function=np.where(is_sound, 1 - shared, 0)[:, None] * function,
             observed=np.where(is_sound, own.companion - shared * own.own, 0),
             variances=np.where(is_sound, variances, 1).T.copy(),
-            weights=common.spread_weights[:, pattern],
+            weights=np.where(is_sound, spreads[:, pattern], 1).T.copy(),
         )
     return posterior
 
@@ -86,20 +88,21 @@ def _given(
     posterior: Posterior, function: Array, observed: Array, variances: Array, weights: Array
 ) -> Posterior:
     """After observing a linear `function`, with an error that has each of (series, spreads)
-    `variances` with those prior `weights`. Each component stays one Gaussian."""
+    `variances` with those `weights`. Each component stays one Gaussian."""
+    weight, mean, variance = posterior.marginals(function[:, None])
+    surprise, precisions = observed[:, None, None] - mean, 1 / (variance + variances[:, None])
+    joint = weight[:, :, None] * np.sqrt(precisions)
+    joint *= np.exp(np.maximum(-(surprise**2) * precisions / 2, -200))
+    joint *= weights[:, None] / joint.sum(axis=1, keepdims=True)
+    weight = joint.sum(axis=2, keepdims=True)
+    shares = joint / np.maximum(weight, np.finfo(float).tiny)
+    first, second = ((shares * precisions**k).sum(axis=2, keepdims=True) for k in (1, 2))
+    gains = surprise * first, first - surprise**2 * (second - first**2)
+    weight = weight[:, :, 0] / weight.sum(axis=1)
+    by_tier = (np.split(each, len(posterior.tiers), axis=1) for each in (weight, *gains))
     tiers = []
-    for weight, mean, covariance in posterior.tiers:
-        own = function[:, None, : mean.shape[2]]
-        along = (covariance @ own[..., None])[..., 0]
-        surprise = observed[:, None] - (mean * own).sum(axis=2)
-        precisions = 1 / ((along * own).sum(axis=2)[..., None] + variances[:, None])
-        logs = np.maximum(-(surprise[..., None] ** 2) * precisions / 2, -200)
-        likelihoods = weights * np.sqrt(precisions) * np.exp(logs)
-        evidence = likelihoods.sum(axis=2)
-        first, second = ((likelihoods * precisions**k).sum(axis=2) / evidence for k in (1, 2))
-        narrowing = first - surprise**2 * (second - first**2)
-        mean = mean + along * (surprise * first)[..., None]
-        covariance = covariance - narrowing[..., None, None] * along[..., None] * along[:, :, None]
-        tiers.append(Tier(weight * evidence, mean, covariance))
-    total = sum(tier.weight.sum(axis=1, keepdims=True) for tier in tiers)
-    return posterior._replace(tiers=tuple(t._replace(weight=t.weight / total) for t in tiers))
+    for tier, own_weight, pull, narrowing in zip(posterior.tiers, *by_tier, strict=True):
+        along = tier.covariance @ function[:, None, : tier.mean.shape[2], None]
+        covariance = tier.covariance - narrowing[..., None] * along * along.mT
+        tiers.append(Tier(own_weight, tier.mean + pull * along[..., 0], covariance))
+    return posterior._replace(tiers=tuple(tiers))
