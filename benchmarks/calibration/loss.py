@@ -61,7 +61,8 @@ def outcomes(trial: Trial, components: np.ndarray, softness: float) -> dict[str,
         "level coverage": holds[:, LEVEL],
         "rate coverage": holds[:, RATE],
         "rates found": is_found(RATE),
-        "false alarms": facts.trendless * (1 - (1 - is_found(LINEAR_RATE, RATE_SHARE)) * (1 - is_bent)),
+        "false alarms": facts.trendless
+        * (1 - (1 - is_found(LINEAR_RATE, RATE_SHARE)) * (1 - is_bent)),
         "surprise": -anp.log(total),
     }
 
@@ -108,7 +109,9 @@ def summary(trial: Trial, components: np.ndarray) -> pd.DataFrame:
     everyone, rows = np.ones(len(components), bool), {}
     for suite, own in scores(trial, outcomes(trial, components, 1e-6), everyone).items():
         aims = trial.aims[suite]
-        limited = (name.removeprefix("each ") for name in {**(aims.at_least or {}), **(aims.at_most or {})})
+        limited = (
+            name.removeprefix("each ") for name in {**(aims.at_least or {}), **(aims.at_most or {})}
+        )
         rows[suite] = {name: np.exp(np.log(own[name]).mean()) for name in aims.weights}
         rows[suite] |= {name: np.mean(own[name]) for name in ("coverage", *limited)}
         if "error" in aims.weights:

@@ -153,7 +153,9 @@ def _newest(path: Path, models: np.ndarray) -> Iterator[Scenario]:
     pieces = {each.name: len(each.data) for each in climate.scenarios_of(path)}
     for each in present.scenarios_of(path):
         rows = each.data.values
-        model = np.repeat(models, pieces[each.name] // models.size if models.size > 1 else len(rows))
+        model = np.repeat(
+            models, pieces[each.name] // models.size if models.size > 1 else len(rows)
+        )
         yield Scenario(each.truth, rows, each.per_year, 1.0, model[: len(rows)], each)
 
 

@@ -186,7 +186,9 @@ def _moments(
     errors = scale * (means + (fits.line @ of_line.T)[:, None, None]) - truths[:, None, None]
     squares = errors**2 + scale**2 * fits.variance[..., None] * variances
     likelihood = np.exp(fits.log - fits.log.max(axis=(1, 2), keepdims=True))[..., None]
-    moments = np.concatenate([np.ones(likelihood.shape), errors, squares[..., TIMES.size :]], axis=3)
+    moments = np.concatenate(
+        [np.ones(likelihood.shape), errors, squares[..., TIMES.size :]], axis=3
+    )
     return (moments * likelihood * (likelihood > 1e-15)).astype(np.float32)
 
 

@@ -32,7 +32,9 @@ class Curves(NamedTuple):
 
     def at(self, places: np.ndarray) -> Array:
         """At (series, places)."""
-        places = np.broadcast_to(places, (len(self.values), places.shape[1])).astype(np.float64, "C")
+        places = np.broadcast_to(places, (len(self.values), places.shape[1])).astype(
+            np.float64, "C"
+        )
         _evaluate(self._replace(values=np.ascontiguousarray(self.values)), places)
         return places
 
@@ -87,4 +89,6 @@ def _evaluate(curves: Curves, places: Array) -> None:
             node = (places[row, i] - curves.first[row]) / spacing
             before = int(min(max(node, 0), values.size - 2))
             share, left, right = node - before, values[before], values[before + 1]
-            places[row, i] = left if share == 0 else right if share == 1 else left + share * (right - left)
+            places[row, i] = (
+                left if share == 0 else right if share == 1 else left + share * (right - left)
+            )

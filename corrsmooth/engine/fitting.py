@@ -12,7 +12,13 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean
 from corrsmooth.core.smoothers.polynomial_kernels import epanechnikov_equivalent
 from corrsmooth.engine import terms
-from corrsmooth.engine.holes import Holes, baseline_means, find_holes, longest_bridged, without_holes
+from corrsmooth.engine.holes import (
+    Holes,
+    baseline_means,
+    find_holes,
+    longest_bridged,
+    without_holes,
+)
 from corrsmooth.engine.preparation import Preparation, Records
 from corrsmooth.engine.result import Status
 from corrsmooth.engine.writer import Writer
@@ -45,7 +51,9 @@ def write_smoothed(
     settings, own = records.plan.settings, take(preparation, rows)
     fits, added = None, None
     if is_local:
-        fits = _in_standard_units(records, own, rows, method_named(settings.method).fit(group, noise, chosen, settings))
+        fits = _in_standard_units(
+            records, own, rows, method_named(settings.method).fit(group, noise, chosen, settings)
+        )
         if records.plan.common:
             added = own.records.map(_gain, group.posteriors(), records.posteriors(own, rows))
     elif not chosen.searched:
@@ -63,12 +71,15 @@ def write_smoothed(
             posterior=group.posteriors().parts[number],
             spans=Spans(np.empty((members.size, grid)), start, stop),
             first_jump=records.plan.first_jump,
-            left_in=records.plan.left_in + tuple(set(records.plan.periods) - set(records.plan.aliased)),
+            left_in=records.plan.left_in
+            + tuple(set(records.plan.periods) - set(records.plan.aliased)),
             level=settings.level,
             is_simultaneous=settings.band == "simultaneous",
         )
         batch = terms.Batch(records, own, rows, members, answers)
-        curves = _Curves(batch, take(chosen, members), take(fits, members), added and added.parts[number])
+        curves = _Curves(
+            batch, take(chosen, members), take(fits, members), added and added.parts[number]
+        )
         curves.write(writer.part(rows[members]))
 
 
@@ -94,7 +105,9 @@ def write_unsmoothed(records: Records, status: np.ndarray, writer: Writer) -> No
         else:
             is_log = name == "trend" and records.plan.settings.transform == "log"
             writer.curve(name, np.exp(curve) if is_log else curve * OF_CONSTANT[name])
-    terms.write_anomalies(records.transformed[rows[members]], writer.from_grid(constant.table), writer)
+    terms.write_anomalies(
+        records.transformed[rows[members]], writer.from_grid(constant.table), writer
+    )
 
 
 def _in_standard_units(records: Records, own: Preparation, rows: np.ndarray, fits: Fits) -> Fits:
@@ -210,11 +223,15 @@ class _Curves:
             return curve.table - baseline_means(curve.table, values, start, stop)[:, None]
 
         change = less_mean(self._table)
-        is_plain = not (self._kernel or self.added or (self._trend.curve.values < self._floor).any())
+        is_plain = not (
+            self._kernel or self.added or (self._trend.curve.values < self._floor).any()
+        )
         centre = change if is_plain else less_mean(self._posterior.curve.over(spans))
         _, below, above = self.batch.answers.change(start, stop).over(spans)
         if self._kernel:
-            return self._kernel.around(change, Band.of(Interval(centre, centre + below, centre + above)))
+            return self._kernel.around(
+                change, Band.of(Interval(centre, centre + below, centre + above))
+            )
         return Band.of(Interval(change, centre + below, centre + above))
 
     def _rate_and_change(self) -> dict[str, Array]:
@@ -226,9 +243,13 @@ class _Curves:
         estimate = np.diff(np.maximum(ends, self._floor))
         if self._kernel:
             change = self._kernel.end_to_end(estimate, change, self._posterior.curve)
-        change = Interval(estimate, np.fmin(change.lower, estimate), np.fmax(change.upper, estimate))
+        change = Interval(
+            estimate, np.fmin(change.lower, estimate), np.fmax(change.upper, estimate)
+        )
         per_unit = self.batch.records.plan.rate_unit[1]
-        return terms.named("linear_rate", rate, scale * per_unit) | terms.named("trend_change", change, scale)
+        return terms.named("linear_rate", rate, scale * per_unit) | terms.named(
+            "trend_change", change, scale
+        )
 
     def _noise(self) -> NoiseFigures:
         """A method's own estimates come first."""

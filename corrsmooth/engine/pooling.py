@@ -127,7 +127,9 @@ def totals(pool: Pool, parts: Iterable[Part], areas: Array) -> Totals | None:
 def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str, np.ndarray]:
     """The result's variables for the area-weighted mean, which is smoothed as one more series."""
     axis, time, total = plan.axis, pool.signal.time, _added(sums)
-    block_of = np.searchsorted(common_layout(plan.design.partitions).stop, range(axis.size), "right")
+    block_of = np.searchsorted(
+        common_layout(plan.design.partitions).stop, range(axis.size), "right"
+    )
     mean = np.full(time.size, np.nan) if total is None else total.mean() * pool.unit
     kept = {name: getattr(plan.settings, name) for name in REGIONAL_SETTINGS}
     alone = replace(plan, settings=Settings.build(**kept), baseline=None, yearly=None)
@@ -172,6 +174,8 @@ def _design_of_blocks(plan: Plan, layout: Layout) -> Design:
     whole, count = plan.design.partitions, layout.index.size
     partitions = Partitions(count, whole.per_year and whole.per_year / layout.width)
     if layout.width == whole.month and whole.month_starts is not None:
-        starts = np.arange(whole.month_starts.size) - np.searchsorted(whole.month_starts, 0, "right") + 1
+        starts = (
+            np.arange(whole.month_starts.size) - np.searchsorted(whole.month_starts, 0, "right") + 1
+        )
         partitions = replace(partitions, month_starts=starts, first_year=whole.first_year)
     return Design(partitions, timescale=plan.design.timescale / layout.width)

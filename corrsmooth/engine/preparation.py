@@ -69,7 +69,8 @@ class Records(Inputs):
             Status.NO_DATA: n_valid == 0,
             Status.TOO_SHORT: n_valid < FEWEST_VALUES,
             Status.CONSTANT: spread <= ROUNDING * abs(first),
-            Status.FAILED: (spread < LEAST_SPREAD) | ((abs(first) + spread) * n_valid > LARGEST_SUM),
+            Status.FAILED: (spread < LEAST_SPREAD)
+            | ((abs(first) + spread) * n_valid > LARGEST_SUM),
         }
         return np.select(list(reasons.values()), list(map(int, reasons)), int(Status.OK))
 
@@ -117,7 +118,9 @@ class Records(Inputs):
     def posteriors(self, own: Preparation, rows: np.ndarray) -> Batches:
         """Under the plan's prior."""
         if (key := ("posteriors", rows.tobytes())) not in self._kept:
-            self._kept[key] = own.records.map(lambda each: Posterior.of(each.blocks, self.plan.prior))
+            self._kept[key] = own.records.map(
+                lambda each: Posterior.of(each.blocks, self.plan.prior)
+            )
         return self._kept[key]
 
     def standardised(self, own: Preparation, rows: np.ndarray) -> Observed:
@@ -167,7 +170,9 @@ class Records(Inputs):
             own = take(preparation, rows)
             rest, weights = self.less_design(own, rows).table, self.weights(own, rows)
             mean, weight = Aligned.of(rest, weights, layout).heeding(own.records, layout)
-            aligned.mean[rows] = np.where(weight > 0, own.offset[:, None] + own.scale[:, None] * mean, 0)
+            aligned.mean[rows] = np.where(
+                weight > 0, own.offset[:, None] + own.scale[:, None] * mean, 0
+            )
             aligned.weight[rows] = weight
         return aligned
 
@@ -179,7 +184,9 @@ class Records(Inputs):
         self, rows: np.ndarray, series: Spans, n_valid: np.ndarray, scale: Array
     ) -> Observed:
         errors, covariates = take(self.extras, rows)
-        return Observed(series, n_valid, None if errors is None else errors / scale[:, None], covariates)
+        return Observed(
+            series, n_valid, None if errors is None else errors / scale[:, None], covariates
+        )
 
     def _point_out(self, records: Batches, observed: Observed) -> None:
         plan = self.plan

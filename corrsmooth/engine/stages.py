@@ -97,9 +97,14 @@ def fit(records: Records, state: State, writer: Writer) -> None:
         is_local[usable] = auto.is_too_narrow(_group(records, state, usable), half_width)
 
     def step(rows: np.ndarray) -> None:
-        group, noise, chosen = _group(records, state, rows), *take((state.noise, state.selection), rows)
+        group, noise, chosen = (
+            _group(records, state, rows),
+            *take((state.noise, state.selection), rows),
+        )
         local = bool(is_local[rows[0]])
-        fitting.write_smoothed(records, state.preparation, rows, group, noise, chosen, local, writer)
+        fitting.write_smoothed(
+            records, state.preparation, rows, group, noise, chosen, local, writer
+        )
 
     status, _ = _on_usable(state.status, step, apart=is_local)
     if (status != Status.OK).any():

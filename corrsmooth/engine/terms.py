@@ -67,7 +67,9 @@ class Batch:
             margin = reach(self.answers.posterior.dof, (1 - plan.settings.level) / 2)
             edges = (amplitude.values + side * margin * evolution.amplitude_sd for side in (-1, 1))
             band = Band(amplitude, *(amplitude._replace(values=edge) for edge in edges))
-            writer.band("seasonal_amplitude", band, spans, {}, 0 * self.scale, self.scale, floor=0.0)
+            writer.band(
+                "seasonal_amplitude", band, spans, {}, 0 * self.scale, self.scale, floor=0.0
+            )
         if plan.first_jump > plan.design.waves:
             explained = self.scale[:, None] * self._explained() + spans.like(0 * self.scale).table
             writer.curve("explained", explained)
@@ -93,7 +95,9 @@ class Batch:
         if has_jumps and (times := self.answers.jump_times).size:
             where = "in some series"
             if self.records.observed.shape[0] == 1:
-                where = "at " + " and ".join(self.plan.show(int(time)) for time in np.sort(times[0]))
+                where = "at " + " and ".join(
+                    self.plan.show(int(time)) for time in np.sort(times[0])
+                )
             notice(
                 f"the level seems to step {where}, and the trend jumps with it; if that is no real "
                 "change, as with a new sensor, take it out with shifts, which takes the time or auto"
@@ -136,7 +140,9 @@ class Batch:
     def _coefficients(self) -> dict[str, Array]:
         """The effects, and the shifts in order of time. Those that are undetermined are NaN."""
         plan, terms, design = self.plan, self.terms, self.plan.design
-        sizes = Interval(*(np.where(terms.is_active, each, np.nan) for each in self.answers.design()))
+        sizes = Interval(
+            *(np.where(terms.is_active, each, np.nan) for each in self.answers.design())
+        )
         first = design.waves + design.covariates
         unused = ((0, 0), (0, max(plan.shift_count - terms.steps.shape[1], 0)))
 
@@ -157,7 +163,9 @@ class Batch:
     def _spreads(self, trend: Spans, overall: Array) -> Array:
         """The noise's standard deviation by time of year, and as its level changes."""
         plan, weights = self.plan, self.weights
-        series = take(self.records.less_design(self._own, self._rows, plan.first_jump), self._members)
+        series = take(
+            self.records.less_design(self._own, self._rows, plan.first_jump), self._members
+        )
         is_long = plan.year and plan.axis.size >= FEWEST_PERIODS * plan.year
         period = plan.year if plan.year and is_long else plan.clear_period
         residuals = series._replace(table=series.table - trend.table)

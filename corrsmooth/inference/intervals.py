@@ -97,7 +97,11 @@ def _fill_upper_quantiles(
         for _ in range(MOST_ROUNDS):
             tail[:], density[:] = 0.0, 0.0
             for part in present:
-                weight, mean, deviation = weights[row, part], means[row, part], deviations[row, part]
+                weight, mean, deviation = (
+                    weights[row, part],
+                    means[row, part],
+                    deviations[row, part],
+                )
                 for i in range(quantile.size):
                     beyond, height = _student(quantile[i] - mean[i], deviation[i])
                     tail[i] += weight * beyond

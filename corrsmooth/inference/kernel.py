@@ -44,7 +44,9 @@ class KernelFit:
     def slope(self, posterior: Band) -> Band:
         half_width = np.maximum(SLOPE_SPAN * self.half_width, NARROWEST)
         curves = self.series._replace(table=self.curve)
-        return self.around(coarse_curves(curves, half_width, SLOPE, None, ROUGHLY).table, posterior, 1)
+        return self.around(
+            coarse_curves(curves, half_width, SLOPE, None, ROUGHLY).table, posterior, 1
+        )
 
     def around(self, curve: Array, posterior: Band, derivative: int = 0) -> Band:
         """The band of this fit's `curve`, from the `posterior`'s for the same quantity."""
@@ -72,7 +74,9 @@ class KernelFit:
         is_heeded = ~self.answers.residuals.is_too_fast[:, None]
         mean, lower, upper = (np.where(is_heeded, each, estimate) for each in posterior)
         lower = np.minimum(estimate - np.hypot(mean - lower, margin), lower)
-        return Interval(estimate, lower, np.maximum(estimate + np.hypot(upper - mean, margin), upper))
+        return Interval(
+            estimate, lower, np.maximum(estimate + np.hypot(upper - mean, margin), upper)
+        )
 
     def _variance(self, distance: Array, derivative: int) -> Array:
         blocks, samples = self.answers.record.blocks, np.arange(distance.shape[1])
@@ -98,5 +102,7 @@ class KernelFit:
         known = (~np.isnan(own) for own in squares)
         return self.series.like(
             np.interp(np.arange(size), times[own], values[own]) if own.any() else np.nan
-            for size, times, values, own in zip(blocks.size, nodes.time, squares, known, strict=True)
+            for size, times, values, own in zip(
+                blocks.size, nodes.time, squares, known, strict=True
+            )
         ).table

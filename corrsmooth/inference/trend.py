@@ -162,7 +162,9 @@ class Answers:
         marginals = self.posterior.marginals(functions[..., :-1])
         variance = marginals.variance
         if evolution := self.record.terms.evolution:
-            first_bends = functions[..., -1 - self._bends : -1][..., : evolution.doubt.shape[1] - LINE]
+            first_bends = functions[..., -1 - self._bends : -1][
+                ..., : evolution.doubt.shape[1] - LINE
+            ]
             doubted = np.concatenate([functions[..., :LINE], first_bends], axis=-1)
             added = np.einsum("...i,...i", doubted @ evolution.doubt, doubted)
             variance = variance + np.maximum(added, 0)[:, None]
@@ -193,7 +195,9 @@ class Answers:
         """At these shares of the span, which may differ by series."""
         start, stop = (end[:, None] for end in self.residuals.trend[1:])
         places = (start + u * (stop - start))[:, :, None]
-        return self._with_jumps(basis.at(u, self._bends), lambda times: -1.0 * (places < times - 0.5))
+        return self._with_jumps(
+            basis.at(u, self._bends), lambda times: -1.0 * (places < times - 0.5)
+        )
 
     def _integral(self, start: np.ndarray, stop: np.ndarray, moment: int) -> Array:
         """(series, 1, coefficients): the trend's mean over those samples; or, with a `moment` of
@@ -230,5 +234,7 @@ class Answers:
 
 def _refined(values: Array) -> Array:
     """From the band's nodes to all nodes, by straight lines."""
-    between = values[:, :-1, None] + np.diff(values)[:, :, None] * np.arange(BAND_STRIDE) / BAND_STRIDE
+    between = (
+        values[:, :-1, None] + np.diff(values)[:, :, None] * np.arange(BAND_STRIDE) / BAND_STRIDE
+    )
     return np.hstack([between.reshape(len(values), -1), values[:, -1:]])

@@ -73,7 +73,9 @@ def bandwidth(group: Group, noise: Batches, settings: Settings) -> Selections:
     """The half-width at which the local fit is nearest to the posterior's mean, but too wide to
     follow what the timescale calls noise."""
     chosen = estimator(settings)
-    best, candidates, risks = group.records.map(lambda *each: _nearest(*each, chosen), noise).gathered()
+    best, candidates, risks = group.records.map(
+        lambda *each: _nearest(*each, chosen), noise
+    ).gathered()
     narrowest = _narrowest(group, chosen)
     least = HALF_GAIN[chosen.degree] * float(settings.timescale or 0) / group.step
     half_width = np.maximum(best, np.minimum(least, group.size))
@@ -113,7 +115,9 @@ def held_back(record: Record, split: Split, held: Array, selected: Array) -> Cur
     blocks, means = record.blocks, block_means(record.blocks, split)
     times = np.linspace(0, 1, HELD_NODES) * (blocks.stop - blocks.start)[:, None]
     nodes = Nodes(times, np.full(held.size, HELD_NODES))
-    then, now = (fit_nodes(means, nodes, each, DAMPED_QUADRATIC).estimate for each in (held, selected))
+    then, now = (
+        fit_nodes(means, nodes, each, DAMPED_QUADRATIC).estimate for each in (held, selected)
+    )
     return Curves(np.nan_to_num(then - now), blocks.start, blocks.stop)
 
 

@@ -194,7 +194,13 @@ def _fill_variances(
 
 @inlined
 def _fill_sampling(
-    count: Array, stretches: Array, full: Array, noise: float, within: float, width: float, out: Array
+    count: Array,
+    stretches: Array,
+    full: Array,
+    noise: float,
+    within: float,
+    width: float,
+    out: Array,
 ) -> None:
     for b in range(count.size):
         stretch = min(max(stretches[b], count[b]), full[b])

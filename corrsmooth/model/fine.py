@@ -82,14 +82,20 @@ class Fine(NamedTuple):
             first, middle, last = (np.append(0, np.cumsum(values))[end] for end in ends)
             return middle - first, last - middle
 
-        (before, after), earlier_and_later, times = (sums(weight * each) for each in (1, mean, time))
-        rises, apart = (later / after - earlier / before for earlier, later in (earlier_and_later, times))
+        (before, after), earlier_and_later, times = (
+            sums(weight * each) for each in (1, mean, time)
+        )
+        rises, apart = (
+            later / after - earlier / before for earlier, later in (earlier_and_later, times)
+        )
         rises -= apart * np.median(rises / apart, axis=1, keepdims=True)  # the usual slope
         sizes = abs(rises) / np.sqrt(1 / before + 1 / after)
         sizes /= np.median(sizes, axis=1, keepdims=True) + 1e-12
         best, place = np.unravel_index(sizes.argmax(), sizes.shape)
         near = max(reaches[best, 0] // 2, REACHES[0])
-        first, last = np.clip(edges[place] + [-near, near - 1], END_BLOCKS - 1, time.size - END_BLOCKS)
+        first, last = np.clip(
+            edges[place] + [-near, near - 1], END_BLOCKS - 1, time.size - END_BLOCKS
+        )
         rise, lasting = rises[best, place], rises[max(best, 1), place]
         split = _best_split(values, round(time[first]), round(time[last]), rise)
         return Step(split, np.sign(rise) * np.clip(np.sign(rise) * lasting, 0, abs(rise)))

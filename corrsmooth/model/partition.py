@@ -106,11 +106,19 @@ class Partitions:
         bends = np.maximum(further, USUAL_BENDS)
         keys = zip(width.tolist(), fine.tolist(), bends.tolist(), strict=True)
         return [
-            batch for key, rows in alike(keys).items() for batch in self._split(series, n_valid, rows, *key)
+            batch
+            for key, rows in alike(keys).items()
+            for batch in self._split(series, n_valid, rows, *key)
         ]
 
     def _split(
-        self, series: Spans, n_valid: np.ndarray, rows: np.ndarray, width: float, fine_width: float, bends: int
+        self,
+        series: Spans,
+        n_valid: np.ndarray,
+        rows: np.ndarray,
+        width: float,
+        fine_width: float,
+        bends: int,
     ) -> list[Batch]:
         """By the blocks that they fill, and by their first and last fine block."""
         filled, fine_edges = self._filled(series, n_valid, width)[rows], self.edges(fine_width)
@@ -149,12 +157,20 @@ class Partitions:
         """(series, blocks): whether each has a value."""
         edges = self.edges(width)
         out = np.zeros((len(series.table), edges.size - 1), bool)
-        _mark_filled(series, n_valid == series.size, edges, series.start * (not self._is_calendar(width)), out)
+        _mark_filled(
+            series,
+            n_valid == series.size,
+            edges,
+            series.start * (not self._is_calendar(width)),
+            out,
+        )
         return out
 
 
 @jit
-def _mark_filled(series: Spans, is_complete: np.ndarray, edges: np.ndarray, shifts: np.ndarray, out: np.ndarray) -> None:
+def _mark_filled(
+    series: Spans, is_complete: np.ndarray, edges: np.ndarray, shifts: np.ndarray, out: np.ndarray
+) -> None:
     for row in range(len(out)):
         for b in range(out.shape[1]):
             start, stop = shifts[row] + edges[b], shifts[row] + edges[b + 1]

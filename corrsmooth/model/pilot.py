@@ -147,7 +147,9 @@ def within_blocks(sums: Sums, coefficients: Array, slopes: Array) -> tuple[Array
     residual = np.zeros(sums.products.shape[:3])
     residual[:, :, TIME], residual[:, :, COLUMNS] = -slopes, -coefficients[:, None]
     residual[:, :, VALUE] = 1
-    residual[:, :, ONE] = -np.einsum("sbt,sbt->sb", sums.products[:, :, ONE], residual) / sums.weight
+    residual[:, :, ONE] = (
+        -np.einsum("sbt,sbt->sb", sums.products[:, :, ONE], residual) / sums.weight
+    )
     return residual, np.einsum("sbtu,sbu->sbt", sums.products, residual)
 
 
@@ -219,7 +221,9 @@ def _add_normal_equations(products: Array, heed: Array, functions: Array, out: A
             own, weight = products[row, b], heed[row, b]
             for term, local in ((ONE, of_level), (TIME, of_slope)):
                 for k in range(size):
-                    local[k] = own[term, ONE] * functions[0, b, k] + own[term, TIME] * functions[1, b, k]
+                    local[k] = (
+                        own[term, ONE] * functions[0, b, k] + own[term, TIME] * functions[1, b, k]
+                    )
                 for k in range(others):
                     local[size + k] = own[term, 2 + k]
             for j in range(size):

@@ -187,7 +187,9 @@ def _fill_squares(table: Tables, means: Array, scores: Array, out: Array) -> Non
 
 
 @jit
-def _prune(weights: Array, of_noises: Array, variances: Array, parameters: Array, out: Array) -> None:
+def _prune(
+    weights: Array, of_noises: Array, variances: Array, parameters: Array, out: Array
+) -> None:
     """Give the pairs' weights the noises' prior, drop the negligible, and make them sum to one.
 
     `out` gets each noise's sums of weight, and of weight times variance and times parameters.

@@ -75,7 +75,9 @@ class Prior(NamedTuple):
         """(series, NOISES): the weights for blocks of `width` samples, which sum to one."""
         logs = (noise_columns(block_years, persistence)[:, None] * self.noises).sum(axis=2)
         weights = np.exp(logs) / np.exp(logs).sum(axis=1, keepdims=True)
-        return self.learned.mixed(weights) if self.learned and self.learned.suits(width) else weights
+        return (
+            self.learned.mixed(weights) if self.learned and self.learned.suits(width) else weights
+        )
 
 
 @cache

@@ -93,7 +93,9 @@ def cycles_of(design: Design, observed: Observed) -> Array:
     plain = Design(design.partitions, design.cycles)
     curves = np.empty(observed.series.table.shape)
     for analysis in _analyses(plain, observed):
-        curves[analysis.batch.rows] = -analysis._less(np.zeros((1, curves.shape[1])), analysis.first_pilot)
+        curves[analysis.batch.rows] = -analysis._less(
+            np.zeros((1, curves.shape[1])), analysis.first_pilot
+        )
     return curves
 
 
@@ -321,7 +323,9 @@ class _Analysis:
 
     def _pilot(self, sums: Sums, scale: Array) -> Pilot:
         stated = stated_variance(sums, self.noise_variance)
-        return fit_pilot(self.design, self.batch.blocks, sums, stated, scale, self.observed.series.size)
+        return fit_pilot(
+            self.design, self.batch.blocks, sums, stated, scale, self.observed.series.size
+        )
 
     def _centres(self, pilot: Pilot) -> Array:
         return pilot.centres[:, : self.design.waves]
@@ -344,7 +348,11 @@ class _Analysis:
     def _bare_blocks(self) -> Blocks:
         """With the design's part still in the means, and no columns."""
         layout, pilot, series = self.batch.blocks, self.pilot, self.observed.series
-        width, origin, per_year = layout.width, layout.start[0] - 0.5, self.design.partitions.per_year
+        width, origin, per_year = (
+            layout.width,
+            layout.start[0] - 0.5,
+            self.design.partitions.per_year,
+        )
         places = layout.middle + width * self.sums.mean(TIME)
         exact = (places - origin) / width
         time = rounded_times(exact)
@@ -355,7 +363,9 @@ class _Analysis:
         least = self.fine.noise * self.batch.fine.width / width / np.mean(self.scale**2, axis=1)
         errors = pilot.variances._replace(noise=np.maximum(noise, least)).relative
         stated = np.median(pilot.variances.stated, axis=1)
-        is_monthly = per_year and all(abs(each / per_year - 1) < 0.02 for each in (width, 12 * self.batch.fine.width))
+        is_monthly = per_year and all(
+            abs(each / per_year - 1) < 0.02 for each in (width, 12 * self.batch.fine.width)
+        )
         persistence = 12 * noise * np.mean(self.scale**2, axis=1) / self.fine.half_square()
         return Blocks(
             resolution=Resolution(width, self.batch.bends, per_year, self.design.timescale),

@@ -162,7 +162,9 @@ def _add_plain_products(
                 weight, time, time2 = weight + w, time + w * t, time2 + w * t * t
                 value, both, value2 = value + w * y, both + w * y * t, value2 + w * y * y
             out.count[row, b] = count
-            for j, own_row in enumerate(((weight, time, value), (time, time2, both), (value, both, value2))):
+            for j, own_row in enumerate(
+                ((weight, time, value), (time, time2, both), (value, both, value2))
+            ):
                 for k in range(3):
                     out.products[row, b, j, k] = own_row[k]
 

@@ -115,7 +115,9 @@ def _fill(
                     normal[a, b] += trends.precision[t, a - columns, b - columns] / unit
                 normal[a, a] += 1.0 if a < columns else 0.0
             of_prior = trends.log_determinant[t] + trends.bends[t] * np.log(unit)
-            out.log_determinant[t, noise] = of_noise + of_prior + sweep(normal, size, 0, size, column)
+            out.log_determinant[t, noise] = (
+                of_noise + of_prior + sweep(normal, size, 0, size, column)
+            )
             packed = out.covariances[noise, out.offsets[t] :]
             for a in range(size):
                 for b in range(a + 1):

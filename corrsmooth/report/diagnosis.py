@@ -178,7 +178,9 @@ def _check_noise(group: Group, settings: Settings) -> NoiseCheck | None:
     observed = auto.block_means(blocks, splits.parts[0])
     means = np.vstack([observed.mean, _drawn_noise(blocks, posterior)])
     each = BlockMeans(*(np.repeat(field, len(means), axis=0) for field in observed))
-    half_widths = np.full(len(means), max(half_width, LEAST_BLOCKS_IN_WINDOW * blocks.resolution.width))
+    half_widths = np.full(
+        len(means), max(half_width, LEAST_BLOCKS_IN_WINDOW * blocks.resolution.width)
+    )
     nodes = Nodes(each.time, each.blocks)
     fits = fit_nodes(each._replace(mean=means), nodes, half_widths, auto.DAMPED_QUADRATIC).estimate
     residuals = (means - fits) * np.sqrt(blocks.precision)
@@ -193,7 +195,9 @@ def _drawn_noise(blocks: Blocks, posterior: Posterior) -> np.ndarray:
     rng, [index] = np.random.default_rng(0), blocks.index
     lags, draws = np.minimum(abs(index[:, None] - index), noises.LAGS), []
     counts = rng.multinomial(DRAWS, posterior.noise_weight[0])
-    for covariances, count in zip(noises.autocovariances()[counts > 0], counts[counts > 0], strict=True):
+    for covariances, count in zip(
+        noises.autocovariances()[counts > 0], counts[counts > 0], strict=True
+    ):
         root = np.linalg.cholesky(covariances[lags] + np.diag(blocks.error[0]))
         draws.append(rng.standard_normal((count, index.size)) @ root.T)
     return blocks.scale * np.vstack(draws)

@@ -68,5 +68,8 @@ def _fill_curves(phasors: Array, coefficients: Array, onto: Array, out: Array) -
                 real = imaginary = 0.0
                 for j in range(HARMONICS):
                     real, imaginary = real + of_cos[j], imaginary - of_sin[j]
-                    real, imaginary = real * cos[i] - imaginary * sin[i], real * sin[i] + imaginary * cos[i]
+                    real, imaginary = (
+                        real * cos[i] - imaginary * sin[i],
+                        real * sin[i] + imaginary * cos[i],
+                    )
                 curve[i] = base[i] + real

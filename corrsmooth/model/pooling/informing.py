@@ -61,7 +61,9 @@ def _informed(
         function = np.where(is_sound[:, None], function, 0)
         if pattern == 0:  # the line gets the slow noise that only the archive's mean shows
             unseen = np.where(is_sound, own.unseen / function[:, 1] ** 2, 0)
-            posterior = posterior._replace(tiers=tuple(_widened(t, unseen) for t in posterior.tiers))
+            posterior = posterior._replace(
+                tiers=tuple(_widened(t, unseen) for t in posterior.tiers)
+            )
         shared = np.clip(own.covariance / own.own_variance, 0, 1)
         apart = own.companion_variance + shared * (shared * own.own_variance - 2 * own.covariance)
         if columns:  # the companion's estimate shares the doubt about the design

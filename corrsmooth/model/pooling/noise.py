@@ -40,7 +40,9 @@ class Modelled(NamedTuple):
 
         def levels(record: Record, posterior: Posterior) -> Array:
             if learned and learned.suits(record.blocks.resolution.width):
-                weights = posterior.noise_weight * learned.mixed(fixed := posterior.noise_prior) / fixed
+                weights = (
+                    posterior.noise_weight * learned.mixed(fixed := posterior.noise_prior) / fixed
+                )
                 posterior = posterior._replace(noise_weight=weights / weights.sum(1, keepdims=True))
             return levels_of(record.blocks, posterior, self.size, 1)
 
@@ -49,7 +51,9 @@ class Modelled(NamedTuple):
     def curves(self) -> Array:
         """(series, size): the trends, without their levels and steps."""
         samples = np.arange(self.size)[None]
-        each = self.records.map(lambda *both: Residuals.of(*both).trend.at(samples), self.posteriors)
+        each = self.records.map(
+            lambda *both: Residuals.of(*both).trend.at(samples), self.posteriors
+        )
         return each.gathered() * self.scale[:, None]
 
     def learned(self, witnesses: float) -> Learned:
@@ -58,7 +62,9 @@ class Modelled(NamedTuple):
         They are worth so many independent `witnesses`. One does not count, being the series that is
         then judged: so near copies of one series teach nothing.
         """
-        widths = self.records.map(lambda record: 0 * record.blocks.start + record.blocks.resolution.width).gathered()
+        widths = self.records.map(
+            lambda record: 0 * record.blocks.start + record.blocks.resolution.width
+        ).gathered()
         usual = np.quantile(widths, 0.5, method="higher")
         both = self.posteriors.map(lambda each: np.stack([each.noise_weight, each.noise_prior], 1))
         posterior, fixed = both.gathered()[widths == usual].swapaxes(0, 1)
