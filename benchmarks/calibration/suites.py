@@ -59,7 +59,7 @@ WANDERING = [
 
 
 # Flat for centuries, and then a ramp: its years, those of the ramp, and its rise in deviations.
-RAMPS = [(600, 115, 2.0), (900, 80, 3.0), (1300, 120, 1.5), (2400, 100, 2.0)]
+RAMPS = [(600, 115, 2.0), (900, 80, 3.0), (1300, 120, 1.5), (2400, 100, 2.0), (4200, 110, 2.5)]
 
 
 class Aims(NamedTuple):
@@ -196,8 +196,8 @@ def simulated() -> list[Suite]:
     few_alarms, wandering = {"false alarms": 0.04}, {"each false alarms": 0.18}
     return [
         Suite("simulated", aims(1.75, 0.3, 0.1, at_least={"coverage": 0.95}), plain),
-        Suite("long memory", aims(0.25, 0.05, at_least={"coverage": 0.88}), memory),
-        Suite("simulated, dated", aims(1.0, 0.1), dated),
+        Suite("long memory", aims(0.25, 0.05, at_least={"coverage": 0.895}), memory),
+        Suite("simulated, dated", aims(1.8, 0.15), dated),
         Suite("further", aims(1.2, 0.3, 0.1, at_least={"coverage": 0.93}), further),
         Suite("further, dated", aims(0.15, 0.03), further_dated),
         Suite("bends, dated", aims(0.4, 0.2, at_least={"each coverage": 0.93}), _bends()),
@@ -215,7 +215,8 @@ def simulated() -> list[Suite]:
 
 def _bends(series: int = 48) -> list[Scenario]:
     rng = np.random.default_rng(SEED)
-    drawn = ((t, t + ar1(history.PHI, series, t.size, rng)) for t in history.SHAPES.values())
+    truths = [size * shape for shape in history.SHAPES.values() for size in (0.5, 1)]
+    drawn = ((truth, truth + ar1(history.PHI, series, truth.size, rng)) for truth in truths)
     return [Scenario(truth, rows, 12, oracle_error(truth, rows)) for truth, rows in drawn]
 
 

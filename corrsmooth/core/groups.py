@@ -83,7 +83,7 @@ def take(arrays: Arrays, rows: np.ndarray) -> Arrays:
     if isinstance(arrays, np.ndarray):
         return arrays if len(rows) == len(arrays) else arrays[rows]
     if isinstance(arrays, Batches):
-        if len(rows) == sum(map(len, arrays.rows)):
+        if len(rows) == sum(map(len, arrays.rows)) == rows[-1] + 1:
             return arrays
         kept = (np.flatnonzero(np.isin(own, rows)) for own in arrays.rows)
         return Batches.of(  # type: ignore[return-value]

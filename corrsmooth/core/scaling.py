@@ -32,18 +32,6 @@ def standardise(series: Spans, n_valid: np.ndarray, spread: Array) -> tuple[Arra
 
 
 @jit
-def has_no_negative(series: Spans) -> np.ndarray:
-    """For each series."""
-    out = np.empty(len(series.table), np.bool_)
-    for row in range(out.size):
-        negative = 0
-        for i in range(series.table.shape[1]):
-            negative += series.table[row, i] < 0
-        out[row] = negative == 0
-    return out
-
-
-@jit
 def _clean(rows: np.ndarray, out: Spans, n_valid: np.ndarray, spread: Array) -> None:
     for row in range(spread.size):
         values = rows[row]

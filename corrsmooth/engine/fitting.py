@@ -136,7 +136,7 @@ class _Curves:
         batch, plan = self.batch, self.batch.records.plan
         spans, scale, settings = batch.answers.spans, batch.scale, plan.settings
         zero, is_log = np.zeros(scale.size), settings.transform == "log"
-        floor = np.where(self._is_floored, 0, -np.inf)
+        floor = batch.floor
         writer.band("trend", self._trend, spans, self._holes, batch.offset, scale, floor, is_log)
         if settings.slope:
             writer.band("slope", self._slope(), spans, self._holes, zero, scale * plan.rate_unit[1])
@@ -172,13 +172,9 @@ class _Curves:
         return find_holes(self.batch.series, longest) if may_have_one else {}
 
     @cached_property
-    def _is_floored(self) -> np.ndarray:
-        return self.batch.is_amount & (not self.batch.records.plan.settings.transform)
-
-    @cached_property
     def _floor(self) -> Array:
-        """(series, 1): where zero lies, for an amount."""
-        return np.where(self._is_floored, -self.batch.offset / self.batch.scale, -np.inf)[:, None]
+        """(series, 1), in standardised units."""
+        return ((self.batch.floor - self.batch.offset) / self.batch.scale)[:, None]
 
     @cached_property
     def _kernel(self) -> KernelFit | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from corrsmooth.core.groups import Batches, Spans, objects, take
 from corrsmooth.core.jit import Array
-from corrsmooth.core.scaling import clean, has_no_negative, standardise
+from corrsmooth.core.scaling import clean, standardise
 from corrsmooth.engine.inputs import Inputs
 from corrsmooth.engine.plan import CLEAR_PERIODS
 from corrsmooth.engine.result import Status
@@ -43,7 +43,7 @@ class Preparation(NamedTuple):
     spikes: np.ndarray  # `Spikes` or None
     offset: Array  # the values are offset + scale × the standardised ones
     scale: Array
-    is_amount: np.ndarray  # whether it has no value below zero
+    smallest: Array  # of its values
     records: Batches  # a `Record` each
 
 
@@ -81,14 +81,14 @@ class Records(Inputs):
         spikes = objects([None] * rows.size)
         if plan.settings.robust:
             replace_spikes(series, spikes := spikes_of(series, plan.design), spread)
-        is_amount = has_no_negative(series)
+        smallest = np.fmin.reduce(series.table, axis=1)
         offset, scale = standardise(series, n_valid, spread)
         observed = self._observed(rows, series, n_valid, scale)
         self._kept["observed", rows.tobytes()] = observed
         # Pooling learns from series whose design is out already, so it has no say in that design.
         records = recording.records(plan.design, observed, plan.prior._replace(learned=None))
         self._point_out(records, observed)
-        return Preparation(*series[1:], n_valid, spikes, offset, scale, is_amount, records)
+        return Preparation(series.start, series.stop, n_valid, spikes, offset, scale, smallest, records)
 
     def group(
         self, preparation: Preparation, rows: np.ndarray, aligned: Aligned | None = None

@@ -46,12 +46,20 @@ class Batch:
         self._own, self._rows, self._members = own, rows, members
         self.offset, self.scale = own.offset[members], own.scale[members]
         self.n_valid, self.spikes = own.n_valid[members], own.spikes[members]
-        self.is_amount, self.terms = own.is_amount[members], answers.record.terms
+        self.smallest, self.terms = own.smallest[members], answers.record.terms
 
     @cached_property
     def series(self) -> Spans:
         """Standardised."""
         return take(self.records.standardised(self._own, self._rows).series, self._members)
+
+    @property
+    def floor(self) -> Array:
+        """The least that the trend may be, in the data's units. A series with no negative value is
+        a count or an amount, whose level is not below half of its smallest value."""
+        is_amount = (self.smallest >= 0) & (not self.plan.settings.transform)
+        has_explained = self.plan.first_jump > self.plan.design.waves  # which moves the level
+        return np.where(is_amount, 0 if has_explained else self.smallest / 2, -np.inf)
 
     @property
     def weights(self) -> Array | None:
@@ -106,11 +114,10 @@ class Batch:
         if self.plan.settings.transform or (blocks.scale == 1).all():
             return
         levels = self.offset[:, None] + self.scale[:, None] * trend.at(blocks.places)
-        for row in np.flatnonzero(self.is_amount & ~np.isnan(levels).all(axis=1)):
+        for row in np.flatnonzero((self.smallest > 0) & ~np.isnan(levels).all(axis=1)):
             low, high = np.nanargmin(levels[row]), np.nanargmax(levels[row])
             grows = blocks.scale[row, high] > blocks.scale[row, low]
-            is_positive = np.nanmin(self.records.observed[self._rows[self._members[row]]]) > 0
-            if grows and is_positive and levels[row, high] > WIDE_RANGE * levels[row, low]:
+            if grows and levels[row, high] > WIDE_RANGE * levels[row, low]:
                 notice(
                     "the data are positive, and their noise grows with their level; "
                     "transform log would suit them better"

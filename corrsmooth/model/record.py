@@ -41,7 +41,7 @@ MOST_STEPS = 8  # that are found
 SOUGHT, UNSOUGHT = 6.0, 9.0
 # One that is not sought must also be so many standard deviations of the noise, and is tried if it
 # looks like this share of that.
-PLAIN, WORTH_TRYING = 3.5, 0.7
+PLAIN, WORTH_TRYING = 2.5, 0.6
 LAG_ROUNDS = 2
 
 

@@ -17,7 +17,12 @@ from corrsmooth.core.jit import Array
 from corrsmooth.model import basis
 from corrsmooth.model.basis import GRID, LINE
 
-ENVELOPES = {"even": np.ones(GRID.size), "late": math.sqrt(3) * GRID, "end": np.exp(6 * (GRID - 1))}
+ENVELOPES = {
+    "even": np.ones(GRID.size),
+    "late": math.sqrt(3) * GRID,
+    "end": np.exp(6 * (GRID - 1)),
+    "tip": np.exp(40 * (GRID - 1)),  # the last century of millennia, which needs further bends
+}
 
 # For a climate record: the share of the curvature's variance below a frequency, in radians a year.
 # It forgets in 5 years and is rough, or changes smoothly over 25.
@@ -66,6 +71,7 @@ SIZES = {
     ("rough", "even"): (3.5, 7, 14),
     ("kinked", "late"): (3, 6, 12),
     ("kinked", "end"): (5, 10, 20, 40, 80),
+    ("kinked", "tip"): (45, 90, 180),
 }
 TRENDS = (STRAIGHT, *(Trend(*key, size) for key, sizes in SIZES.items() for size in sizes))
 # With a timescale these kinds alone are tried, each with its cut-off there.
@@ -101,6 +107,8 @@ def family(bends: int, years: float, cutoff: float) -> Family:
     places, members = [], []
     for place, trend in listed:
         if trend.kind in IN_YEARS and not years:
+            continue
+        if trend.envelope == "tip" and bends <= basis.USUAL_BENDS:
             continue
         member = _member(trend, bends, years if trend.kind in IN_YEARS else 0.0)
         if member.parameters > MOST_SPENT * bends and not cutoff:

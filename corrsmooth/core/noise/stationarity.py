@@ -1,6 +1,6 @@
 """Where a series departs from a smooth trend in steady noise: by a step, or in the noise's level.
 
-Both are judged on means over a few hundred cells, at next to no cost beside the fit.
+Both are judged on means over a few hundred blocks, at next to no cost beside the fit.
 """
 
 import math
@@ -10,8 +10,8 @@ import numpy as np
 from corrsmooth.core.blocks import BlockMeans
 from corrsmooth.core.jit import Array, jit
 
-# The level is measured in this many segments, each of at least so many cells.
-SEGMENTS, FEWEST_CELLS, FEWEST_SEGMENTS = 32, 5, 4
+# The level is measured in this many segments, each of at least so many blocks.
+SEGMENTS, FEWEST_BLOCKS, FEWEST_SEGMENTS = 32, 5, 4
 # The log of a Gaussian's square has the variance π²/2. Second differences overlap, which adds half.
 LOG_VARIANCE = 1.5 * np.pi**2 / 2
 # The level counts as changing where a run of segments differs from the rest by this many standard
@@ -23,34 +23,34 @@ SMOOTH = 0.3
 # drifts with this standard deviation, or jumps anywhere, with these probabilities.
 STATES, DRIFT, MOVES = np.linspace(-4.5, 4.5, 61), 0.3, (0.85, 0.14, 0.01)
 
-# A step is sought between the means of this many cells, and of this share of them, on each side.
-STEP_CELLS, STEP_SHARE = 2, 0.02
+# A step is sought between the means of this many blocks, and of this share of them, on each side.
+STEP_BLOCKS, STEP_SHARE = 2, 0.04
 # It is worth a closer look at this many standard errors above the greatest that chance would give.
-STEP_MARGIN = 1.0
+STEP_MARGIN = 0.7
 
 
-def may_have_step(cells: BlockMeans) -> np.ndarray:
+def may_have_step(means: BlockMeans) -> np.ndarray:
     """Whether the means before and after some time differ far more than they usually do."""
-    longer = np.maximum((STEP_SHARE * cells.blocks).astype(np.int64), 2 * STEP_CELLS)
+    longer = np.maximum((STEP_SHARE * means.blocks).astype(np.int64), 2 * STEP_BLOCKS)
     greatest = np.zeros((2, longer.size))
-    for reach, out in zip((np.full_like(longer, STEP_CELLS), longer), greatest, strict=True):
-        _fill_greatest_contrasts(cells, reach, np.empty((3, cells.mean.shape[1] + 1)), out)
-    return (greatest > np.sqrt(2 * np.log(cells.blocks)) + STEP_MARGIN).any(axis=0)
+    for reach, out in zip((np.full_like(longer, STEP_BLOCKS), longer), greatest, strict=True):
+        _fill_greatest_contrasts(means, reach, np.empty((3, means.mean.shape[1] + 1)), out)
+    return (greatest > np.sqrt(2 * np.log(means.blocks)) + STEP_MARGIN).any(axis=0)
 
 
 @jit
 def _fill_greatest_contrasts(
-    cells: BlockMeans, reaches: np.ndarray, work: Array, out: Array
+    means: BlockMeans, reaches: np.ndarray, work: Array, out: Array
 ) -> None:
-    """Between the means of `reaches` cells on each side, in standard errors from the usual one."""
+    """Between the means of `reaches` blocks on each side, in standard errors from the usual one."""
     weight, total, contrast = work[0], work[1], work[2]
     for row in range(out.size):
         weight[0] = total[0] = usual = departures = 0.0
-        for i in range(cells.blocks[row]):
-            weight[i + 1] = weight[i] + cells.weight[row, i]
-            total[i + 1] = total[i] + cells.weight[row, i] * cells.mean[row, i]
+        for i in range(means.blocks[row]):
+            weight[i + 1] = weight[i] + means.weight[row, i]
+            total[i + 1] = total[i] + means.weight[row, i] * means.mean[row, i]
         reach, known = reaches[row], 0
-        for i in range(reach, cells.blocks[row] - reach + 1):
+        for i in range(reach, means.blocks[row] - reach + 1):
             before = (total[i] - total[i - reach]) / (weight[i] - weight[i - reach])
             after = (total[i + reach] - total[i]) / (weight[i + reach] - weight[i])
             if before == before and after == after:
@@ -70,14 +70,14 @@ class Levels:
     No segment is shorter than `period`, so that noise which is merely seasonal counts as steady.
     """
 
-    def __init__(self, cells: BlockMeans, period: float) -> None:
-        self.segments = np.minimum(cells.blocks // FEWEST_CELLS, SEGMENTS)
-        self.segments = np.minimum(self.segments, cells.size // max(period, 1)).astype(np.int64)
-        squares, roughness = np.zeros(cells.mean.shape), np.empty(self.segments.size)
-        _fill_squares(cells, squares, roughness)
+    def __init__(self, means: BlockMeans, period: float) -> None:
+        self.segments = np.minimum(means.blocks // FEWEST_BLOCKS, SEGMENTS)
+        self.segments = np.minimum(self.segments, means.size // max(period, 1)).astype(np.int64)
+        squares, roughness = np.zeros(means.mean.shape), np.empty(self.segments.size)
+        _fill_squares(means, squares, roughness)
         self._is_rough = roughness > SMOOTH
         self._counts, self._sums = np.zeros((2, self.segments.size, SEGMENTS))
-        _add_by_segment(np.log(squares), cells.blocks, self.segments, self._counts, self._sums)
+        _add_by_segment(np.log(squares), means.blocks, self.segments, self._counts, self._sums)
 
     def change(self) -> np.ndarray:
         """Whether the data show that each series' level changes."""
@@ -105,7 +105,7 @@ class Levels:
         return np.log((posterior * np.exp(STATES)).sum(axis=2) / posterior.sum(axis=2)).T
 
     def _log_variance(self) -> Array:
-        """Of one cell's term: what neighbouring segments show, and at least what Gaussians give."""
+        """Of one block's term: what neighbouring segments show, and at least what Gaussians give."""
         scatter = np.diff(self._sums / self._counts) ** 2
         scatter = np.sort(scatter / (1 / self._counts[:, 1:] + 1 / self._counts[:, :-1]), axis=1)
         middle = np.count_nonzero(scatter == scatter, axis=1, keepdims=True) // 2
@@ -114,12 +114,12 @@ class Levels:
 
 
 @jit
-def _fill_squares(cells: BlockMeans, squares: Array, roughness: Array) -> None:
+def _fill_squares(means: BlockMeans, squares: Array, roughness: Array) -> None:
     """Of the second differences, for each unit of weight; and their ratio to the first ones'."""
     for row in range(roughness.size):
-        mean, weight = cells.mean[row], cells.weight[row]
+        mean, weight = means.mean[row], means.weight[row]
         firsts = seconds = total = known = 0.0
-        for i in range(1, cells.blocks[row] - 1):
+        for i in range(1, means.blocks[row] - 1):
             spread = 1 / weight[i - 1] + 4 / weight[i] + 1 / weight[i + 1]
             if spread < np.inf:
                 second = (mean[i + 1] - 2 * mean[i] + mean[i - 1]) ** 2
@@ -129,18 +129,18 @@ def _fill_squares(cells: BlockMeans, squares: Array, roughness: Array) -> None:
                 known += 1
                 squares[row, i] = second / spread + 1e-300
         roughness[row] = seconds / firsts
-        for i in range(cells.blocks[row]):  # rounded values make zeros, which have no logarithm
+        for i in range(means.blocks[row]):  # rounded values make zeros, which have no logarithm
             squares[row, i] += 1e-4 * total / known if squares[row, i] else 0.0
 
 
 @jit
 def _add_by_segment(
-    logs: Array, cells: np.ndarray, segments: np.ndarray, counts: Array, sums: Array
+    logs: Array, blocks: np.ndarray, segments: np.ndarray, counts: Array, sums: Array
 ) -> None:
-    for row in range(cells.size):
+    for row in range(blocks.size):
         for segment in range(segments[row]):
-            first = -(-segment * cells[row] // segments[row])
-            for i in range(first, -(-(segment + 1) * cells[row] // segments[row])):
+            first = -(-segment * blocks[row] // segments[row])
+            for i in range(first, -(-(segment + 1) * blocks[row] // segments[row])):
                 if logs[row, i] > -np.inf:
                     counts[row, segment] += 1
                     sums[row, segment] += logs[row, i]
