@@ -53,6 +53,7 @@ class Blocks(NamedTuple):
     length: Array  # of the span, in blocks
     least_variance: Array  # that the noise must have, for stated errors to be taken at their word
     persistence: Array  # as `prior.py` defines it; NaN if it is unknown
+    has_steps: bool
 
     @property
     def stop(self) -> Array:

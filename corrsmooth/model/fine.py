@@ -91,7 +91,8 @@ class Fine(NamedTuple):
         rises -= apart * np.median(rises / apart, axis=1, keepdims=True)  # the usual slope
         sizes = abs(rises) / np.sqrt(1 / before + 1 / after)
         sizes /= np.median(sizes, axis=1, keepdims=True) + 1e-12
-        best, place = np.unravel_index(sizes.argmax(), sizes.shape)
+        place = sizes.sum(axis=0).argmax()
+        best = sizes[:, place].argmax()
         near = max(reaches[best, 0] // 2, REACHES[0])
         first, last = np.clip(
             edges[place] + [-near, near - 1], END_BLOCKS - 1, time.size - END_BLOCKS

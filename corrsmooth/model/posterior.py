@@ -111,7 +111,7 @@ class Posterior(NamedTuple):
         """`functions` are (functions, coefficients), or (series, functions, coefficients)."""
         weight = np.hstack([tier.weight for tier in self.tiers])
         out = Marginals(weight, *np.zeros((2, *weight.shape, functions.shape[-2])))
-        functions = np.ascontiguousarray(functions.reshape(-1, *functions.shape[-2:]))
+        functions = np.ascontiguousarray(functions if functions.ndim == 3 else functions[None])
         for number, tier in enumerate(self.tiers):
             _fill_marginals(tier, functions, number * CLASSES, out)
         return out
@@ -121,7 +121,8 @@ class Posterior(NamedTuple):
         table, width = tables(pattern), blocks.resolution.width
         fits = likelihoods(table, blocks.mean[rows], blocks.least_variance[rows])
         of_noises = prior.of_noises(block_years(blocks, pattern), width, blocks.persistence[rows])
-        weights = fits.log + prior.of_trends(pattern.years)[table.trends.trend, None]
+        has_history = blocks.has_steps or (blocks.scale[rows[0]] != 1).any()
+        weights = fits.log + prior.of_trends(pattern.years, has_history)[table.trends.trend, None]
         weights -= (best := weights.max(axis=(1, 2), keepdims=True))
         # Arithmetic on numbers that underflow is a hundred times slower.
         weights = np.exp(np.maximum(weights, -100, out=weights), out=weights)

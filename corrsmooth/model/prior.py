@@ -28,6 +28,11 @@ PERSISTENCES = (1.5, 4.0, 10.0, 35.0)
 # for one in years whose months show each of PERSISTENCES.
 TREND_COLUMNS, NOISE_COLUMNS = 2, 3 + len(PERSISTENCES)
 IS_IN_SHARES = np.array([trend.kind in IN_SHARES for trend in TRENDS])
+# A step can stand in for a bend, and loud noise can hide one, so a straight line then fits too
+# easily. In such a climate record the trends IN_YEARS of this curvature and more are equally likely,
+# with the first log weight, and the straighter ones get the second.
+BENT, IF_BENT, IF_STRAIGHTER = 0.002, -3.0, -9.0
+WITH_HISTORY = np.array([IF_BENT if trend.size > BENT else IF_STRAIGHTER for trend in TRENDS])
 
 
 class Learned(NamedTuple):
@@ -62,14 +67,16 @@ class Prior(NamedTuple):
         noises = np.array([stored["noises"][str(noise)] for noise in NOISES])
         return cls(trends, noises, stored["if_short"], stored["if_long"])
 
-    def of_trends(self, years: float) -> Array:
-        """The log weight of each of TRENDS, in a climate record of so many `years`, or 0."""
+    def of_trends(self, years: float, has_history: bool = False) -> Array:
+        """The log weight of each of TRENDS, in a climate record of so many `years`, or 0.
+
+        A record has a history if it has steps, or if its noise's level changes.
+        """
         if not years:
             return self.trends[:, 0]
         shortness, longness = unusual_length(years)
-        return self.trends[:, 1] + IS_IN_SHARES * (
-            self.if_short * shortness + self.if_long * longness
-        )
+        in_shares = self.trends[:, 1] + self.if_short * shortness + self.if_long * longness
+        return np.where(IS_IN_SHARES, in_shares, WITH_HISTORY if has_history else self.trends[:, 1])
 
     def of_noises(self, block_years: float, width: float, persistence: Array) -> Array:
         """(series, NOISES): the weights for blocks of `width` samples, which sum to one."""

@@ -38,7 +38,7 @@ from corrsmooth.model.sums import COLUMNS, TIME, VALUE, Columns, Differences, Su
 MOST_STEPS = 8  # that are found
 # A step needs this log Bayes factor if shifts are sought, and this if not. Noise alone reaches the
 # first in about one climate record of fifty, and seldom the second.
-SOUGHT, UNSOUGHT = 6.0, 9.0
+SOUGHT, UNSOUGHT = 5.0, 9.0
 # One that is not sought must also be so many standard deviations of the noise, and is tried if it
 # looks like this share of that.
 PLAIN, WORTH_TRYING = 2.5, 0.6
@@ -380,6 +380,7 @@ class _Analysis:
             length=stop - start,
             least_variance=noise * stated / (noise + stated),
             persistence=persistence if is_monthly else np.full(noise.size, np.nan),
+            has_steps=bool(self.steps.size),
         )
 
     def _scatter(self) -> Scatter:
