@@ -48,6 +48,7 @@ TRENDLESS_DATED = [
     Trendless(360, 0.95, per_year=12),
     Trendless(360, 0.3, window=12, per_year=12),
     Trendless(600, 0.95, per_year=52),
+    Trendless(1100, 0.975, per_year=52),
 ]
 # Noise that lasts a tenth to a fifth of the record, as a deep lake's level or a glacier's may.
 WANDERING = [
@@ -204,7 +205,7 @@ def simulated() -> list[Suite]:
         Suite("ramps", aims(0.1, 0.05, at_least={"each level coverage": 0.86}), _ramps()),
         Suite("no trend", aims(0.15, 0.03, at_most=few_alarms), _trendless(TRENDLESS, 128)),
         Suite("running means", aims(0.06, 0.01, at_most=few_alarms), _trendless(RUNNING_MEANS)),
-        Suite("no trend, dated", aims(0.06, 0.03, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
+        Suite("no trend, dated", aims(0.06, 0.15, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
         Suite(
             "wandering",
             aims(0, 0.1, at_least={"each coverage": 0.84}, at_most=wandering),

@@ -141,7 +141,7 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
     if total is not None:  # the doubt about cells while they are missing
         reach = special.ndtri(0.5 + plan.settings.level / 2) * pool.unit / total.area
         doubt = {"trend": np.empty((1, plan.result_steps))}
-        Writer(alone, doubt, np.arange(1)).curve("trend", np.sqrt(total.variance)[block_of][None])
+        Writer(alone, doubt, np.arange(1)).curve("trend", total.error()[block_of][None])
         doubt["linear_rate"] = np.sqrt(total.slope_variance) * plan.rate_unit[1]
         for name, error in doubt.items():
             for edge, sign in (("lower", -1), ("upper", 1)):

@@ -88,7 +88,9 @@ class Records(Inputs):
         # Pooling learns from series whose design is out already, so it has no say in that design.
         records = recording.records(plan.design, observed, plan.prior._replace(learned=None))
         self._point_out(records, observed)
-        return Preparation(series.start, series.stop, n_valid, spikes, offset, scale, smallest, records)
+        return Preparation(
+            series.start, series.stop, n_valid, spikes, offset, scale, smallest, records
+        )
 
     def group(
         self, preparation: Preparation, rows: np.ndarray, aligned: Aligned | None = None

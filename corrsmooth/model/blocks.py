@@ -207,7 +207,7 @@ def _fill_sampling(
         stretch = min(max(stretches[b], count[b]), full[b])
         # Evenly spaced values of persistent noise err less than scattered ones. This lies midway.
         memory = max(noise * width / within - 1, 0) * count[b] / stretch
-        of_sample = within * (1 / count[b] - 1 / stretch) * (1 + memory) / (1 + 2 * memory)
+        of_sample = within * (1 / count[b] - 1 / stretch) / (1 + memory)
         of_stretch = min(noise * (full[b] / stretch - 1), within)
         out[b] = of_sample + of_stretch if count[b] else np.inf
 

@@ -24,8 +24,8 @@ from corrsmooth.model.sums import COLUMNS, ONE, TIME, VALUE, Sums
 
 FUNCTIONS_PER_PERIOD = 0.9  # or for each block, if those are longer
 # A change is a line, a parabola and cosines. Each shape gives the parabola's variance over the
-# line's, and the power by which the cosines' falls: steady, speeding up, smooth, and abrupt.
-SHAPES = ((0.0, np.inf), (0.5, 6.0), (0.0, 4.0), (0.0, 2.5))
+# line's, and the power by which the cosines' falls: steady, nearly so, speeding up, smooth, abrupt.
+SHAPES = ((0.0, np.inf), (0.03, 10.0), (0.5, 6.0), (0.0, 4.0), (0.0, 2.5))
 # The line's prior variance over its estimate's, and the weights of those sizes that are not zero.
 SIZES = np.r_[0, np.geomspace(1.5, 1.5e6, 13)]
 SIZE_WEIGHTS = np.r_[3, 2, np.ones(SIZES.size - 3)]

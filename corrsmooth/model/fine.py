@@ -16,7 +16,7 @@ SCALE_RATIO = 1.1  # to whose powers the noise's scale is rounded
 MAD_TO_SD = 1.4826
 # A step is sought between the means of at least so many blocks on each side, and of these shares of
 # all. None is sought within END_BLOCKS of an end, where it would be an outlier by another name.
-REACHES, REACH_SHARES, END_BLOCKS = (2, 4, 8), (0.0, 0.02, 0.06), 3
+REACHES, REACH_SHARES, END_BLOCKS = (2, 4, 8, 12), (0.0, 0.02, 0.06, 0.12), 3
 
 
 class Step(NamedTuple):

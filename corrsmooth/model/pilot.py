@@ -11,7 +11,7 @@ import numpy as np
 from corrsmooth.core.curves import Curves
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.linear import diagonals, swept
-from corrsmooth.core.season.harmonics import ORDER, WAVES
+from corrsmooth.core.season.harmonics import HARMONICS, ORDER, WAVES
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import ROUNDING, Variances, rounded, variances
@@ -29,6 +29,8 @@ CLUSTERED = 0.8
 # others fall as a power of their number, from a size that so many rounds of EM learn.
 FIRST_HARMONIC, ROUNDS = 4.0, 3
 FALL = ORDER**-3.5
+# Each is given at least this many times its estimate's square, so a clear one is hardly shrunk.
+CLEAR = 4.0
 # A column is undetermined if a quadratic and the columns before it leave under this share of its
 # variance. One that is constant has under the second share of its sum of squares as variance.
 LEAST_OWN_SHARE, CONSTANT = 1e-3, 1e-9
@@ -118,7 +120,7 @@ def fit_pilot(
         rest = (rest - slopes * times) / scale
         level = (np.diff(rest, 2) ** 2 / spread).mean(axis=1) + ROUNDING
         power = coefficients**2 + level[:, None] * diagonals(inverse)
-        prior_variance = _learned(design, cycle_variance, power, is_active)
+        prior_variance = _learned(design, cycle_variance, coefficients, power, is_active)
 
     residual, products = within_blocks(sums, coefficients, slopes)
     squares = np.maximum((residual * products).sum(axis=2), 0)
@@ -181,13 +183,19 @@ def _centres(design: Design, means: Array) -> tuple[Array, Array]:
     return centres, variance
 
 
-def _learned(design: Design, first_guess: Array, power: Array, is_active: np.ndarray) -> Array:
-    """The waves' prior variances, with the higher harmonics' at the size of their `power`."""
-    shape = (len(power), len(design.cycles), WAVES)
-    higher = is_active[:, : design.waves].reshape(shape) & (ORDER > 1)
-    sizes = (higher * power[:, : design.waves].reshape(shape) / FALL).sum(axis=2, keepdims=True)
-    learned = sizes / np.maximum(higher.sum(axis=2, keepdims=True), 1) * FALL
-    learned = np.maximum(learned, power[:, : design.waves].reshape(shape))
+def _learned(
+    design: Design, first_guess: Array, coefficients: Array, power: Array, is_active: np.ndarray
+) -> Array:
+    """The waves' prior variances, with the higher harmonics' at the size of their `power`, which is
+    each coefficient's posterior mean square. A harmonic's two waves get the same."""
+    shape = (len(power), len(design.cycles), HARMONICS, 2)
+    squares, power, higher = (
+        each[:, : design.waves].reshape(shape) for each in (coefficients**2, power, is_active)
+    )
+    higher, fall = higher & (ORDER > 1).reshape(-1, 2), FALL.reshape(-1, 2)
+    size = (higher * power / fall).sum(axis=(2, 3)) / np.maximum(higher.sum(axis=(2, 3)), 1)
+    least = np.maximum(power.mean(axis=3), CLEAR * squares.mean(axis=3))
+    learned = np.maximum(size[:, :, None, None] * fall, least[..., None])
     return np.where(higher, learned, first_guess.reshape(shape)).reshape(first_guess.shape)
 
 

@@ -121,8 +121,9 @@ class Posterior(NamedTuple):
         table, width = tables(pattern), blocks.resolution.width
         fits = likelihoods(table, blocks.mean[rows], blocks.least_variance[rows])
         of_noises = prior.of_noises(block_years(blocks, pattern), width, blocks.persistence[rows])
-        has_history = blocks.has_steps or (blocks.scale[rows[0]] != 1).any()
-        weights = fits.log + prior.of_trends(pattern.years, has_history)[table.trends.trend, None]
+        if blocks.has_steps or (blocks.scale[rows[0]] != 1).any():
+            prior = prior.with_history()
+        weights = fits.log + prior.of_trends(pattern.years)[table.trends.trend, None]
         weights -= (best := weights.max(axis=(1, 2), keepdims=True))
         # Arithmetic on numbers that underflow is a hundred times slower.
         weights = np.exp(np.maximum(weights, -100, out=weights), out=weights)

@@ -67,16 +67,18 @@ class Prior(NamedTuple):
         noises = np.array([stored["noises"][str(noise)] for noise in NOISES])
         return cls(trends, noises, stored["if_short"], stored["if_long"])
 
-    def of_trends(self, years: float, has_history: bool = False) -> Array:
-        """The log weight of each of TRENDS, in a climate record of so many `years`, or 0.
+    def with_history(self) -> Self:
+        """For a record with steps, or whose noise's level changes."""
+        general, climate = self.trends.T
+        return self._replace(trends=np.c_[general, np.where(IS_IN_SHARES, climate, WITH_HISTORY)])
 
-        A record has a history if it has steps, or if its noise's level changes.
-        """
+    def of_trends(self, years: float) -> Array:
+        """The log weight of each of TRENDS, in a climate record of so many `years`, or 0."""
         if not years:
             return self.trends[:, 0]
         shortness, longness = unusual_length(years)
-        in_shares = self.trends[:, 1] + self.if_short * shortness + self.if_long * longness
-        return np.where(IS_IN_SHARES, in_shares, WITH_HISTORY if has_history else self.trends[:, 1])
+        added = self.if_short * shortness + self.if_long * longness
+        return self.trends[:, 1] + np.where(IS_IN_SHARES, added, 0)
 
     def of_noises(self, block_years: float, width: float, persistence: Array) -> Array:
         """(series, NOISES): the weights for blocks of `width` samples, which sum to one."""

@@ -18,6 +18,8 @@ from corrsmooth.model.pooling.aligned import Aligned
 FIRST_RIDGE, LEAST_RIDGE = 1e-3, 1e-6
 # The rates' variance is taken as no less than this share of what noise gives a complete record's.
 LEAST_VARIANCE = 0.1
+# Cells that are missing together tend to be alike, so the errors of their rates have this correlation.
+ALIKE = 0.1
 
 
 class Signal(NamedTuple):
@@ -66,6 +68,7 @@ class Totals(NamedTuple):
     # the mean, and to the mean's slope.
     variance: Array
     slope_variance: Array
+    deviation: Array  # Σ area · the root of the first of those
 
     @classmethod
     def of(cls, cells: Aligned, area: Array, signal: Signal) -> Self:
@@ -80,10 +83,15 @@ class Totals(NamedTuple):
             residual=area @ (cells.weight * (cells.mean - expected)),
             variance=area**2 @ (rate_variance * absent**2),
             slope_variance=area**2 @ (rate_variance[:, 0] * (absent @ time / (time @ time)) ** 2),
+            deviation=area @ (np.sqrt(rate_variance) * absent),
         )
 
     def plus(self, other: "Totals") -> "Totals":
         return Totals(*(own + more for own, more in zip(self, other, strict=True)))
+
+    def error(self) -> Array:
+        """The standard error that the missing cells give the mean, times the area."""
+        return np.sqrt(self.variance + ALIKE * self.deviation**2)
 
     def mean(self) -> Array:
         """The mean of all cells, as if none were missing; NaN where all are."""
