@@ -25,7 +25,8 @@ def noise_figures(answers: Answers) -> NoiseFigures:
     level = noise_levels(blocks, posterior, parameters[:, None] / 2)[:, 0]
     absorbed = level * parameters / count
     variance = residuals.variance + absorbed
-    of_slope = np.mean(residuals.trend.slopes().values ** 2, axis=1) / 2
+    rises = np.diff(residuals.trend.values)
+    of_slope = np.vecdot(rises, rises) / rises.shape[1] / residuals.trend.spacing**2 / 2
     lag1 = 1 - (scatter.differences.half_square - of_slope) / variance
     lag1 = np.where(np.isnan(lag1), absorbed / variance, lag1.clip(-1, 1))
     # Gaps add to a block's mean the error of a sample, which is no part of the noise's own.

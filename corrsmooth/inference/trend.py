@@ -6,13 +6,13 @@ slope, a rate and a change differ only in the function.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from corrsmooth.core.curves import Curves
-from corrsmooth.core.groups import Spans
+from corrsmooth.core.groups import Spans, times_table
 from corrsmooth.core.jit import Array
 from corrsmooth.inference.intervals import Interval, interval, p_values, simultaneous_tail
 from corrsmooth.model import basis
@@ -23,8 +23,9 @@ from corrsmooth.model.posterior import Marginals, Posterior
 from corrsmooth.model.record import Record
 from corrsmooth.model.residuals import Residuals
 
-# A band's distance from its curve changes slowly, and is worked out at every so many nodes.
-BAND_STRIDE = 8
+# A band's distance from its curve changes slowly, and is worked out at about one node for
+# each bend, and at least so many. They lie closest at the ends, where it changes fastest.
+BAND_NODES = 21
 # `p_change` gives the rate this share of its level, so that a rate that differs from zero is seldom
 # reported beside "no change". The rest goes to `p_nonlinear`, which tests so many bends.
 RATE_SHARE, TESTED_BENDS = 0.75, 24
@@ -72,7 +73,7 @@ class Answers:
         return steps[:, steps.shape[1] - self.coefficients[:, self.first_jump :].shape[1] :]
 
     def trend(self) -> Band:
-        band = self._band(self.residuals.trend, self._values_at(self._band_nodes))
+        band = self._band(self.residuals.trend, self._values_at(self._band_shares))
         if not self.jump_times.size:
             return band
         columns = step_columns(self.jump_times, np.arange(self.spans.table.shape[1]))
@@ -84,7 +85,9 @@ class Answers:
         trend, bends, blocks = self.residuals.trend, self._bends, self.record.blocks
         slopes, length = basis.slopes_at(basis.nodes(bends), bends), blocks.stop - blocks.start
         values = (self.posterior.of_trend(bends)[:, None] @ slopes.T)[:, 0]
-        band = self._band(trend._replace(values=values), self._functions(slopes[::BAND_STRIDE]))
+        band = self._band(
+            trend._replace(values=values), self._functions(slopes[_band_nodes(bends)[0]])
+        )
         return Band(*(each._replace(values=each.values / length[:, None]) for each in band))
 
     def change(self, start: int, stop: int) -> Band:
@@ -95,7 +98,7 @@ class Answers:
         first = np.clip(start, self.spans.start, self.spans.stop - 1)
         mean = self._integral(first, np.clip(stop, first + 1, self.spans.stop), moment=0)
         zero = self.residuals.trend._replace(values=0 * self.residuals.trend.values)
-        return self._band(zero, self._values_at(self._band_nodes) - mean)
+        return self._band(zero, self._values_at(self._band_shares) - mean)
 
     @cached_property
     def rate_and_change(self) -> Marginals:
@@ -141,8 +144,8 @@ class Answers:
         return self.record.blocks.resolution.bends
 
     @property
-    def _band_nodes(self) -> Array:
-        return basis.nodes(self._bends)[::BAND_STRIDE]
+    def _band_shares(self) -> Array:
+        return basis.nodes(self._bends)[_band_nodes(self._bends)[0]]
 
     def _functions(self, of_basis: Array, of_jumps: Array | None = None) -> Array:
         """Multiples of the basis' coefficients and of the jumps' sizes, as multiples of the
@@ -228,13 +231,14 @@ class Answers:
             lengths = np.sqrt(np.clip(np.nan_to_num(chords), 0, 4)).sum(axis=1)
             tail = np.array([simultaneous_tail(self.level, length) for length in lengths])
         mean, *edges = interval(marginals, self.posterior.dof, tail)
-        lower, upper = (curve._replace(values=curve.values + _refined(e - mean)) for e in edges)
-        return Band(curve, lower, upper)
+        distances = (times_table(edge - mean, _band_nodes(self._bends)[1]) for edge in edges)
+        return Band(curve, *(curve._replace(values=curve.values + each) for each in distances))
 
 
-def _refined(values: Array) -> Array:
-    """From the band's nodes to all nodes, by straight lines."""
-    between = (
-        values[:, :-1, None] + np.diff(values)[:, :, None] * np.arange(BAND_STRIDE) / BAND_STRIDE
-    )
-    return np.hstack([between.reshape(len(values), -1), values[:, -1:]])
+@cache
+def _band_nodes(bends: int) -> tuple[np.ndarray, Array]:
+    """Their places among the trend's nodes, and the table that draws straight lines between them."""
+    every, even = np.arange(basis.nodes(bends).size), np.linspace(0, 1, max(BAND_NODES, bends + 1))
+    shares = (even + np.sin(np.pi / 2 * even) ** 2) / 2
+    chosen = np.rint(shares * every[-1]).astype(np.int64)
+    return chosen, np.array([np.interp(every, chosen, unit) for unit in np.eye(chosen.size)])

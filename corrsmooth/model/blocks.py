@@ -19,6 +19,11 @@ from corrsmooth.model.sums import TIME, Sums
 TIME_STEPS = 4  # to a block
 # Variances are rounded to powers of this, and to the usual one if they are under this times that.
 VARIANCE_RATIO = 1.4
+# Scattered gaps move a block's time, and add to its variance. But at the ends of the record, they
+# are ignored up to this share of a block and this multiple of the noise's variance.
+NEAR_TIME, NEAR_ERROR = 0.3, 1.0
+# What gaps and weights do to a column's means is left to the pilot, up to this share of their spread.
+NEAR_COLUMN = 0.1
 SPAN_RATIO = 1.03  # the same for the record's length, as the trends' priors take it
 # The noise is taken to have at least this share of the variance that the values' errors give a
 # block's mean, or a block with no error would outweigh all others.
@@ -114,6 +119,16 @@ class Variances(NamedTuple):
         """The errors' variance over the noise's."""
         return (self.sampling + self.stated) / self.noise[:, None]
 
+    def rounded(self) -> Array:
+        """The same, as a pattern has it."""
+        sampling = self.sampling / self.noise[:, None]
+        total = (
+            1
+            + np.where(is_near(sampling, NEAR_ERROR), 0, sampling)
+            + self.stated / self.noise[:, None]
+        )
+        return np.where(total < VARIANCE_RATIO, 0, rounded(total, VARIANCE_RATIO) - 1)
+
 
 def variances(sums: Sums, layout: Layout, means: Array, squares: Array, stated: Array) -> Variances:
     """From `means` and the `squares` about them, in which little trend or design is left.
@@ -143,8 +158,11 @@ def rounded_times(blocks: Array) -> Array:
     return np.rint(TIME_STEPS * blocks + 1e-3) / TIME_STEPS
 
 
-def rounded_errors(relative: Array) -> Array:
-    return np.where(1 + relative < VARIANCE_RATIO, 0, rounded(1 + relative, VARIANCE_RATIO) - 1)
+def is_near(departures: Array, limit: float) -> np.ndarray:
+    """(series, blocks): whether each is under the limit, and not that of the first block or last."""
+    near = abs(departures) < limit
+    near[:, [0, -1]] = False
+    return near
 
 
 @jit

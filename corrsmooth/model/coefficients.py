@@ -1,22 +1,23 @@
 """What the values within blocks say of the design, which is the prior for what the block means say.
 
-The two are all but independent, so the posterior counts each once. A cycle that the dates settle is
-taken as the pilot has it. Any other goes into the posterior, and so its doubt reaches the trend.
+The two are all but independent, so the posterior counts each once. A harmonic that the dates settle
+is taken as the pilot has it. Any other goes into the posterior, and so its doubt reaches the trend.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from corrsmooth.core.jit import Array
 from corrsmooth.core.linear import diagonals, swept
-from corrsmooth.model.blocks import VARIANCE_RATIO, rounded
+from corrsmooth.core.season.harmonics import WAVES
+from corrsmooth.model.blocks import rounded
 from corrsmooth.model.design import Design
 from corrsmooth.model.pilot import Pilot, within_blocks
 from corrsmooth.model.sums import COLUMNS, ONE, Sums
 
-# The dates settle the cycles if these raise the variance of the level and the line by less.
-SETTLED = 1.03
+# The dates settle a harmonic if it adds under this share to the variance of the level and the line.
+SETTLED = 0.08
 # A combination of waves is left out if it gives the block means less of the noise's variance.
 NEGLIGIBLE = 0.02
 # The prior variance of what a covariate or a step adds to the values, over the noise's.
@@ -29,6 +30,13 @@ FEWEST_BLOCKS = 10
 AGREEING = 3.0
 
 
+class Effects(NamedTuple):
+    """(series, coefficients)."""
+
+    estimate: Array
+    variance: Array
+
+
 class Coefficients(NamedTuple):
     """The design's are `centre` + `loadings` × those of the blocks' columns."""
 
@@ -38,67 +46,97 @@ class Coefficients(NamedTuple):
     def given(self, of_columns: Array) -> Array:
         return self.centre + (self.loadings @ of_columns[:, :, None])[:, :, 0]
 
+    def informed(self, fast: Effects, slow: Effects, first: int, noise: Array) -> Self:
+        """With the covariates' `fast` effects as their prior. They stand from `first` on in the
+        design, whose coefficients the block means alone give as `slow`."""
+        own = first + np.arange(fast.estimate.shape[1])
+        columns = own - self.centre.shape[1]  # both end with the covariates and the steps
+        excess = (fast.estimate - slow.estimate[:, own]) ** 2
+        excess -= AGREEING**2 * (fast.variance + slow.variance[:, own])
+        variance = fast.variance + AGREEING * np.maximum(excess, 0)
+        size = np.sqrt(rounded(variance / noise[:, None], 2.0))
+        centre, loadings = self.centre.copy(), self.loadings.copy()
+        informs = size < loadings[:, own, columns]
+        centre[:, own] = np.where(informs, fast.estimate, centre[:, own])
+        loadings[:, own, columns] = np.where(informs, size, loadings[:, own, columns])
+        return self._replace(centre=centre, loadings=loadings)
 
-class Within(NamedTuple):
-    """A batch's prior, with a column for each wave's place and then each covariate and step."""
 
-    prior: Coefficients  # which is flat for the covariates and the steps
-    directions: np.ndarray  # (series,) how many of the waves' columns matter: the last so many
-    effects: Array  # (series, covariates) on fast swings
-    effect_variances: Array
+class _Regression(NamedTuple):
+    """Of some columns, with a free level in each block."""
+
+    coefficients: Array  # (series, design) the others' are the pilot's
+    inverse: Array  # (series, design, design)
+    squares: Array  # (series, blocks, design) each column's, about the block's mean
 
 
-def within(design: Design, sums: Sums, pilot: Pilot, scale: Array) -> Within:
-    series, count = pilot.coefficients.shape
-    waves, noise = design.waves, pilot.variances.noise
-    covariates = slice(waves, waves + design.covariates)
+def design_prior(
+    design: Design, sums: Sums, pilot: Pilot, scale: Array
+) -> tuple[Coefficients, np.ndarray]:
+    """The prior, which is flat for the covariates and the steps; and for each series, how many of
+    the waves' columns matter. Those are the last of them."""
+    (series, count), waves = pilot.coefficients.shape, design.waves
     prior = Coefficients(pilot.coefficients.copy(), np.zeros((series, count, count)))
-    totals = sums.products[:, :, ONE, waves + 2 : -1].sum(axis=1) / sums.weight.sum(axis=1)[:, None]
-    squares = diagonals(sums.products)[:, :, waves + 2 : -1].sum(axis=1)
-    spread = np.abs(squares / sums.weight.sum(axis=1)[:, None] - totals**2)
-    flat = np.where(pilot.is_active[:, waves:], np.sqrt(rounded(FLAT / spread, 16.0)), 0)
-    diagonals(prior.loadings)[:, waves:] = flat
-    is_open = (pilot.inflation > SETTLED) | (not all(each.is_resolved for each in design.cycles))
-    if not (design.covariates or is_open.any()):
-        return Within(prior, np.zeros(series, np.int64), *np.empty((2, series, 0)))
+    others, weight = slice(COLUMNS.start + waves, COLUMNS.stop), sums.weight.sum(axis=1)[:, None]
+    means = sums.products[:, :, ONE, others].sum(axis=1) / weight
+    spread = np.abs(diagonals(sums.products)[:, :, others].sum(axis=1) / weight - means**2)
+    flat = np.sqrt(rounded(FLAT / spread, 16.0))
+    diagonals(prior.loadings)[:, waves:] = np.where(pilot.is_active[:, waves:], flat, 0)
 
-    heed, active = scale[:, :, None] ** -2.0, pilot.is_active
-    means, totals = sums.mean(COLUMNS), sums.products[:, :, ONE, COLUMNS]
-    by_block = sums.products[:, :, COLUMNS, COLUMNS] - means[:, :, :, None] * totals[:, :, None]
-    information = (heed[..., None] * by_block).sum(axis=1) * active[:, :, None] * active[:, None]
-    diagonals(information)[:] += pilot.prior_precision
-    inverse = -swept(information, 0, count)
-
-    def scores(coefficients: Array) -> Array:
-        products = within_blocks(sums, coefficients, pilot.slopes)[1]
-        return heed * products[:, :, COLUMNS] * active[:, None]
-
-    towards = scores(pilot.coefficients).sum(axis=1)
-    towards[:, :waves] -= (pilot.prior_precision * pilot.coefficients)[:, :waves]
-    estimate = pilot.coefficients + (inverse @ towards[:, :, None])[:, :, 0]
-
-    prior.centre[is_open, :waves] = estimate[is_open, :waves]
-    relative = rounded(pilot.level / noise, VARIANCE_RATIO)[:, None]
-    variances, vectors = np.linalg.eigh(inverse[:, :waves, :waves])
+    is_aliased = np.repeat([not cycle.is_resolved for cycle in design.cycles], WAVES) > 0
+    is_open = pilot.is_active.copy()
+    is_open[:, :waves] &= (pilot.inflation > SETTLED) | is_aliased
+    if not is_open[:, :waves].any():
+        return prior, np.zeros(series, np.int64)
+    fit = _regression(design, sums, pilot, scale, is_open)
+    prior.centre[:, :waves] = fit.coefficients[:, :waves]
+    relative = rounded(pilot.level / pilot.variances.noise, 2.0)[:, None]
+    variances, vectors = np.linalg.eigh(fit.inverse[:, :waves, :waves])
     root = vectors * np.sqrt(relative * np.maximum(variances, 0))[:, None]
-    root *= active[:, :waves, None]
-    in_means = (means - pilot.centres[:, None])[:, :, :waves] @ root
+    root *= is_open[:, :waves, None]
+    in_means = (sums.mean(COLUMNS) - pilot.centres[:, None])[:, :, :waves] @ root
     sizes, directions = np.linalg.eigh(in_means.mT @ in_means)
     prior.loadings[:, :waves, :waves] = root @ directions
-    counts = np.count_nonzero(sizes > NEGLIGIBLE, axis=1) * is_open
+    return prior, np.count_nonzero(sizes > NEGLIGIBLE, axis=1)
 
-    # The scores' scatter from block to block gives an effect's error, whatever the fast noise is.
-    clustered = ((scores(estimate) @ inverse) ** 2).sum(axis=1)[:, covariates]
-    parts = np.maximum(diagonals(by_block)[:, :, covariates], 0)
+
+def fast_effects(design: Design, sums: Sums, pilot: Pilot, scale: Array) -> Effects:
+    """The covariates' effects within blocks.
+
+    The scores' scatter from block to block gives their errors, whatever the fast noise is.
+    """
+    fit = _regression(design, sums, pilot, scale, pilot.is_active)
+    own = slice(design.waves, design.waves + design.covariates)
+    scores = _scores(sums, pilot, scale, fit.coefficients) * pilot.is_active[:, None]
+    clustered = ((scores @ fit.inverse) ** 2).sum(axis=1)[:, own]
+    parts = np.maximum(fit.squares[:, :, own], 0)
     is_spread = parts.sum(axis=1) ** 2 > FEWEST_BLOCKS * (parts**2).sum(axis=1)
-    dof = np.maximum((sums.count - 1).sum(axis=1), 1)
-    fast = (heed[:, :, 0] * pilot.squares).sum(axis=1, keepdims=True) / dof[:, None]
-    white = np.where(is_spread, fast, np.maximum(fast, pilot.level[:, None]))
-    errors = np.maximum(clustered, white * diagonals(inverse)[:, covariates])
-    return Within(prior, counts, estimate[:, covariates], errors)
+    dof = np.maximum((sums.count - 1).sum(axis=1, keepdims=True), 1)
+    fast = (pilot.squares / scale**2).sum(axis=1, keepdims=True) / dof
+    level = np.where(is_spread, fast, np.maximum(fast, pilot.level[:, None]))
+    variance = np.maximum(clustered, level * diagonals(fit.inverse)[:, own])
+    return Effects(fit.coefficients[:, own], variance)
 
 
-def heeded_variance(fast: Array, fast_variance: Array, slow: Array, slow_variance: Array) -> Array:
-    """That of an effect on `fast` swings, as evidence of the effect on `slow` ones."""
-    excess = (fast - slow) ** 2 - AGREEING**2 * (fast_variance + slow_variance)
-    return fast_variance + AGREEING * np.maximum(excess, 0)
+def _regression(
+    design: Design, sums: Sums, pilot: Pilot, scale: Array, is_free: np.ndarray
+) -> _Regression:
+    totals = sums.products[:, :, ONE, COLUMNS]
+    by_block = (
+        sums.products[:, :, COLUMNS, COLUMNS] - sums.mean(COLUMNS)[..., None] * totals[:, :, None]
+    )
+    information = (by_block / scale[:, :, None, None] ** 2).sum(axis=1)
+    information *= is_free[:, :, None] * is_free[:, None]
+    diagonals(information)[:] += np.where(is_free, pilot.prior_precision, 1)
+    inverse = -swept(information, 0, is_free.shape[1])
+    score = _scores(sums, pilot, scale, pilot.coefficients).sum(axis=1)
+    score[:, : design.waves] -= (pilot.prior_precision * pilot.coefficients)[:, : design.waves]
+    step = (inverse @ (score * is_free)[:, :, None])[:, :, 0]
+    return _Regression(pilot.coefficients + step, inverse, diagonals(by_block))
+
+
+def _scores(sums: Sums, pilot: Pilot, scale: Array, coefficients: Array) -> Array:
+    """(series, blocks, design): each column's weighted sum of products with the residuals."""
+    return (
+        within_blocks(sums, coefficients, pilot.slopes)[1][:, :, COLUMNS] / scale[:, :, None] ** 2
+    )

@@ -97,9 +97,11 @@ class Fine(NamedTuple):
         first, last = np.clip(
             edges[place] + [-near, near - 1], END_BLOCKS - 1, time.size - END_BLOCKS
         )
-        rise, lasting = rises[best, place], rises[max(best, 1), place]
-        split = _best_split(values, round(time[first]), round(time[last]), rise)
-        return Step(split, np.sign(rise) * np.clip(np.sign(rise) * lasting, 0, abs(rise)))
+        sign = np.sign(rises[best, place])
+        lasting = max(np.sort(sign * rises[:, place])[1], 0)  # as all reaches but one show it
+        return Step(
+            _best_split(values, round(time[first]), round(time[last]), sign), sign * lasting
+        )
 
     def _as_block_means(self, width: float) -> BlockMeans:
         blocks = np.full(len(self.mean), self.mean.shape[1])

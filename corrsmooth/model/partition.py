@@ -40,6 +40,12 @@ class Layout(NamedTuple):
     def middle(self) -> Array:
         return (self.start + self.stop - 1) / 2
 
+    def means(self, columns: Array) -> Array:
+        """(series, blocks, columns), from (series, columns, grid) with no gaps."""
+        totals = np.cumsum(np.pad(columns, ((0, 0), (0, 0), (1, 0))), axis=2)
+        start, stop = np.clip([self.start, self.stop], 0, columns.shape[2])
+        return ((totals[:, :, stop] - totals[:, :, start]) / (stop - start)).mT
+
 
 class Batch(NamedTuple):
     """Series that have values in the same blocks."""

@@ -47,7 +47,9 @@ class Pilot(NamedTuple):
     own_share: Array  # (series, columns after the waves) as for LEAST_OWN_SHARE
     prior_precision: Array  # (series, columns)
     level: Array  # the noise's variance for each unit of weight, as a block's mean shows it
-    inflation: Array  # of the variance of the level or the line, by the doubt about the cycles
+    # (series, waves) the share that the doubt about each harmonic adds to the level's variance, or
+    # the line's
+    inflation: Array
     trend: Array  # (series, LINE + bends)
     # (series, blocks)
     slopes: Array  # of the trend, for each block's width
@@ -109,7 +111,7 @@ def fit_pilot(
     spread = each[:, :-2] + 4 * each[:, 1:-1] + each[:, 2:]  # of white noise's second differences
     for _ in range(ROUNDS if design.cycles else 1):
         of_waves = np.maximum(level[:, None] / prior_variance, 10 * FLAT * weight[:, None])
-        precision[:, : design.waves] = rounded(of_waves, 2.0)  # so that series can share a pattern
+        precision[:, : design.waves] = rounded(of_waves, 4.0)  # so that series can share a pattern
         system = reduced[:, size:, size:].copy()
         diagonals(system)[:, :count] += precision
         solved = swept(system, 0, count)
@@ -126,8 +128,8 @@ def fit_pilot(
     squares = np.maximum((residual * products).sum(axis=2), 0)
     noise = variances(sums, layout, rest, squares * heed, stated * heed)
     level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
-    waves = of_trend[:, :LINE, : design.waves]
-    added = diagonals(waves @ inverse[:, : design.waves, : design.waves] @ waves.mT)
+    added = (of_trend[:, :LINE, :-1] ** 2 * diagonals(inverse)[:, None])[:, :, : design.waves]
+    added = (added[:, :, ::2] + added[:, :, 1::2]) / -diagonals(reduced)[:, :LINE, None]
     return Pilot(
         coefficients=coefficients,
         centres=centres,
@@ -135,7 +137,7 @@ def fit_pilot(
         own_share=own_share,
         prior_precision=precision,
         level=level,
-        inflation=1 + (added / -diagonals(reduced)[:, :LINE]).max(axis=1),
+        inflation=added.max(axis=1).repeat(2, axis=1),
         trend=trend,
         slopes=slopes,
         squares=squares,
@@ -149,10 +151,8 @@ def within_blocks(sums: Sums, coefficients: Array, slopes: Array) -> tuple[Array
     residual = np.zeros(sums.products.shape[:3])
     residual[:, :, TIME], residual[:, :, COLUMNS] = -slopes, -coefficients[:, None]
     residual[:, :, VALUE] = 1
-    residual[:, :, ONE] = (
-        -np.einsum("sbt,sbt->sb", sums.products[:, :, ONE], residual) / sums.weight
-    )
-    return residual, np.einsum("sbtu,sbu->sbt", sums.products, residual)
+    residual[:, :, ONE] = -np.vecdot(sums.means, residual)
+    return residual, (sums.products @ residual[..., None])[..., 0]
 
 
 def _bends(design: Design, layout: Layout) -> int:

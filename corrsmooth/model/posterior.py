@@ -23,7 +23,7 @@ from corrsmooth.model.tables import Tables, tables
 from corrsmooth.model.trends import tier_bends
 
 # A pair with less posterior weight is passed over.
-NEGLIGIBLE = 5e-5
+NEGLIGIBLE = 1e-4
 # What a trend leaves is known to this share of what a line does, and is at least this much.
 CANCELLATION, LEAST_SQUARES = 1e-11, 1e-26
 

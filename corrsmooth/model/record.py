@@ -18,14 +18,15 @@ from corrsmooth.core.noise.memory import periodograms
 from corrsmooth.model import weights as weighting
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import (
+    NEAR_COLUMN,
+    NEAR_TIME,
     Blocks,
     Resolution,
-    rounded,
-    rounded_errors,
+    is_near,
     rounded_times,
     stated_variance,
 )
-from corrsmooth.model.coefficients import Coefficients, heeded_variance, within
+from corrsmooth.model.coefficients import Coefficients, Effects, design_prior, fast_effects
 from corrsmooth.model.design import Design, Evolution, Observed, combined, seasonal, step_columns
 from corrsmooth.model.evolving import fit_evolution
 from corrsmooth.model.fine import Fine, Step, scatter
@@ -41,7 +42,7 @@ MOST_STEPS = 8  # that are found
 SOUGHT, UNSOUGHT = 5.0, 9.0
 # One that is not sought must also be so many standard deviations of the noise, and is tried if it
 # looks like this share of that.
-PLAIN, WORTH_TRYING = 2.5, 0.6
+PLAIN, WORTH_TRYING = 2.5, 0.7
 LAG_ROUNDS = 2
 
 
@@ -222,11 +223,11 @@ class _Analysis:
     def records(self, prior: Prior) -> Iterator[tuple[np.ndarray, Record]]:
         """Those series are apart whose cycles need unlike numbers of columns."""
         design, pilot, waves = self.design, self.pilot, self.design.waves
-        known = within(design, self.sums, pilot, self.scale)
+        known, counts = design_prior(design, self.sums, pilot, self.scale)
         terms = Terms(
             lags=self.lags,
             steps=self.steps,
-            prior=known.prior,
+            prior=known,
             estimate=pilot.coefficients,
             centres=self._centres(pilot),
             is_active=pilot.is_active,
@@ -234,36 +235,31 @@ class _Analysis:
             evolution=self.evolution,
             noise_variance=self.noise_variance,
         )
-        whole = Record(self._bare_blocks(), terms, self._scatter(), self._spans)
-        column_means = self.sums.mean(COLUMNS) - pilot.centres[:, None]
-        for directions, rows in alike(known.directions.tolist()).items():
+        blocks, column_means = self._bare_blocks(), self.sums.mean(COLUMNS) - pilot.centres[:, None]
+        if self.columns.others.size:
+            exact, shared = column_means[:, :, waves:], self.batch.blocks.means(self.columns.others)
+            is_alike = (exact - shared).std(axis=1) < NEAR_COLUMN * shared.std(axis=1)
+            shared = np.where(is_alike[:, None], shared, exact)
+            blocks.mean[:] -= combined((exact - shared).mT, pilot.coefficients[:, waves:])
+            column_means[:, :, waves:] = shared
+        whole = Record(blocks, terms, self._scatter(), self._spans)
+        fast = None
+        if design.covariates and self.batch.blocks.width > 1:
+            fast = fast_effects(design, self.sums, pilot, self.scale)
+        for count, rows in alike(counts.tolist()).items():
             record, means = take(whole, rows), take(column_means, rows)
             centre, loadings = record.terms.prior
-            coefficients = Coefficients(centre, loadings[:, :, waves - directions :])
-            if not coefficients.loadings.size:
-                yield rows, _under(coefficients, record, means)
-                continue
-            posterior = Posterior.of(_under(coefficients, record, means).blocks, prior)
-            functions = np.pad(coefficients.loadings, ((0, 0), (0, 0), (LINE, self.batch.bends)))
-            marginals = posterior.marginals(functions)
-            estimate = centre + marginals.expected()
-            if design.covariates and self.batch.blocks.width > 1:
-                own = slice(waves, waves + design.covariates)
-                fast, slow_variance = known.effects[rows], marginals.total_variance()[:, own]
-                variance = heeded_variance(
-                    fast, known.effect_variances[rows], estimate[:, own], slow_variance
-                )
-                size = rounded(variance / pilot.variances.noise[rows, None], 2.0) ** 0.5
-                coefficients = Coefficients(*(each.copy() for each in coefficients))
-                for j, column in enumerate(range(own.start, own.stop)):
-                    flat = coefficients.loadings[:, column, directions + j]
-                    informs = size[:, j] < flat
-                    coefficients.centre[informs, column] = fast[informs, j]
-                    flat[informs] = size[informs, j]
-                posterior = Posterior.of(_under(coefficients, record, means).blocks, prior)
+            coefficients = Coefficients(centre, loadings[:, :, waves - count :])
+            if fast:
+                slow = _posterior_design(_under(coefficients, record, means), prior)
+                noise = pilot.variances.noise[rows]
+                coefficients = coefficients.informed(take(fast, rows), slow, waves, noise)
+            record = _under(coefficients, record, means)
+            if coefficients.loadings.size:
+                posterior = Posterior.of(record.blocks, prior)
                 estimate = coefficients.given(posterior.of_columns(self.batch.bends))
-            record = record._replace(terms=record.terms._replace(estimate=estimate))
-            yield rows, _under(coefficients, record, means)
+                record = record._replace(terms=record.terms._replace(estimate=estimate))
+            yield rows, record
 
     def further_step(self, row: int, blocks: Blocks, prior: Prior) -> float:
         """The time of one more step in a series, which has these `blocks`; or NaN."""
@@ -355,13 +351,14 @@ class _Analysis:
         )
         places = layout.middle + width * self.sums.mean(TIME)
         exact = (places - origin) / width
-        time = rounded_times(exact)
+        middle = (layout.middle - origin) / width
+        time = rounded_times(np.where(is_near(exact - middle, NEAR_TIME), middle, exact))
         start, stop = (rounded_times((end - 0.5 - origin) / width) for end in series[1:])
         noise = pilot.variances.noise
         # Few well sampled blocks may show too little noise by chance. The fine ones show more surely
         # the least that it can be.
         least = self.fine.noise * self.batch.fine.width / width / np.mean(self.scale**2, axis=1)
-        errors = pilot.variances._replace(noise=np.maximum(noise, least)).relative
+        errors = pilot.variances._replace(noise=np.maximum(noise, least)).rounded()
         stated = np.median(pilot.variances.stated, axis=1)
         is_monthly = per_year and all(
             abs(each / per_year - 1) < 0.02 for each in (width, 12 * self.batch.fine.width)
@@ -373,7 +370,7 @@ class _Analysis:
             index=np.tile(layout.index, (noise.size, 1)),
             time=time - start[:, None],
             scale=self.scale,
-            error=rounded_errors(errors),
+            error=errors,
             in_line=(self._spans[:, :1] - 0.5 < places) & (places < self._spans[:, 1:] - 0.5),
             columns=np.empty((*time.shape, 0)),
             start=origin + width * start,
@@ -402,3 +399,11 @@ def _under(coefficients: Coefficients, record: Record, column_means: Array) -> R
     mean = record.blocks.mean - (column_means @ coefficients.centre[:, :, None])[:, :, 0]
     blocks = record.blocks._replace(mean=mean, columns=column_means @ coefficients.loadings)
     return record._replace(blocks=blocks, terms=record.terms._replace(prior=coefficients))
+
+
+def _posterior_design(record: Record, prior: Prior) -> Effects:
+    """(series, design): the posterior's means and variances."""
+    (centre, loadings), bends = record.terms.prior, record.blocks.resolution.bends
+    functions = np.pad(loadings, ((0, 0), (0, 0), (LINE, bends)))
+    marginals = Posterior.of(record.blocks, prior).marginals(functions)
+    return Effects(centre + marginals.expected(), marginals.total_variance())

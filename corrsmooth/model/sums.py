@@ -33,6 +33,8 @@ class Sums(NamedTuple):
 
     products: Array  # (series, blocks, terms, terms) Σ weight · term · term
     count: Array  # of the valid values
+    weight: Array  # their sum
+    means: Array  # (series, blocks, terms) weighted; zero in an empty block
 
     @classmethod
     def of(
@@ -40,28 +42,22 @@ class Sums(NamedTuple):
     ) -> Self:
         """From (series, grid), with NaN in gaps. With no `weights`, each valid value has 1."""
         shape, terms = (len(values), layout.start.size), 3 + (columns.size if columns else 0)
-        sums = cls(np.zeros((*shape, terms, terms)), np.zeros(shape))
+        products, count = np.zeros((*shape, terms, terms)), np.zeros(shape)
+        sums = cls(products, count, weight=np.empty(shape), means=np.empty((*shape, terms)))
         weights = np.empty((0, 0)) if weights is None else weights
         if columns is not None and columns.size:
             _add_products(values, weights, columns, layout.start, layout.stop, layout.width, sums)
         else:
             _add_plain_products(values, weights, layout.start, layout.stop, layout.width, sums)
+        _fill_means(sums)
         return sums
 
-    @property
-    def weight(self) -> Array:
-        return self.products[:, :, ONE, ONE]
-
     def mean(self, term: int | slice) -> Array:
-        """Zero in an empty block."""
-        totals = self.products[:, :, ONE, term]
-        weight = self.weight + np.finfo(float).tiny
-        return totals / (weight if totals.ndim == 2 else weight[:, :, None])
+        return self.means[:, :, term]
 
     def squares(self, term: int) -> Array:
         """About the block's mean."""
-        products = self.products[:, :, :, term]
-        return np.maximum(products[:, :, term] - products[:, :, ONE] * self.mean(term), 0)
+        return np.maximum(self.products[:, :, term, term] - self.weight * self.mean(term) ** 2, 0)
 
 
 class Differences(NamedTuple):
@@ -162,11 +158,20 @@ def _add_plain_products(
                 weight, time, time2 = weight + w, time + w * t, time2 + w * t * t
                 value, both, value2 = value + w * y, both + w * y * t, value2 + w * y * y
             out.count[row, b] = count
-            for j, own_row in enumerate(
-                ((weight, time, value), (time, time2, both), (value, both, value2))
-            ):
+            products = ((weight, time, value), (time, time2, both), (value, both, value2))
+            for j in range(3):
                 for k in range(3):
-                    out.products[row, b, j, k] = own_row[k]
+                    out.products[row, b, j, k] = products[j][k]
+
+
+@jit
+def _fill_means(sums: Sums) -> None:
+    for row in range(len(sums.count)):
+        for b in range(sums.count.shape[1]):
+            weight = sums.weight[row, b] = sums.products[row, b, ONE, ONE]
+            unit = 1 / weight if weight else 0.0
+            for term in range(sums.means.shape[2]):
+                sums.means[row, b, term] = unit * sums.products[row, b, ONE, term]
 
 
 @jit
