@@ -1,6 +1,6 @@
 """The newest level and rate: `python -m benchmarks.present FOLDER [FOLDER ...] [--record FILE]`.
 
-Each FOLDER holds ensembles, as benchmarks/climate.py reads them. Their members are cut off at several
+Each FOLDER holds ensembles, as benchmarks/climate.py reads them. Their members are cut at several
 years, eruptions and all. The truth is the members' smoothed mean over the whole run, so it knows
 what came next. FILE is a table of years and a global temperature, such as HadCRUT's.
 

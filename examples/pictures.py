@@ -4,16 +4,16 @@ import io
 from pathlib import Path
 
 import numpy as np
+from corrsmooth.model.bins import frequency_bins
+from corrsmooth.model.transform import Transform
 from matplotlib.figure import Figure
 from PIL import Image
 from records import nino
 
 import corrsmooth
 from corrsmooth.core.groups import Spans
-from corrsmooth.model.bins import frequency_bins
 from corrsmooth.model.posterior import posterior
 from corrsmooth.model.prior import DEFAULT_PRIORS
-from corrsmooth.model.transform import Transform
 from corrsmooth.report.figures import canvas
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

@@ -23,7 +23,7 @@ from corrsmooth.model.design import Design, Observed
 from corrsmooth.model.noises import CLASSES
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.prior import IS_IN_SHARES, Prior, default_prior, noise_columns, unusual_length
-from corrsmooth.model.record import records
+from corrsmooth.model.recording import records
 from corrsmooth.model.tables import Tables, tables
 from corrsmooth.model.trends import TIERS, family
 

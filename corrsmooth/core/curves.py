@@ -54,13 +54,14 @@ class Curves(NamedTuple):
 
 
 @jit
-def interpolate(curves: Curves, row: int, start: int, stop: int, out: Array) -> None:
+def interpolate(
+    values: Array, first: float, last: float, start: int, stop: int, out: Array
+) -> None:
     """Put one curve's values at the samples from `start` to `stop` into those places of `out`."""
-    values, first = curves.values[row], curves.first[row]
-    spacing = (curves.last[row] - first) / (values.size - 1)
-    if first == 0 and spacing == 1:
+    spacing = (last - first) / (values.size - 1)
+    if spacing == 1 and first == int(first) and first <= start and stop - 1 <= last:
         for i in range(start, stop):
-            out[i] = values[i]
+            out[i] = values[i - int(first)]
         return
     for j in range(values.size - 1):
         place = first + j * spacing
@@ -76,7 +77,8 @@ def interpolate(curves: Curves, row: int, start: int, stop: int, out: Array) -> 
 @jit
 def _fill_spans(curves: Curves, out: Spans) -> None:
     for row in range(len(out.table)):
-        interpolate(curves, row, out.start[row], out.stop[row], out.table[row])
+        first, last = curves.first[row], curves.last[row]
+        interpolate(curves.values[row], first, last, out.start[row], out.stop[row], out.table[row])
 
 
 @jit

@@ -93,7 +93,8 @@ def take(arrays: Arrays, rows: np.ndarray) -> Arrays:
         )
     if not isinstance(arrays, tuple):
         return arrays
-    return getattr(arrays, "_make", tuple)(take(field, rows) for field in arrays)
+    make: Any = getattr(arrays, "_make", tuple)
+    return make(take(field, rows) for field in arrays)
 
 
 def gather(size: int, places: Sequence[np.ndarray], parts: Sequence[Arrays]) -> Arrays:

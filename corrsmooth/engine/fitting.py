@@ -1,4 +1,4 @@
-"""The last stage's work: from each batch's posterior, and any kernel fit, to the result's variables."""
+"""The last stage: from each batch's posterior, and any kernel fit, to the result's variables."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,6 +28,8 @@ from corrsmooth.inference.noise import NoiseFigures, noise_figures
 from corrsmooth.inference.trend import Answers, Band
 from corrsmooth.methods import auto, method_named
 from corrsmooth.methods.base import Fits, Group, Selections
+from corrsmooth.model.posterior import Posterior
+from corrsmooth.model.record import Record
 from corrsmooth.model.residuals import Residuals
 
 # What is known of a constant series, in multiples of its value. Its noise is unknown, and so
@@ -48,37 +50,31 @@ def write_smoothed(
     writer: Writer,
 ) -> None:
     """The series at `rows`, whose curves are all the method's `fit` or all the posterior's mean."""
-    settings, own = records.plan.settings, take(preparation, rows)
+    plan, settings, own = records.plan, records.plan.settings, take(preparation, rows)
     fits, added = None, None
     if is_local:
-        fits = _in_standard_units(
-            records, own, rows, method_named(settings.method).fit(group, noise, chosen, settings)
-        )
-        if records.plan.common:
+        fits = method_named(settings.method).fit(group, noise, chosen, settings)
+        fits = _in_standard_units(records, own, rows, fits)
+        if plan.common:
             added = own.records.map(_gain, group.posteriors(), records.posteriors(own, rows))
     elif not chosen.searched:
-        selected = auto.bandwidth(group, noise, settings).half_width
-        added = noise._replace(
-            parts=tuple(
-                auto.held_back(record, split, chosen.half_width[members], selected[members])
-                for (members, record), split in zip(own.records.items(), noise.parts, strict=True)
-            )
-        )
+        added = auto.held_back(group, noise, chosen.half_width, settings)
     for number, (members, record) in enumerate(own.records.items()):
-        start, stop, grid = own.start[members], own.stop[members], records.plan.axis.size
+        table = np.empty((members.size, plan.axis.size))
         answers = Answers(
             record=record,
             posterior=group.posteriors().parts[number],
-            spans=Spans(np.empty((members.size, grid)), start, stop),
-            first_jump=records.plan.first_jump,
-            left_in=records.plan.left_in
-            + tuple(set(records.plan.periods) - set(records.plan.aliased)),
+            spans=Spans(table, own.start[members], own.stop[members]),
+            first_jump=plan.first_jump,
+            left_in=(*plan.left_in, *sorted({*plan.periods} - {*plan.aliased})),
             level=settings.level,
             is_simultaneous=settings.band == "simultaneous",
         )
-        batch = terms.Batch(records, own, rows, members, answers)
         curves = _Curves(
-            batch, take(chosen, members), take(fits, members), added and added.parts[number]
+            batch=terms.FittedBatch(records, own, rows, members, answers),
+            chosen=take(chosen, members),
+            fits=take(fits, members),
+            added=added.parts[number] if added else None,
         )
         curves.write(writer.part(rows[members]))
 
@@ -117,7 +113,7 @@ def _in_standard_units(records: Records, own: Preparation, rows: np.ndarray, fit
     return fits._replace(trend=trend, noise=(sd * scale, lag1, long_run * scale**2))
 
 
-def _gain(record: Any, pooled: Any, alone: Any) -> Curves:
+def _gain(record: Record, pooled: Posterior, alone: Posterior) -> Curves:
     """What the archive adds to a trend."""
     before, after = (Residuals.of(record, each).trend for each in (alone, pooled))
     return after._replace(values=after.values - before.values)
@@ -127,7 +123,7 @@ def _gain(record: Any, pooled: Any, alone: Any) -> Curves:
 class _Curves:
     """Those of one batch, in standardised units until they are written."""
 
-    batch: terms.Batch
+    batch: terms.FittedBatch
     chosen: Selections
     fits: Fits | None  # None where the curve is the posterior's mean
     added: Curves | None  # to the curve, by a held bandwidth or by the archive

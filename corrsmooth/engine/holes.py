@@ -34,7 +34,7 @@ def without_holes(curves: Spans, holes: Holes) -> Spans:
 
 
 def baseline_means(curves: Array, values: Array, start: int, stop: int) -> Array:
-    """Each curve's mean over a baseline on the grid; NaN if the series has too little data there."""
+    """Each curve's mean over a baseline on the grid; NaN if the series has too few values."""
     has_curve, has_value = ~np.isnan(curves), ~np.isnan(values)
     covered = has_curve[:, start:stop].sum(axis=1)
     usual = (stop - start) * has_value.sum(axis=1) / has_curve.sum(axis=1)

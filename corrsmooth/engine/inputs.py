@@ -13,7 +13,7 @@ from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import notice
 from corrsmooth.model.design import Design, Observed
 from corrsmooth.model.partition import Partitions
-from corrsmooth.model.record import cycles_of
+from corrsmooth.model.recording import cycles_of
 
 # A covariate of a cell's own is bridged without a word where it lacks up to this share of the data.
 BRIDGED_SHARE = 0.1

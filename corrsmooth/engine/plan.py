@@ -16,7 +16,7 @@ from corrsmooth.model.design import FITTED_PERIODS, Cycle, Design
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.pooling.trends import Common
 from corrsmooth.model.prior import Prior, default_prior
-from corrsmooth.model.record import MOST_STEPS
+from corrsmooth.model.steps import MOST_STEPS
 from corrsmooth.settings.methods import LENGTHS
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.axis import TimeAxis

@@ -171,7 +171,7 @@ def _in_common_unit(sample: Sample | None, time: Array) -> tuple[float, Aligned]
 
 def _design_of_blocks(plan: Plan, layout: Layout) -> Design:
     """For series whose samples are these blocks."""
-    whole, count = plan.design.partitions, layout.index.size
+    whole, count = plan.design.partitions, layout.number.size
     partitions = Partitions(count, whole.per_year and whole.per_year / layout.width)
     if layout.width == whole.month and whole.month_starts is not None:
         starts = (

@@ -14,7 +14,7 @@ from corrsmooth.engine.result import Status
 from corrsmooth.engine.spikes import replace_spikes, spikes_of
 from corrsmooth.errors import notice
 from corrsmooth.methods.base import Group
-from corrsmooth.model import record as recording
+from corrsmooth.model import recording
 from corrsmooth.model.design import Cycle, Design, Observed, combined, seasonal
 from corrsmooth.model.pilot import LEAST_OWN_SHARE
 from corrsmooth.model.pooling.aligned import Aligned, common_layout
@@ -56,7 +56,7 @@ class Cleaned(NamedTuple):
 
 
 class Records(Inputs):
-    """A group of the user's series. What is made of some `rows` of them is kept for the next stage."""
+    """A group of the user's series. What is made of some `rows` is kept for the next stage."""
 
     _spare: tuple[Spans, np.ndarray, Array] | None = None  # what `status` has cleaned
 
@@ -164,7 +164,7 @@ class Records(Inputs):
         """Block means less the design, in the data's units. A series that is ruled out has none,
         unless it is constant."""
         layout = common_layout(self.plan.design.partitions)
-        aligned = Aligned(*np.zeros((2, status.size, layout.index.size)))
+        aligned = Aligned(*np.zeros((2, status.size, layout.number.size)))
         if (rows := np.flatnonzero(status == Status.CONSTANT)).size:
             constants = clean(self.values(rows))[0].table
             aligned.mean[rows], aligned.weight[rows] = Aligned.of(constants, None, layout)
@@ -192,8 +192,8 @@ class Records(Inputs):
 
     def _point_out(self, records: Batches, observed: Observed) -> None:
         plan = self.plan
-        is_left_in = plan.year and plan.settings.season == "none"
-        if is_left_in and (annual_share(plan.design, plan.year, observed) > NOTABLE_CYCLE).any():
+        year = plan.year if plan.settings.season == "none" else None
+        if year and (annual_share(plan.design, year, observed) > NOTABLE_CYCLE).any():
             notice(
                 "the data have an annual cycle, and with season none it goes into the trend or "
                 "the noise; season auto would fit it"

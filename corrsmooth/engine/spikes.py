@@ -9,7 +9,7 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean, standardise
 from corrsmooth.core.spikes import find_seasonal_spikes, find_spikes, is_mostly_one_value
 from corrsmooth.model.design import Design, Observed
-from corrsmooth.model.record import cycles_of
+from corrsmooth.model.recording import cycles_of
 
 # Spikes bend a cycle, and a cycle hides spikes, so each is found again without the other.
 ROUNDS = 3

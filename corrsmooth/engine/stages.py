@@ -5,7 +5,6 @@ named arrays that it adds. A series that cannot be smoothed carries a status, an
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The result's variables for what stands beside the trend: season, covariates, shifts, anomalies."""
+"""The result's variables beside the trend: season, covariates, shifts, anomalies."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -28,7 +28,7 @@ LEVEL_SHARE = 1 / 24
 MOSTLY_ERROR = 0.5
 
 
-class Batch:
+class FittedBatch:
     """The `members` of the series at `rows` of a group, with the posterior's `answers` for them.
 
     Their values are loaded only if they are asked for.
@@ -67,7 +67,8 @@ class Batch:
 
     def write_design(self, writer: Writer, trend: Callable[[], Spans], variance: Array) -> None:
         """The `trend` and the noise's `variance` are in standardised units."""
-        plan, spans, fitted = self.plan, self.answers.spans, 0.0
+        plan, spans = self.plan, self.answers.spans
+        fitted: Array | float = 0.0
         if plan.periods:
             writer.at_own_times("seasonal", fitted := self._seasonal(writer))
         if evolution := self.terms.evolution:
@@ -108,7 +109,8 @@ class Batch:
                 )
             notice(
                 f"the level seems to step {where}, and the trend jumps with it; if that is no real "
-                "change, as with a new sensor, take it out with shifts, which takes the time or auto"
+                "change, as with a new sensor, take it out with shifts, which takes the time "
+                "or auto"
             )
         blocks = self.answers.record.blocks
         if self.plan.settings.transform or (blocks.scale == 1).all():

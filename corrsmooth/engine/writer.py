@@ -104,9 +104,9 @@ def _write_band(
     for member in range(rows.size):
         start, stop = starts[member], stops[member]
         curve[:start], curve[stop:] = np.nan, np.nan
-        interpolate(band.curve, member, start, stop, curve)
-        interpolate(band.lower, member, start, stop, lower)
-        interpolate(band.upper, member, start, stop, upper)
+        for curves, table in ((band.curve, curve), (band.lower, lower), (band.upper, upper)):
+            first, last = curves.first[member], curves.last[member]
+            interpolate(curves.values[member], first, last, start, stop, table)
         row, offset, scale, floor = rows[member], offsets[member], scales[member], floors[member]
         for i in range(out.shape[1]):  # where a curve is NaN, so then are its edges
             value = offset + scale * curve[i]

@@ -15,10 +15,11 @@ from corrsmooth.core.jit import Array, jit, step
 from corrsmooth.model.posterior import Marginals
 
 DOF = 24
-# F(t) = ½ + x/2 · Σⱼ SERIES[j] (1 − x²)ʲ and f(t) = DENSITY (1 − x²)^((DOF + 1)/2), x = t / √(DOF + t²).
+# With x = t / √(DOF + t²), the distribution function is ½ + x/2 · Σⱼ SERIES[j] (1 − x²)ʲ, and the
+# density is DENSITY (1 − x²)^((DOF + 1)/2).
 SERIES = tuple(math.comb(2 * j, j) / 4**j for j in range(DOF // 2))
 DENSITY = math.gamma((DOF + 1) / 2) / math.gamma(DOF / 2) / math.sqrt(math.pi * DOF)
-# Newton's method stops once the tail is within this share of its target.
+# Newton's method stops once the tail is within the root of this share of its target.
 TOLERANCE, MOST_ROUNDS = 1e-7, 40
 CANCELLED = 1e-9  # a tail under which the series has lost too many digits
 TINY = 1e-140  # a standard deviation that stands in for zero
@@ -82,8 +83,11 @@ def _deviations(marginals: Marginals, dof: int) -> Array:
 def _fill_upper_quantiles(
     weights: Array, means: Array, deviations: Array, tails: Array, reaches: Array, out: Array
 ) -> None:
-    """By Newton's method on the tail's fourth root, which is nearly straight. The mixture's quantile
-    lies among its components', and a step that would leave what is left of that range halves it."""
+    """By Newton's method on the tail's fourth root, which is nearly straight.
+
+    The mixture's quantile lies among its components'. A step that would leave what is left of that
+    range halves it instead.
+    """
     low, high, tail, density = np.empty((4, out.shape[1]))
     for row in range(len(out)):
         quantile, target = out[row], tails[row]
@@ -97,11 +101,8 @@ def _fill_upper_quantiles(
         for _ in range(MOST_ROUNDS):
             tail[:], density[:] = 0.0, 0.0
             for part in present:
-                weight, mean, deviation = (
-                    weights[row, part],
-                    means[row, part],
-                    deviations[row, part],
-                )
+                weight = weights[row, part]
+                mean, deviation = means[row, part], deviations[row, part]
                 for i in range(quantile.size):
                     beyond, height = _student(quantile[i] - mean[i], deviation[i])
                     tail[i] += weight * beyond

@@ -102,10 +102,10 @@ class Answers:
 
     @cached_property
     def rate_and_change(self) -> Marginals:
-        """The least-squares slope for each sample, strays apart; and the last value less the first."""
+        """The least-squares slope, strays apart; and the last value less the first."""
         ends = np.c_[self.spans.start, self.spans.stop - 1]
         first, last = self._values_at(self.record.blocks.shares(ends)).swapaxes(0, 1)
-        rate = self._integral(*self.record.span.T, moment=1)
+        rate = self._integral(self.record.span[:, 0], self.record.span[:, 1], moment=1)
         return self._less_cycles(np.concatenate([rate, (last - first)[:, None]], axis=1))
 
     def design(self) -> Interval:
@@ -174,7 +174,7 @@ class Answers:
         return Marginals(marginals.weight, marginals.mean + functions[..., None, :, -1], variance)
 
     def _less_cycles(self, functions: Array) -> Marginals:
-        """With the doubt about cycles that are left in, each of which may be all of the variation."""
+        """With the doubt about cycles that are left in, which may be all of the variation."""
         marginals, blocks = self._marginals(functions), self.record.blocks
         for period in self.left_in:
             if not (is_short := self.spans.size < FITTED_PERIODS * period).any():
@@ -199,7 +199,7 @@ class Answers:
         start, stop = (end[:, None] for end in self.residuals.trend[1:])
         places = (start + u * (stop - start))[:, :, None]
         return self._with_jumps(
-            basis.at(u, self._bends), lambda times: -1.0 * (places < times - 0.5)
+            basis.at(u, self._bends), lambda times: np.where(places < times - 0.5, -1.0, 0.0)
         )
 
     def _integral(self, start: np.ndarray, stop: np.ndarray, moment: int) -> Array:
@@ -237,7 +237,7 @@ class Answers:
 
 @cache
 def _band_nodes(bends: int) -> tuple[np.ndarray, Array]:
-    """Their places among the trend's nodes, and the table that draws straight lines between them."""
+    """Their places among the trend's nodes, and the table that interpolates from them."""
     every, even = np.arange(basis.nodes(bends).size), np.linspace(0, 1, max(BAND_NODES, bends + 1))
     shares = (even + np.sin(np.pi / 2 * even) ** 2) / 2
     chosen = np.rint(shares * every[-1]).astype(np.int64)

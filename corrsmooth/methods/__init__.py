@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 from corrsmooth.methods.base import Method, OneByOne, SeriesMethod
 
 if TYPE_CHECKING:  # mypy checks here that each module's stages fit together
+    from corrsmooth.core.groups import Batches
     from corrsmooth.methods import altman, auto, brachmann, cv, de_brabanter, hall, herrmann
 
     _altman: SeriesMethod[float, altman.Noise] = altman
-    _auto: Method[auto.Transform, auto.Model] = auto
+    _auto: Method[None, Batches] = auto
     _brachmann: SeriesMethod[float, brachmann.Noise] = brachmann
     _cv: SeriesMethod[None, None] = cv
     _de_brabanter: SeriesMethod[float, de_brabanter.Noise] = de_brabanter

@@ -6,6 +6,7 @@
 4. Fit: the posterior's mean itself, which adapts along the record; or a local fit, if one is named.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -73,9 +74,8 @@ def bandwidth(group: Group, noise: Batches, settings: Settings) -> Selections:
     """The half-width at which the local fit is nearest to the posterior's mean, but too wide to
     follow what the timescale calls noise."""
     chosen = estimator(settings)
-    best, candidates, risks = group.records.map(
-        lambda *each: _nearest(*each, chosen), noise
-    ).gathered()
+    matches = group.records.map(partial(_nearest, chosen=chosen), noise)
+    best, candidates, risks = matches.gathered()
     narrowest = _narrowest(group, chosen)
     least = HALF_GAIN[chosen.degree] * float(settings.timescale or 0) / group.step
     half_width = np.maximum(best, np.minimum(least, group.size))
@@ -109,16 +109,19 @@ def fit(group: Group, noise: Batches, chosen: Selections, settings: Settings) ->
     return Fits(group.load().like(trends), kernel)
 
 
-def held_back(record: Record, split: Split, held: Array, selected: Array) -> Curves:
-    """What holding a half-width adds to the posterior's mean: the local fit at that half-width, less
-    the one at the half-width that would be selected now."""
-    blocks, means = record.blocks, block_means(record.blocks, split)
-    times = np.linspace(0, 1, HELD_NODES) * (blocks.stop - blocks.start)[:, None]
-    nodes = Nodes(times, np.full(held.size, HELD_NODES))
-    then, now = (
-        fit_nodes(means, nodes, each, DAMPED_QUADRATIC).estimate for each in (held, selected)
-    )
-    return Curves(np.nan_to_num(then - now), blocks.start, blocks.stop)
+def held_back(group: Group, noise: Batches, held: Array, settings: Settings) -> Batches:
+    """The `Curves` that holding these half-widths adds to the posterior's mean: the local fit at
+    each, less the one at the half-width that would be selected now."""
+    selected = bandwidth(group, noise, settings).half_width
+
+    def difference(record: Record, split: Split, rows: np.ndarray) -> Curves:
+        blocks, means = record.blocks, block_means(record.blocks, split)
+        times = np.linspace(0, 1, HELD_NODES) * (blocks.stop - blocks.start)[:, None]
+        nodes = Nodes(times, np.full(rows.size, HELD_NODES))
+        then, now = (fit_nodes(means, nodes, h[rows], DAMPED_QUADRATIC) for h in (held, selected))
+        return Curves(np.nan_to_num(then.estimate - now.estimate), blocks.start, blocks.stop)
+
+    return group.records.map(difference, noise, noise._replace(parts=noise.rows))
 
 
 def estimator(settings: Settings) -> Estimator:

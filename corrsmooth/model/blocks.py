@@ -22,7 +22,8 @@ VARIANCE_RATIO = 1.4
 # Scattered gaps move a block's time, and add to its variance. But at the ends of the record, they
 # are ignored up to this share of a block and this multiple of the noise's variance.
 NEAR_TIME, NEAR_ERROR = 0.3, 1.0
-# What gaps and weights do to a column's means is left to the pilot, up to this share of their spread.
+# What gaps and weights do to a column's means is left to the pilot, up to this share of their
+# spread.
 NEAR_COLUMN = 0.1
 SPAN_RATIO = 1.03  # the same for the record's length, as the trends' priors take it
 # The noise is taken to have at least this share of the variance that the values' errors give a
@@ -48,7 +49,7 @@ class Blocks(NamedTuple):
 
     resolution: Resolution
     mean: Array  # less the design's part, as far as that is known beforehand
-    index: np.ndarray  # which counts empty blocks too
+    number: np.ndarray  # which counts empty blocks too
     time: Array  # in blocks, from the start of the span
     scale: Array
     error: Array  # its variance
@@ -80,7 +81,7 @@ class Blocks(NamedTuple):
     def patterns(self) -> dict["Pattern", np.ndarray]:
         """The rows that have each."""
         width, bends, per_year, timescale = self.resolution
-        tables = (self.index, self.time, self.scale, self.error, self.in_line)
+        tables = (self.number, self.time, self.scale, self.error, self.in_line)
         numbers = np.concatenate([np.stack(tables, axis=2), self.columns], axis=2)
         patterns = {}
         keys = zip(self.length.tolist(), map(np.ndarray.tobytes, numbers), strict=True)
@@ -95,7 +96,7 @@ class Blocks(NamedTuple):
 class Pattern(NamedTuple):
     """All that the posterior's tables depend on."""
 
-    numbers: bytes  # for each block: index, time, scale, error, in_line and the columns
+    numbers: bytes  # for each block: number, time, scale, error, in_line and the columns
     blocks: int
     length: float
     bends: int
@@ -139,13 +140,13 @@ def variances(sums: Sums, layout: Layout, means: Array, squares: Array, stated: 
     stretch = np.sqrt(12 * layout.width**2 * sums.squares(TIME) / sums.weight + 1)
     out = Variances(np.empty(len(means)), np.empty(means.shape), stated)
     full = (layout.stop - layout.start).astype(float)
-    _fill_variances(sums.count, stretch, full, layout.width, means, squares.sum(axis=1), out)
+    _fill_variances(sums.n_valid, stretch, full, layout.width, means, squares.sum(axis=1), out)
     return out
 
 
 def stated_variance(sums: Sums, noise_variance: Array) -> Array:
     """What stated errors add to each block's mean, beside so much noise in each value."""
-    return noise_variance[:, None] * np.fmax(1 / sums.weight - 1 / sums.count, 0)
+    return noise_variance[:, None] * np.fmax(1 / sums.weight - 1 / sums.n_valid, 0)
 
 
 def rounded(values: Array | float, ratio: float) -> Array:
@@ -159,7 +160,7 @@ def rounded_times(blocks: Array) -> Array:
 
 
 def is_near(departures: Array, limit: float) -> np.ndarray:
-    """(series, blocks): whether each is under the limit, and not that of the first block or last."""
+    """(series, blocks): whether each is under the limit. The first and last never count."""
     near = abs(departures) < limit
     near[:, [0, -1]] = False
     return near

@@ -111,7 +111,7 @@ def fast_effects(design: Design, sums: Sums, pilot: Pilot, scale: Array) -> Effe
     clustered = ((scores @ fit.inverse) ** 2).sum(axis=1)[:, own]
     parts = np.maximum(fit.squares[:, :, own], 0)
     is_spread = parts.sum(axis=1) ** 2 > FEWEST_BLOCKS * (parts**2).sum(axis=1)
-    dof = np.maximum((sums.count - 1).sum(axis=1, keepdims=True), 1)
+    dof = np.maximum((sums.n_valid - 1).sum(axis=1, keepdims=True), 1)
     fast = (pilot.squares / scale**2).sum(axis=1, keepdims=True) / dof
     level = np.where(is_spread, fast, np.maximum(fast, pilot.level[:, None]))
     variance = np.maximum(clustered, level * diagonals(fit.inverse)[:, own])

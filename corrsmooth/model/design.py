@@ -19,7 +19,7 @@ FITTED_PERIODS = 1.4
 
 
 class Cycle(NamedTuple):
-    """A cycle that the grid's step is too long to show has `phasors`, from the readings' own times."""
+    """One that the grid's step is too long to show has `phasors`, from the readings' times."""
 
     period: float  # in samples
     phasors: Array | None = None  # (2, grid) the mean of `harmonics.phasor` at each point

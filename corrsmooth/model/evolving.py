@@ -55,7 +55,7 @@ class Smoother(NamedTuple):
 
 def fit_evolution(design: Design, layout: Layout, sums: Sums, pilot: Pilot) -> Evolution:
     """Of the first of the design's cycles."""
-    rows = [np.array([row]) for row in range(len(sums.count))]
+    rows = [np.array([row]) for row in range(len(sums.n_valid))]
     period = design.cycles[0].period
     each = [_fit(period, layout, take(sums, row), take(pilot, row)) for row in rows]
     return gather(len(rows), rows, each)
@@ -145,7 +145,10 @@ def _smoother(estimates: Array, is_active: np.ndarray, level: float) -> Smoother
     probability = 1 - (of_shapes * weights[:, :, 0].prod(axis=2)).sum()
     weights = (weights * of_shapes[:, :, None, None]).sum(axis=0)
     by_shape = (weights.mT @ (1 - kept))[:, :, None] * vectors[:, None] @ vectors.mT[:, None]
-    gains, loadings = np.linalg.eigh(by_shape.sum(axis=0))
+    matrices = by_shape.sum(axis=0)  # (harmonics, functions, functions)
+    gains, loadings = np.zeros(matrices.shape[:2]), np.zeros(matrices.shape)
+    changes = np.trace(matrices, axis1=1, axis2=2) > NEGLIGIBLE
+    gains[changes], loadings[changes] = np.linalg.eigh(matrices[changes])
     waves, column = np.nonzero((gains.repeat(2, axis=0) > NEGLIGIBLE) & is_active[:, None])
     return Smoother(
         waves=waves,

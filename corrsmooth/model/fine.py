@@ -39,7 +39,7 @@ class Fine(NamedTuple):
         mean = sums.mean(VALUE)
         stated = np.zeros(mean.shape) if weights is None else stated_variance(sums, noise)
         errors = variances(sums, layout, mean, sums.squares(VALUE), stated)
-        weight = (sums.count > 0) / (1 + errors.relative)
+        weight = (sums.n_valid > 0) / (1 + errors.relative)
         return cls(mean, weight, layout.middle + layout.width * sums.mean(TIME), errors.noise)
 
     def scale(self, places: Array, period: float, width: float) -> Array:

@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     """Some blocks of one width. Places are in samples of the grid."""
 
     width: float  # on average, as months differ
-    index: np.ndarray  # of each, counted from the first
+    number: np.ndarray  # of each, counted from the first
     start: np.ndarray  # which may lie before the grid, as `stop` may lie after it
     stop: np.ndarray
 

@@ -22,7 +22,7 @@ from corrsmooth.model.sums import COLUMNS, ONE, TIME, VALUE, Sums
 # The trend has a bend for so many blocks and for so many periods of a cycle, and at most so many
 # with a cycle and without. Its ridge keeps three-quarters of the last.
 BLOCKS_PER_BEND, PERIODS_PER_BEND, BENDS_WITH_CYCLE, BENDS, RIDGE = 3, 1.4, 16, 28, 0.3
-# Samples whose first harmonic has a mean of over this length lie within about a third of the period.
+# Samples whose first harmonic has a mean of over this length lie within about a third of a period.
 # They say too little of the rest, so the cycle is given a mean of zero over them.
 CLUSTERED = 0.8
 # Before the data are seen, the first harmonic could explain this many times their variance. The
@@ -156,7 +156,7 @@ def within_blocks(sums: Sums, coefficients: Array, slopes: Array) -> tuple[Array
 
 
 def _bends(design: Design, layout: Layout) -> int:
-    blocks = layout.index.size
+    blocks = layout.number.size
     if periods := [cycle.period for cycle in design.cycles if cycle.is_resolved]:
         per_period = (layout.stop[-1] - layout.start[0]) / max(periods) / PERIODS_PER_BEND
         return min(blocks // BLOCKS_PER_BEND, int(per_period), BENDS_WITH_CYCLE)
@@ -189,10 +189,9 @@ def _learned(
     """The waves' prior variances, with the higher harmonics' at the size of their `power`, which is
     each coefficient's posterior mean square. A harmonic's two waves get the same."""
     shape = (len(power), len(design.cycles), HARMONICS, 2)
-    squares, power, higher = (
-        each[:, : design.waves].reshape(shape) for each in (coefficients**2, power, is_active)
-    )
-    higher, fall = higher & (ORDER > 1).reshape(-1, 2), FALL.reshape(-1, 2)
+    squares, power = (each[:, : design.waves].reshape(shape) for each in (coefficients**2, power))
+    higher = is_active[:, : design.waves].reshape(shape) & (ORDER > 1).reshape(-1, 2)
+    fall = FALL.reshape(-1, 2)
     size = (higher * power / fall).sum(axis=(2, 3)) / np.maximum(higher.sum(axis=(2, 3)), 1)
     least = np.maximum(power.mean(axis=3), CLEAR * squares.mean(axis=3))
     learned = np.maximum(size[:, :, None, None] * fall, least[..., None])

@@ -32,8 +32,8 @@ class Sums(NamedTuple):
     """For each series and block."""
 
     products: Array  # (series, blocks, terms, terms) Σ weight · term · term
-    count: Array  # of the valid values
-    weight: Array  # their sum
+    n_valid: Array
+    weight: Array  # the sum of theirs
     means: Array  # (series, blocks, terms) weighted; zero in an empty block
 
     @classmethod
@@ -114,7 +114,7 @@ def _add_products(
                     squares += own * value * value
                     valid += 1.0 if run[i] == run[i] else 0.0
                     whole += 1.0 if own == 1 else 0.0
-                out.count[row, b] += valid
+                out.n_valid[row, b] += valid
                 products[last, last] += squares
                 _add_with_each(weighted, terms, size, last, products[last])
                 baseline = 1.0 if 2 * whole > size else 0.0
@@ -157,7 +157,7 @@ def _add_plain_products(
                 count += 1.0 if is_valid else 0.0
                 weight, time, time2 = weight + w, time + w * t, time2 + w * t * t
                 value, both, value2 = value + w * y, both + w * y * t, value2 + w * y * y
-            out.count[row, b] = count
+            out.n_valid[row, b] = count
             products = ((weight, time, value), (time, time2, both), (value, both, value2))
             for j in range(3):
                 for k in range(3):
@@ -166,8 +166,8 @@ def _add_plain_products(
 
 @jit
 def _fill_means(sums: Sums) -> None:
-    for row in range(len(sums.count)):
-        for b in range(sums.count.shape[1]):
+    for row in range(len(sums.n_valid)):
+        for b in range(sums.n_valid.shape[1]):
             weight = sums.weight[row, b] = sums.products[row, b, ONE, ONE]
             unit = 1 / weight if weight else 0.0
             for term in range(sums.means.shape[2]):

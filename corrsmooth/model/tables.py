@@ -38,12 +38,12 @@ class Tables(NamedTuple):
 
 @cached(LRUCache(CACHED_BYTES, lambda t: t.contrasts.nbytes + t.covariances.nbytes), lock=Lock())
 def tables(pattern: Pattern) -> Tables:
-    index, time, scale, error, in_line, columns = pattern.unpacked()
+    number, time, scale, error, in_line, columns = pattern.unpacked()
     reach = np.clip(np.minimum(time, pattern.length - time), 0, 0.5)
     functions = basis.means(time / pattern.length, reach / pattern.length, pattern.bends)
     line, others = functions[:, :LINE], np.hstack([columns, functions[:, LINE:]])
     weighted = line.T * in_line / (scale**2 * (1 + error))
-    fit_line = np.linalg.solve(weighted @ line, weighted)
+    fit_line: np.ndarray = np.linalg.solve(weighted @ line, weighted)
 
     trends, count = family(pattern.bends, pattern.years, pattern.cutoff), len(noises.NOISES)
     sizes = columns.shape[1] + trends.bends
@@ -60,7 +60,7 @@ def tables(pattern: Pattern) -> Tables:
         covariances=np.empty((count, offsets[-1])),
         log_determinant=np.empty((sizes.size, count)),
     )
-    lags = np.minimum(abs(index[:, None] - index), noises.LAGS).astype(np.uint16)
+    lags = np.minimum(abs(number[:, None] - number), noises.LAGS).astype(np.uint16)
     _fill(noises.autocovariances(), lags, scale, error, others, pattern.length, out)
     return out
 

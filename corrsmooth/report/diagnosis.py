@@ -21,7 +21,7 @@ from corrsmooth.model import noises
 from corrsmooth.model.blocks import Blocks
 from corrsmooth.model.design import Design, Observed, seasonal
 from corrsmooth.model.posterior import Posterior
-from corrsmooth.model.record import evolutions
+from corrsmooth.model.recording import evolutions
 from corrsmooth.report.outline import Outline, Sample
 from corrsmooth.report.relative import as_shown
 from corrsmooth.settings.smoothing import Settings
@@ -192,7 +192,7 @@ def _check_noise(group: Group, settings: Settings) -> NoiseCheck | None:
 
 def _drawn_noise(blocks: Blocks, posterior: Posterior) -> np.ndarray:
     """(DRAWS, blocks), for a batch of one series."""
-    rng, [index] = np.random.default_rng(0), blocks.index
+    rng, [index] = np.random.default_rng(0), blocks.number
     lags, draws = np.minimum(abs(index[:, None] - index), noises.LAGS), []
     counts = rng.multinomial(DRAWS, posterior.noise_weight[0])
     for covariances, count in zip(

@@ -51,7 +51,7 @@ class TimeAxis:
     order: np.ndarray | None = field(default=None, repr=False)
     repeated: np.ndarray | None = field(default=None, repr=False)
     merges: bool = False  # whether some grid point has several rows
-    # Each time's true distance from the first, in steps. None unless dates or years lie off the grid.
+    # Each time's true distance from the first, in steps. None unless times lie off the grid.
     elapsed: np.ndarray | None = field(default=None, repr=False)
     # Where the step is a month or less: the first grid point of each month of the times' calendar
     # years, and of the next January; and the first of those years.

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from corrsmooth.inference.spectrum import residual_moments
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -9,7 +10,6 @@ from scipy import fft
 
 from corrsmooth.core.gaps import fill_gaps, long_gaps
 from corrsmooth.core.scaling import clean, standardise
-from corrsmooth.inference.spectrum import residual_moments
 from tests.core.references import gappy
 
 

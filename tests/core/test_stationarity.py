@@ -4,12 +4,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from corrsmooth.engine.history import combined, weighting
 
 from corrsmooth.core.blocks import block_means
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.noise import stationarity
 from corrsmooth.core.noise.stationarity import SEGMENTS, Levels, cells_of
-from corrsmooth.engine.history import combined, weighting
 
 SIZE = 400
 

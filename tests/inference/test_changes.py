@@ -2,6 +2,9 @@
 
 import numpy as np
 import pytest
+from corrsmooth.inference.bands import CENTRE, CentreFit
+from corrsmooth.inference.spectrum import Spectrum
+from corrsmooth.model.bins import frequency_bins
 from numpy.testing import assert_allclose
 from scipy import linalg
 
@@ -9,9 +12,6 @@ from corrsmooth.core.blocks import block_means
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.smoothers.nodes import Nodes, fit_nodes, fit_weights
 from corrsmooth.inference import changes
-from corrsmooth.inference.bands import CENTRE, CentreFit
-from corrsmooth.inference.spectrum import Spectrum
-from corrsmooth.model.bins import frequency_bins
 from tests.core.references import gappy
 
 N = 400

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from corrsmooth.inference.memory import MEMORIES, ORDER_COST, PRIOR, memory_parameters
+from corrsmooth.model.bins import frequency_bins
 from scipy import fft, linalg
 
 from benchmarks.inference import ar1
-from corrsmooth.inference.memory import MEMORIES, ORDER_COST, PRIOR, memory_parameters
-from corrsmooth.model.bins import frequency_bins
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.4, 0.9])

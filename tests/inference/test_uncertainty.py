@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
+from corrsmooth.inference.bands import simultaneous_quantile
+from corrsmooth.inference.spectrum import Spectrum, fit_variances
+from corrsmooth.model.bins import frequency_bins
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg, stats
 
-from corrsmooth.inference.bands import simultaneous_quantile
 from corrsmooth.inference.significance import SCALES, SHARES, change_p_values, discoveries
-from corrsmooth.inference.spectrum import Spectrum, fit_variances
-from corrsmooth.model.bins import frequency_bins
 from tests.core.references import smoother_matrix
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from corrsmooth.model.grid import model_grid
 
 from benchmarks import climate
 from benchmarks.calibration import suites
@@ -12,7 +13,6 @@ from benchmarks.calibration.search import numbers
 from benchmarks.calibration.trial import Trial
 from benchmarks.inference import ar1
 from corrsmooth.model import prior
-from corrsmooth.model.grid import model_grid
 from corrsmooth.model.prior import DEFAULT_PRIORS, Priors
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from corrsmooth.model.bins import frequency_bins
+from corrsmooth.model.grid import model_grid
 from numpy.testing import assert_allclose
 from scipy import fft, stats
 
 from benchmarks.inference import ar1
-from corrsmooth.model.bins import frequency_bins
-from corrsmooth.model.grid import model_grid
 from corrsmooth.model.posterior import posterior as average_models
 from corrsmooth.model.prior import Priors, noises, trends
 

@@ -2,7 +2,7 @@
 
 In the posterior's few dozen blocks, long memory and a slow autoregression look alike. Telling them
 apart takes faster noise too, so d is estimated from the periodogram of finer blocks: Whittle's
-likelihood, averaged over d and autoregressive orders. Coefficient k has k half-cycles in the record.
+likelihood, averaged over d and autoregressive orders. Coefficient k has k half-cycles.
 """
 
 from functools import lru_cache

@@ -105,7 +105,7 @@ class Levels:
         return np.log((posterior * np.exp(STATES)).sum(axis=2) / posterior.sum(axis=2)).T
 
     def _log_variance(self) -> Array:
-        """Of one block's term: what neighbouring segments show, and at least what Gaussians give."""
+        """Of one block's term: what neighbouring segments show, and at least a Gaussian's."""
         scatter = np.diff(self._sums / self._counts) ** 2
         scatter = np.sort(scatter / (1 / self._counts[:, 1:] + 1 / self._counts[:, :-1]), axis=1)
         middle = np.count_nonzero(scatter == scatter, axis=1, keepdims=True) // 2

@@ -25,7 +25,7 @@ def waves_at(turns: Array) -> Array:
 def resolved(period: float) -> np.ndarray:
     """Which waves are shown by samples of which `period` make a cycle."""
     is_sine = np.arange(WAVES) % 2 == 1
-    return 2 * ORDER <= period + np.where(is_sine, -1e-9, 1e-9)
+    return period + np.where(is_sine, -1e-9, 1e-9) >= 2 * ORDER
 
 
 def harmonic_curves(phasors: Array, coefficients: Array, onto: Array | None = None) -> Array:

@@ -8,6 +8,7 @@ window widens. Narrow windows get blocks of one sample and a node at each, and a
 import numpy as np
 
 from corrsmooth.core.blocks import BlockMeans, block_means, symmetric_width
+from corrsmooth.core.curves import interpolate
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.core.smoothers.nodes import Estimator, Nodes, fit_nodes
@@ -57,29 +58,10 @@ def coarse_curve(values: Array, half_width: float, estimator: Estimator) -> Arra
 
 
 @jit
-def interpolate(at_nodes: Array, out: Array) -> None:
-    """Straight lines between evenly spaced nodes, from the first sample of `out` to the last."""
-    if at_nodes.size == out.size:
-        for i in range(out.size):
-            out[i] = at_nodes[i]
-        return
-    intervals = at_nodes.size - 1
-    spacing = (out.size - 1) / intervals
-    start = 0
-    for j in range(intervals):
-        stop = (j + 1) * (out.size - 1) // intervals + 1
-        rise = (at_nodes[j + 1] - at_nodes[j]) / spacing
-        first = at_nodes[j] + rise * (start - j * spacing)
-        piece = out[start:stop]
-        for i in range(piece.size):
-            piece[i] = first + rise * np.int32(i)  # 32-bit integers convert four at a time
-        start = stop
-
-
-@jit
 def _interpolate_each(at_nodes: Array, nodes: np.ndarray, out: Spans) -> None:
     for row in range(nodes.size):
-        interpolate(at_nodes[row, : nodes[row]], out.table[row, out.start[row] : out.stop[row]])
+        values, start, stop = at_nodes[row, : nodes[row]], out.start[row], out.stop[row]
+        interpolate(values, float(start), stop - 1.0, start, stop, out.table[row])
 
 
 def _even_nodes(size: np.ndarray, nodes: np.ndarray) -> Nodes:

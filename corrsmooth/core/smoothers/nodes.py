@@ -70,16 +70,6 @@ def fit_nodes(
     return out
 
 
-def fit_weights(
-    blocks: BlockMeans, times: Array, half_widths: Array, estimator: Estimator
-) -> Array:
-    """(series, nodes, blocks): the weight of each valid sample of a block in the curve at each of
-    the ascending `times`, (series, nodes)."""
-    out = np.zeros((*times.shape, blocks.time.shape[1]))
-    _fit_weights(blocks, np.ascontiguousarray(times, np.float64), half_widths, estimator, out)
-    return out
-
-
 @jit
 def _fit_nodes(
     blocks: BlockMeans,
@@ -183,28 +173,6 @@ def _solve(sums: Array, lanes: int, ridge: Four, derivative: int) -> None:
         t = _seven(sums, PRODUCT + j)
         sums[PRODUCT + j] = c0 * t[0] + c1 * t[1] + c2 * t[2] + c3 * t[3]
         sums[SQUARE + j] = abs(squares)
-
-
-@jit
-def _fit_weights(
-    blocks: BlockMeans, nodes: Array, half_widths: Array, estimator: Estimator, out: Array
-) -> None:
-    counts, times = blocks.weight, blocks.time
-    for row in range(half_widths.size):
-        window = _window(estimator, half_widths[row], blocks.size[row])
-        for j in range(nodes.shape[1]):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = 0.0
-            for i in range(blocks.blocks[row]):
-                kernel, u = _weight(window, times[row, i] - nodes[row, j])
-                term = kernel * counts[row, i]
-                s0, s1, s2, s3 = s0 + term, s1 + term * u, s2 + term * u**2, s3 + term * u**3
-                s4, s5, s6 = s4 + term * u**4, s5 + term * u**5, s6 + term * u**6
-            c0, c1, c2, c3 = _inverse_row((s0, s1, s2, s3, s4, s5, s6), window.ridge, np.int64(0))
-            for i in range(blocks.blocks[row]):
-                kernel, u = _weight(window, times[row, i] - nodes[row, j])
-                if kernel:
-                    weight = kernel * (c0 + u * (c1 + u * (c2 + u * c3)))
-                    out[row, j, i] = weight * (counts[row, i] > 0)
 
 
 @step

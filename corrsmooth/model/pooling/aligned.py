@@ -29,7 +29,7 @@ class Aligned(NamedTuple):
     @classmethod
     def of(cls, table: Array, weights: Array | None, layout: Layout) -> Self:
         sums = Sums.of(table, weights, layout)
-        usual = sums.weight.sum(axis=1) / sums.count.sum(axis=1)
+        usual = sums.weight.sum(axis=1) / sums.n_valid.sum(axis=1)
         return cls(sums.mean(VALUE), sums.weight / usual[:, None] / (layout.stop - layout.start))
 
     def heeding(self, records: Batches, layout: Layout) -> Self:

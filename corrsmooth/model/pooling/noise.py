@@ -11,7 +11,8 @@ from corrsmooth.model.design import Design, Observed
 from corrsmooth.model.pooling.informing import levels_of
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Learned, Prior
-from corrsmooth.model.record import Record, records
+from corrsmooth.model.record import Record
+from corrsmooth.model.recording import records
 from corrsmooth.model.residuals import Residuals
 
 # Of the EM algorithm. By then a further round moves an interval by less than a thousandth.

@@ -18,7 +18,7 @@ from corrsmooth.model.pooling.aligned import Aligned
 FIRST_RIDGE, LEAST_RIDGE = 1e-3, 1e-6
 # The rates' variance is taken as no less than this share of what noise gives a complete record's.
 LEAST_VARIANCE = 0.1
-# Cells that are missing together tend to be alike, so the errors of their rates have this correlation.
+# Cells that are missing together tend to be alike, so their rates' errors have this correlation.
 ALIKE = 0.1
 
 
