@@ -58,18 +58,28 @@ def test_imports_point_down():
     [
         (
             "core",
-            ["jit", "groups", "blocks", "noise", "search", "smoothers", "selection", "season"],
+            [
+                *("jit", "groups", "blocks", "curves", "noise", "search"),
+                *("smoothers", "selection", "season"),
+            ],
         ),
         ("methods", ["base", "common"]),
         (
             "engine",
             [
-                *("plan", "result", "seasons", "inputs", "history"),
-                *("preparation", "writer", "past", "fitting", "stages"),
+                *("plan", "result", "inputs", "spikes", "holes"),
+                *("preparation", "writer", "terms", "fitting", "stages"),
             ],
         ),
-        ("model", ["bins", "transform", "prior", "grid", "likelihood", "posterior"]),
-        ("inference", ["spectrum", "bands"]),
+        (
+            "model",
+            [
+                *("basis", "partition", "sums", "weights", "noises", "trends", "prior", "blocks"),
+                *("tables", "posterior", "design", "pilot", "coefficients", "evolving", "fine"),
+                *("record", "residuals", "analysis", "steps", "recording"),
+            ],
+        ),
+        ("inference", ["intervals", "trend"]),
         (
             "report",
             [

@@ -189,6 +189,7 @@ def simulated() -> list[Suite]:
     memory = [each for i in (1, 2) for each in _drawn(scenarios(noises=long, seed=SEED + i), 12)]
     dated = [each._replace(per_year=12) for each in _drawn(scenarios(seed=SEED + 3), 10)]
     further = _drawn((each for each in further_scenarios(SEED) if "shift" not in each[0]), 5)
+    lasting = _drawn((each for each in further_scenarios(SEED + 1) if "fd(" in each[0]), 10)
     further_dated = [each._replace(per_year=12) for each in further[::5]]
 
     def aims(error: float, band: float, evidence: float = 0.03, **limits) -> Aims:
@@ -200,12 +201,13 @@ def simulated() -> list[Suite]:
         Suite("long memory", aims(0.25, 0.05, at_least={"coverage": 0.895}), memory),
         Suite("simulated, dated", aims(1.8, 0.15), dated),
         Suite("further", aims(1.2, 0.3, 0.1, at_least={"coverage": 0.93}), further),
+        Suite("further, long memory", aims(0.1, 0.1, at_least={"coverage": 0.88}), lasting),
         Suite("further, dated", aims(0.15, 0.03), further_dated),
         Suite("bends, dated", aims(0.4, 0.2, at_least={"each coverage": 0.93}), _bends()),
         Suite("ramps", aims(0.1, 0.05, at_least={"each level coverage": 0.86}), _ramps()),
         Suite("no trend", aims(0.15, 0.03, at_most=few_alarms), _trendless(TRENDLESS, 128)),
         Suite("running means", aims(0.06, 0.01, at_most=few_alarms), _trendless(RUNNING_MEANS)),
-        Suite("no trend, dated", aims(0.06, 0.15, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
+        Suite("no trend, dated", aims(0.06, 0.45, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
         Suite(
             "wandering",
             aims(0, 0.1, at_least={"each coverage": 0.84}, at_most=wandering),

@@ -34,6 +34,8 @@ CLEAR = 4.0
 # A column is undetermined if a quadratic and the columns before it leave under this share of its
 # variance. One that is constant has under the second share of its sum of squares as variance.
 LEAST_OWN_SHARE, CONSTANT = 1e-3, 1e-9
+# Where the other columns raise a wave's variance by this factor, the harmonics share one doubt.
+ENTANGLED = 1.3
 FLAT = 1e-10  # the precision of a flat prior, over that of the data
 NODES = 65
 
@@ -130,6 +132,9 @@ def fit_pilot(
     level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
     added = (of_trend[:, :LINE, :-1] ** 2 * diagonals(inverse)[:, None])[:, :, : design.waves]
     added = (added[:, :, ::2] + added[:, :, 1::2]) / -diagonals(reduced)[:, :LINE, None]
+    inflation = added.max(axis=1).repeat(2, axis=1)
+    overlap = (diagonals(inverse) * diagonals(system)[:, :count])[:, : design.waves]
+    is_entangled = (overlap > ENTANGLED).any(axis=1, keepdims=True)
     return Pilot(
         coefficients=coefficients,
         centres=centres,
@@ -137,7 +142,7 @@ def fit_pilot(
         own_share=own_share,
         prior_precision=precision,
         level=level,
-        inflation=added.max(axis=1).repeat(2, axis=1),
+        inflation=np.where(is_entangled, inflation.sum(axis=1, keepdims=True) / 2, inflation),
         trend=trend,
         slopes=slopes,
         squares=squares,

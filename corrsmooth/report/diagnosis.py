@@ -167,7 +167,8 @@ def _check_noise(group: Group, settings: Settings) -> NoiseCheck | None:
     """Every method's intervals rest on the posterior's noise, so that is checked.
 
     Residuals lack the slow noise that a curve absorbs, and would never match the noise's own
-    autocorrelation. So noise is drawn from the posterior, and put through the same local fit.
+    autocorrelation. So noise is drawn from the posterior, added to its trend, and put through the
+    same local fit as the data.
     """
     [(blocks, *_)], [posterior] = group.records.parts, group.posteriors().parts
     if (count := blocks.mean.shape[1]) < FEWEST_BLOCKS:
@@ -176,7 +177,7 @@ def _check_noise(group: Group, settings: Settings) -> NoiseCheck | None:
     splits = auto.autocorrelation(group, None, defaults)
     [half_width] = auto.bandwidth(group, splits, defaults).half_width
     observed = auto.block_means(blocks, splits.parts[0])
-    means = np.vstack([observed.mean, _drawn_noise(blocks, posterior)])
+    means = np.vstack([observed.mean, splits.parts[0].trend + _drawn_noise(blocks, posterior)])
     each = BlockMeans(*(np.repeat(field, len(means), axis=0) for field in observed))
     half_widths = np.full(
         len(means), max(half_width, LEAST_BLOCKS_IN_WINDOW * blocks.resolution.width)
@@ -195,11 +196,10 @@ def _drawn_noise(blocks: Blocks, posterior: Posterior) -> np.ndarray:
     rng, [index] = np.random.default_rng(0), blocks.number
     lags, draws = np.minimum(abs(index[:, None] - index), noises.LAGS), []
     counts = rng.multinomial(DRAWS, posterior.noise_weight[0])
-    for covariances, count in zip(
-        noises.autocovariances()[counts > 0], counts[counts > 0], strict=True
-    ):
-        root = np.linalg.cholesky(covariances[lags] + np.diag(blocks.error[0]))
-        draws.append(rng.standard_normal((count, index.size)) @ root.T)
+    for noise in np.flatnonzero(counts):
+        covariance = noises.autocovariances()[noise, lags] + np.diag(blocks.error[0])
+        root = np.linalg.cholesky(posterior.noise_variance[0, noise] * covariance)
+        draws.append(rng.standard_normal((counts[noise], index.size)) @ root.T)
     return blocks.scale * np.vstack(draws)
 
 

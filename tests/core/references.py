@@ -36,3 +36,8 @@ def gappy(n, share=0.2, seed=0):
     values = np.sin(7 * np.arange(n) / n) + rng.standard_normal(n)
     values[1:-1][rng.random(n - 2) < share] = np.nan
     return values
+
+
+def waves(size, period, harmonics=6):
+    angles = 2 * np.pi / period * np.outer(np.arange(size), np.arange(1, harmonics + 1))
+    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(size, -1)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from corrsmooth.core.blocks import block_means, symmetric_width
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.selection.matching import nearest_fits
-from corrsmooth.core.smoothers.coarse import coarse_curve, coarsen, interpolate
+from corrsmooth.core.smoothers.coarse import coarse_curve, coarsen
 from corrsmooth.core.smoothers.nodes import STIFF_POWER, STIFF_SHARE, Estimator, fit_nodes
 from tests.core import references
 from tests.core.references import gappy
@@ -44,14 +44,6 @@ def test_blocks_hold_every_sample_once_and_lie_symmetrically(n, width):
         assert_allclose(found, expected or (0, block.mean(), 0), atol=1e-12)
 
 
-@given(nodes=st.integers(2, 50), more=st.integers(0, 500))
-def test_interpolation_is_numpys(nodes, more):
-    at_nodes, size = gappy(nodes, 0.0), nodes + more
-    expected = np.interp(np.arange(size), np.linspace(0, size - 1, nodes), at_nodes)
-    interpolate(at_nodes, found := np.empty(size))
-    assert_allclose(found, expected, atol=1e-12)
-
-
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_narrow_window_equals_the_dense_fit(estimator):
     values = gappy(300)
@@ -79,6 +71,6 @@ def test_a_wide_window_is_within_a_small_part_of_its_standard_error(half_width, 
 def test_the_nearest_fit_to_a_fit_is_that_fit(half_width):
     values, estimator = gappy(400, 0.0), ESTIMATORS[2]
     weights = dense(values, half_width, estimator)
-    alone = (np.array([each]) for each in (values, weights @ values, np.trace(weights), 0.05))
-    [found], _, _ = nearest_fits(*alone, estimator)
+    alone = (np.array([each]) for each in (weights @ values, np.trace(weights), 0.05, 5.0))
+    [found], _, _ = nearest_fits(block_means(Spans.whole(values), 1), *alone, estimator)
     assert found == pytest.approx(half_width, rel=0.08)

@@ -1,15 +1,14 @@
-"""The kernels that find a step or a changing level and weigh the values, beside their formulas."""
+"""The kernels that find a step or a changing level, beside their formulas."""
 
 from itertools import combinations
 
 import numpy as np
 import pytest
-from corrsmooth.engine.history import combined, weighting
 
 from corrsmooth.core.blocks import block_means
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.noise import stationarity
-from corrsmooth.core.noise.stationarity import SEGMENTS, Levels, cells_of
+from corrsmooth.core.noise.stationarity import SEGMENTS, Levels
 
 SIZE = 400
 
@@ -37,8 +36,8 @@ def test_weighted_block_means(table):
 @pytest.mark.filterwarnings("ignore:Mean of empty slice")
 @pytest.mark.parametrize("reach", [2, 8])
 def test_the_greatest_contrast(table, reach):
-    found, cells = np.zeros(30), block_means(Spans.whole(table), 1)
-    stationarity._fill_greatest_contrasts(cells, np.full(30, reach), np.empty((3, SIZE + 1)), found)
+    found, means = np.zeros(30), block_means(Spans.whole(table), 1)
+    stationarity._fill_greatest_contrasts(means, np.full(30, reach), np.empty((3, SIZE + 1)), found)
     means = np.nanmean(np.lib.stride_tricks.sliding_window_view(table, reach, axis=1), axis=2)
     contrasts = means[:, reach:] - means[:, :-reach]
     apart = abs(contrasts - np.nanmean(contrasts, axis=1, keepdims=True))
@@ -48,7 +47,7 @@ def test_the_greatest_contrast(table, reach):
 
 @np.errstate(divide="ignore")  # as in the stages
 def test_the_levels_and_whether_they_change(table):
-    levels = Levels(cells_of(Spans.whole(table)), period=0)
+    levels = Levels(block_means(Spans.whole(table), 1), period=0)
     segment = np.arange(1, SIZE - 1) * SEGMENTS // SIZE
     expected = []
     for row, variance in zip(table, levels._log_variance()[:, 0], strict=True):
@@ -68,36 +67,3 @@ def test_the_levels_and_whether_they_change(table):
     assert levels.change().tolist() == expected
     assert not expected[0]
     assert expected[-1]
-
-
-def test_weights_are_one_over_the_variance(table):
-    errors, noise = np.random.default_rng(1).random(table.shape), np.linspace(0.1, 2, 30)
-    levels = np.full((30, SEGMENTS), np.nan)
-    levels[::2, :2] = -1, 1
-    level = np.ones(table.shape)
-    level[::2] = np.interp(np.arange(SIZE), [99.5, 299.5], np.exp([-1, 1]))
-    expected = 1 / np.maximum((errors**2 + noise[:, None]) * level, errors**2) + 0 * table
-    expected = np.nan_to_num(expected / np.nanmean(expected, axis=1, keepdims=True))
-    found = weighting.weights(Spans.whole(table), errors, noise, levels)
-    np.testing.assert_allclose(found, expected)
-
-
-def test_the_variance_beside_stated_errors(table):
-    errors, typical = np.random.default_rng(1).random(table.shape), np.empty(30)
-    weighting._fill_typical(table, errors, typical)
-    np.testing.assert_allclose(typical, 1 / np.nanmean(1 / (1 + errors**2) + 0 * table, 1) - 1)
-    found, expected, least = np.ones(30), np.ones(30), np.full(30, 1.5)
-    weighting._score(table, np.full(table.shape, 0.1), errors, least, found)
-    excess = (table - 0.1) ** 2 - errors**2
-    for _ in range(weighting.ROUNDS):
-        weights = (expected[:, None] + errors**2) ** -2 + 0 * table
-        expected = np.maximum(np.nansum(weights * excess, 1) / np.nansum(weights, 1), least)
-    np.testing.assert_allclose(found, expected)
-
-
-def test_columns_are_combined():
-    columns, coefficients = np.random.default_rng(0).random((2, 3, 3, 3))
-    found = combined([columns[0], None, columns[2]], coefficients[0], (3, 3))
-    np.testing.assert_allclose(
-        found, np.einsum("jri,rj->ri", columns[::2], coefficients[0][:, ::2])
-    )

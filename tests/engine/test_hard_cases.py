@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks import hard_cases
+from benchmarks import hard_cases, history
 from benchmarks.hard_cases import dated, seasonal
 from benchmarks.inference import ar1
 from corrsmooth import smooth
@@ -24,14 +24,14 @@ def test_the_band_covers_and_false_alarms_are_few(name):
     assert false_alarms <= 0.1
 
 
-def test_a_cell_too_short_for_its_season_is_flagged_and_not_tested(rng):
+def test_a_cell_too_short_for_its_season_is_flagged_and_shows_no_change(rng):
     data = seasonal(3, rng, "D", 10)
     data[1, 913:] = data[2, 550:] = np.nan
     result = smooth(data)
     assert result.status.values.tolist() == [Status.OK, Status.OK, Status.SEASON_UNDETERMINED]
     assert_allclose(result.seasonal.std("time")[:2], 2.9, 0.1)
     assert result.trend[2, :550].notnull().all()
-    assert result.p_change.isnull().values.tolist() == [False, False, True]
+    assert result.p_change[2] > 0.05
     assert not result.significant_change[2]
 
 
@@ -101,3 +101,11 @@ def test_a_constant_series_is_its_own_trend(rng):
     assert_array_equal(result.trend, [np.nan] * 5 + [-1.8] * 115)
     assert (result.trend_change, result.slope[-1], result.seasonal[-1]) == (0, 0, 0)
     assert result.p_change.isnull()
+
+
+@pytest.mark.parametrize("days", [200, 400, 550, 730, 1000])
+def test_a_short_records_cycle_is_no_trend(days):
+    rng, turns = np.random.default_rng(1), 2 * np.pi * np.arange(days) / 365.2425
+    cycles = 4 * np.cos(turns + rng.uniform(0, 2 * np.pi, (40, 1)))
+    result = history.smooth(hard_cases.dated(cycles + 0.5 * ar1(0.8, 40, days, rng), "D"))
+    assert history.covers(result, "linear_rate", 0).mean() >= 0.85

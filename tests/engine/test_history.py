@@ -12,7 +12,6 @@ from benchmarks.inference import ar1
 from corrsmooth import CorrsmoothWarning, smooth
 from corrsmooth.engine import stages
 from corrsmooth.engine.result import Status
-from corrsmooth.model import design
 
 AFTER = np.arange(MONTHS) >= SHIFT_AT
 WHEN = str(dated(np.zeros((1, MONTHS)), "MS").time.values[SHIFT_AT])[:7]
@@ -78,15 +77,14 @@ def test_a_covariate_may_act_late():
     assert scores(history.lagged_covariate, rows=50)["lag found"] >= 0.9
 
 
-def test_the_effect_is_mostly_that_on_slow_swings(monkeypatch):
+def test_the_effect_is_mostly_that_on_slow_swings():
     """Fast jitter in an index, to which the record does not respond, dilutes an effect of one."""
     rng = np.random.default_rng(3)
     slow = ar1(0.95, 20, MONTHS, rng)
-    table = xr.Dataset({"index": dated(slow + 0.5 * rng.standard_normal(slow.shape), "MS")})
-    data = dated(slow + 0.3 * noise(20), "MS")
-    lost = 1 - smooth(data, covariates=table).effect.mean()
-    monkeypatch.setattr(design, "LEAST_TRUST", 1e6)  # every frequency counts alike
-    assert 0 < lost < (1 - smooth(data, covariates=table).effect.mean()) / 2
+    index, data = slow + 0.5 * rng.standard_normal(slow.shape), slow + 0.3 * noise(20)
+    result = smooth(dated(data, "MS"), covariates=xr.Dataset({"index": dated(index, "MS")}))
+    by_least_squares = np.mean([np.polyfit(x, y, 1)[0] for x, y in zip(index, data, strict=True)])
+    assert 0 < 1 - result.effect.mean() < (1 - by_least_squares) / 2
 
 
 def test_a_covariate_that_is_a_trend_is_left_out_with_a_notice():

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import corrsmooth
+from benchmarks import history
 from corrsmooth.cli import main
 from corrsmooth.errors import collecting_notices
 from corrsmooth.report.rates import rate_scale
@@ -50,12 +51,16 @@ def test_a_short_record_is_warned_of_its_cycle(step, count, words):
     ],
 )
 def test_visits_that_move_through_the_year_are_pointed_out(times, warned):
-    assert ("dates move through the year" in notices_of(series(times))) == warned
+    assert ("readings move through the year" in notices_of(series(times))) == warned
 
 
-def test_such_visits_are_found_among_blank_days():
-    data = series(visits(100 + 2 * np.arange(30))).asfreq("D")
-    assert "dates move through the year" in notices_of(data)
+@pytest.mark.parametrize("step", [None, "D"])
+def test_such_visits_give_no_false_trend_even_among_blank_days(step):
+    times = visits(100 + 2 * np.arange(30))
+    data = series(times) / 2 - 8 * np.cos(2 * np.pi * times.day_of_year.values / 365)
+    result = history.smooth(data.asfreq(step) if step else data)
+    assert history.covers(result, "linear_rate", 0)
+    assert result.linear_rate_upper < np.polyfit(times.year, data, 1)[0] / 2
 
 
 def test_a_direction_is_pointed_out():

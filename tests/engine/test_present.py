@@ -9,8 +9,17 @@ from benchmarks import present
 from benchmarks.hard_cases import dated
 from benchmarks.history import covers, smooth
 from benchmarks.inference import ar1
+from corrsmooth.engine import stages
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.preparation import Records
+from corrsmooth.engine.result import allocate
+from corrsmooth.engine.writer import Writer
 from corrsmooth.io.archive import open_input
 from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.axis import TimeAxis
+
+pytestmark = pytest.mark.filterwarnings("ignore:the numbers in Time were read as years")
 
 HADCRUT = "records/HadCRUT.5.0.2.0.analysis.summary_series.global.annual.csv"
 
@@ -159,3 +168,16 @@ def test_counts_get_no_curve_or_band_below_zero(settings):
     result = smooth(numbered(np.random.default_rng(1).poisson(rates, (8, 70))), **settings)
     assert (result.trend_lower >= 0).all()
     assert (result.trend >= result.trend_lower).all()
+
+
+def test_holding_a_bandwidth_on_unchanged_data_leaves_the_curve(real_data):
+    data = read(real_data / HADCRUT, "Anomaly (deg C)")
+    plan, rows = Plan.of(TimeAxis.of(data, "time"), Settings.build()), data.values[None]
+    selected, moved = stages.smooth_rows(rows, plan), []
+    for held in (selected["bandwidth"].astype(np.float32), 1.5 * selected["bandwidth"]):
+        records, out = Records(plan, rows.view), allocate(plan, 1)
+        stages.fit(records, stages.select(records, held), Writer(plan, out, np.arange(1)))
+        assert out["bandwidth"] == pytest.approx(held)
+        width = selected["trend_upper"] - selected["trend_lower"]
+        moved.append(np.max(abs(out["trend"] - selected["trend"]) / width))
+    assert moved[0] < 1e-4 < 0.05 < moved[1]

@@ -91,10 +91,13 @@ def test_a_named_degree_is_the_textbook_estimator(degree):
     assert_allclose(found.trend, expected, 0, 1e-9)
 
 
-def test_the_selected_bandwidth_given_back_reproduces_the_result(grid):
+def test_the_selected_bandwidth_given_back_gives_a_local_fit_near_the_curve(grid):
     series = grid[0, :, 0]
     selected = smooth(series)
-    xr.testing.assert_allclose(smooth(series, bandwidth=selected.bandwidth.item()), selected)
+    given = smooth(series, bandwidth=selected.bandwidth.item())
+    distance = abs(given.trend - selected.trend) / (selected.trend_upper - selected.trend_lower)
+    assert 0 < distance.mean() < 0.05
+    assert given.linear_rate == selected.linear_rate
 
 
 @pytest.mark.parametrize(
@@ -114,14 +117,16 @@ def test_a_numeric_axis_keeps_its_unit():
     assert_allclose(result.slope, plain.slope * 2)
 
 
-def test_the_cycle_is_fitted_unasked_only_on_three_years_of_dates(grid):
+def test_the_cycle_is_fitted_unasked_on_dates_that_can_show_it(grid):
     series = grid[0, :, 0]
     cycle = 3 * np.cos(2 * np.pi * np.arange(series.size) / 365.25)
     assert np.std(smooth(series).seasonal - cycle) < 0.3
     assert np.std(smooth(series.values, season=365.25).seasonal - cycle) < 0.3
     assert "seasonal" not in smooth(series.values)
     with pytest.warns(CorrsmoothWarning, match="less than three years"):
-        assert "seasonal" not in smooth(series[:800])
+        assert np.std(smooth(series[:800]).seasonal - cycle[:800]) < 0.5
+    with pytest.warns(CorrsmoothWarning, match="no annual cycle can be told"):
+        assert "seasonal" not in smooth(series[:450])
     with pytest.warns(CorrsmoothWarning, match="have an annual cycle"):
         assert "seasonal" not in smooth(series, season="none")
 

@@ -35,7 +35,8 @@ def test_noise_that_suits_the_model_is_seldom_doubted(size, phi):
 
 
 def test_the_expected_residuals_lack_what_a_narrow_fit_absorbed():
-    check = diagnosed(smoothed(xr.DataArray(noise(600, 0.0), dims="time"), bandwidth=8)).noise
+    data = xr.DataArray(3 * np.sin(np.arange(600) / 12) + noise(600, 0.0), dims="time")
+    check = diagnosed(smoothed(data)).noise
     assert check.expected[0] < -0.1  # though the noise itself is uncorrelated
     assert not check.unlike
 
@@ -53,7 +54,7 @@ def test_a_clean_series_raises_no_doubt():
 def test_an_annual_cycle_left_in():
     assert "An annual cycle was left in" in raised(smoothed(monthly(), season="none"))
     assert "An annual cycle was left in" not in raised(smoothed(monthly(cycle=0), season="none"))
-    assert "Too short for an annual cycle" in raised(smoothed(monthly(2)))
+    assert "Too short for an annual cycle" in raised(smoothed(monthly(1)))
 
 
 @pytest.mark.parametrize("most_read", [0, 10**7])

@@ -32,12 +32,13 @@ def number_in(line):
     return float(next(word for word in line.split() if word[0] in "+-").rstrip("%"))
 
 
-def ice_ages(seed=0):
+def ice_ages(seed=0, size=800):
     """A sawtooth of about 100,000 years, in a value every 1,000."""
-    rng, age = np.random.default_rng(seed), np.arange(800)
-    phase = np.interp(age, np.cumsum(rng.uniform(80, 125, 12)) - 150, np.arange(12)) % 1
+    rng, age = np.random.default_rng(seed), np.arange(size)
+    ends = np.cumsum(rng.uniform(80, 125, size // 80 + 2)) - 150
+    phase = np.interp(age, ends, np.arange(ends.size)) % 1
     values = 2 * np.minimum(phase / 0.1, (1 - phase) / 0.9) + 0.3 * np.sin(age / 6.5)
-    return xr.DataArray(values + 0.15 * noise(800, 0.7, seed), {"year": 1000.0 * (age - 800)})
+    return xr.DataArray(values + 0.15 * noise(size, 0.7, seed), {"year": 1000.0 * (age - size)})
 
 
 @pytest.fixture(scope="module")
@@ -134,9 +135,15 @@ def test_per_cents_compound_over_the_span_that_suits_the_record(times, span, dou
     assert f"% per {span}" in rate and number_in(rate) == pytest.approx(100, abs=2)
 
 
-def test_the_ice_ages_are_pointed_out_and_the_advice_works(tmp_path, monkeypatch, capsys):
+def test_a_few_ice_ages_are_followed():
+    result = smoothed(ice_ages())
+    assert (result.observed - result.trend).var() < 0.15 * result.observed.var()
+    assert "A swing counts as noise" not in raised(result)
+
+
+def test_many_ice_ages_are_pointed_out_and_the_advice_works(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    ice_ages().rename("co2").to_netcdf("core.nc")
+    ice_ages(size=2400).rename("co2").to_netcdf("core.nc")
     assert main(["smooth", "core.nc", "-o", "out.nc"]) == 0
     [hint] = [line for line in capsys.readouterr().out.splitlines() if "timescale" in line]
     assert "strong swing of about 1" in hint and "0,000 years was taken for noise" in hint

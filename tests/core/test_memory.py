@@ -1,10 +1,15 @@
 import numpy as np
 import pytest
-from corrsmooth.inference.memory import MEMORIES, ORDER_COST, PRIOR, memory_parameters
-from corrsmooth.model.bins import frequency_bins
 from scipy import fft, linalg
 
 from benchmarks.inference import ar1
+from corrsmooth.core.noise.memory import (
+    MEMORIES,
+    ORDER_COST,
+    PRIOR,
+    frequency_bins,
+    memory_parameters,
+)
 
 
 @pytest.mark.parametrize("phi", [0.0, 0.4, 0.9])
@@ -13,7 +18,7 @@ def test_equals_autoregressions_solved_one_by_one(phi):
     power = fft.dct(ar1(phi, 1, m, np.random.default_rng(0))[0], norm="ortho") ** 2
     pooled = np.bincount(bins.bin_of, power)
     level, k = (pooled / bins.size)[bins.bin_of][1:], np.arange(1, m)
-    hidden, following = k < 6, (k >= 6) & (k < 14)
+    hidden, following = k < 7, (k >= 7) & (k < 16)
     level[hidden] = level[following].mean()
     weights = np.zeros(MEMORIES.size)
     for i, d in enumerate(MEMORIES):
