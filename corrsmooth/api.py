@@ -69,14 +69,14 @@ def smooth(
     method
         auto, altman, brachmann, herrmann, hall, de-brabanter, or the naive cv.
     bandwidth
-        The kernel's half-width, which skips selection: in days for dates (or "90D", "10Y",
-        "6h"), else in the time coordinate's units, else in samples.
+        The half-width of a local fit, in place of the curve that is found from the data: in days
+        for dates (or "90D", "10Y", "6h"), else in the time coordinate's units, else in samples.
     timescale
-        For the method auto: swings with a shorter period than this are noise. In the units of
-        `bandwidth`.
+        For the method auto: swings with a shorter period than this are noise, and slower ones are
+        trend. In the units of `bandwidth`.
     season
-        "auto" fits the annual and the daily cycle, each where the dates span three of them and
-        resolve it. Or "none", or one or several periods in the units of `bandwidth`.
+        "auto" fits the annual and the daily cycle, each where the dates can show it or could turn
+        it into a trend. Or "none", or one or several periods in the units of `bandwidth`.
     level
         The confidence level of every band and interval.
     band
@@ -86,7 +86,7 @@ def smooth(
     baseline
         Also give the `change` since this period, such as ("1850", "1900"), both ends included.
     evolving_season
-        Let the cycle's shape change slowly, and also give its `seasonal_amplitude`.
+        Let the cycle's shape change slowly, and also give its `seasonal_amplitude` with a band.
     anomaly
         Also give the data less trend and season, and the noise's `anomaly_sd` by time of year.
     robust

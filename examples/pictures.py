@@ -4,21 +4,29 @@ import io
 from pathlib import Path
 
 import numpy as np
-from corrsmooth.model.bins import frequency_bins
-from corrsmooth.model.transform import Transform
 from matplotlib.figure import Figure
 from PIL import Image
 from records import nino
 
 import corrsmooth
-from corrsmooth.core.groups import Spans
-from corrsmooth.model.posterior import posterior
-from corrsmooth.model.prior import DEFAULT_PRIORS
+from corrsmooth.core.scaling import clean, standardise
+from corrsmooth.model import basis
+from corrsmooth.model.design import Design, Observed
+from corrsmooth.model.partition import Partitions
+from corrsmooth.model.posterior import Posterior
+from corrsmooth.model.prior import default_prior
+from corrsmooth.model.recording import records
 from corrsmooth.report.figures import canvas
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 DAYS_IN_MONTH = 365.2425 / 12
-WARMING = 6.0  # °C, over the record's second half
+WARMING = 2.5  # °C, over the record's second half
+TIERS = {
+    "Nearly straight trends": canvas.VERMILION,
+    "Gently bent": canvas.BLUE,
+    "Supple": canvas.GREEN,
+    "Wavy": canvas.PURPLE,
+}
 
 
 def auto_beside_cv() -> Figure:
@@ -45,23 +53,28 @@ def auto_beside_cv() -> Figure:
 
 
 def model() -> Figure:
-    """The cosine coefficients of that record with a warming added, as the posterior parts them."""
+    """That record with a late warming added, and the trends that the posterior weighs."""
     data = nino()
-    rest = (data - corrsmooth.smooth(data).seasonal).values
+    rest = data - corrsmooth.smooth(data).seasonal
     rest += WARMING * np.maximum(np.linspace(-1, 1, rest.size), 0) ** 2
-    series = Spans.whole(((rest - rest.mean()) / rest.std())[None])
-    coefficients = Transform.of(series, series.size).coefficients
-    spectra = posterior(coefficients, DEFAULT_PRIORS.of(rest.size, per_year=12)).spectra
-    k, frequency = np.arange(coefficients.size), frequency_bins(coefficients.size).frequency[1:]
-    noise, share = spectra.median[0, 1:], spectra.leftover[0, 1:]
+    series, n_valid, spread = clean(rest.values[None])
+    [offset], [scale] = standardise(series, n_valid, spread)
+    design, prior = Design(Partitions(rest.size, per_year=12)), default_prior()
+    with np.errstate(all="ignore"):
+        [(blocks, *_)] = records(design, Observed.plain(series, n_valid), prior).parts
+    years = data.time.dt.year.item(0) + (blocks.places[0] + 0.5) / 12
+    functions = basis.at(blocks.time[0] / blocks.length, blocks.resolution.bends)
 
     figure, [axes] = canvas.new_figure((7, 3.1))
-    axes.loglog(k[1:], coefficients[0, 1:] ** 2, ".", color=canvas.FAINT, label="The record")
-    axes.plot(frequency, noise / share, color=canvas.BLUE, linewidth=2, label="Trend and noise")
-    axes.plot(frequency, noise, color=canvas.VERMILION, linewidth=2, label="Noise")
-    axes.set_ylim(bottom=1e-3)
-    axes.legend(loc="lower left")
-    canvas.label(axes, x="k, half-cycles in 61 years", y="Squared coefficient")
+    axes.plot(years, offset + scale * blocks.mean[0], ".", color=canvas.MUTED, label="Yearly means")
+    tiers = Posterior.of(blocks, prior).tiers
+    for tier, (name, colour) in zip(tiers, TIERS.items(), strict=True):
+        if (weight := tier.weight.sum()) > 0.005:
+            mean = tier.weight[0] @ tier.mean[0] / weight
+            curve = offset + scale * functions[:, : mean.size] @ mean
+            axes.plot(years, curve, color=colour, label=f"{name}: {weight:.0%}")
+    axes.legend(loc="upper left")
+    canvas.label(axes, y="SST less season (°C)")
     return figure
 
 

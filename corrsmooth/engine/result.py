@@ -148,7 +148,9 @@ def variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, V
     if settings.local:
         found["local_bandwidth"] = real("local half-width of the kernel", time_units, True)
     found |= {
-        "bandwidth": real("half-width of the kernel", time_units),
+        "bandwidth": real(
+            "half-width of the local fit, or of the nearest to the trend", time_units
+        ),
         **with_interval("linear_rate", "least-squares slope of the trend", rate_units),
         **with_interval("trend_change", "last value of the trend less its first", units),
         "noise_sd": real("standard deviation of the noise", units),

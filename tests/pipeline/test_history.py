@@ -177,7 +177,7 @@ def test_bad_values_are_refused_in_the_words_of_smooth(run, inputs, out, name, v
 
 
 def test_a_swing_is_in_the_summary_of_every_run(run, tmp_path):
-    core = write(ice_ages().rename("co2"), tmp_path / "core.nc")
+    core = write(ice_ages(size=2400).rename("co2"), tmp_path / "core.nc")
     for _ in range(2):
         assert "--timescale" in dict(lines(run(core)))["hint"]
     assert "hint" not in dict(lines(run(core, timescale=30_000)))

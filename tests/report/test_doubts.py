@@ -35,10 +35,15 @@ def test_noise_that_suits_the_model_is_seldom_doubted(size, phi):
 
 
 def test_the_expected_residuals_lack_what_a_narrow_fit_absorbed():
-    data = xr.DataArray(3 * np.sin(np.arange(600) / 12) + noise(600, 0.0), dims="time")
-    check = diagnosed(smoothed(data)).noise
+    data = xr.DataArray(noise(600, 0.0), dims="time")
+    check = diagnosed(smoothed(data, timescale=40)).noise
     assert check.expected[0] < -0.1  # though the noise itself is uncorrelated
     assert not check.unlike
+
+
+def test_a_fast_trend_is_no_fault_of_the_noise_model():
+    data = xr.DataArray(3 * np.sin(np.arange(600) / 12) + noise(600, 0.0), dims="time")
+    assert not diagnosed(smoothed(data)).noise.unlike
 
 
 def test_cycles_that_the_model_lacks_show_in_the_residuals():

@@ -99,6 +99,7 @@ def draw_amplitude(axes: "Axes", sample: Sample) -> None:
     axes.plot(
         *_broken(sample, sample.curve("seasonal_amplitude"), np.inf), color=INK, linewidth=1.8
     )
+    _band(axes, sample, "seasonal_amplitude", MUTED)
     _finish(axes, sample, "seasonal_amplitude")
 
 

@@ -25,7 +25,7 @@ MAP_MARGINS = (0.7, 1.0)
 MOST_EFFECT_MAPS = 6
 
 CRITERIA = {
-    "auto": "The error that the model expects of the fit at each bandwidth.",
+    "auto": "How far the local fit at each bandwidth lies from the model's curve.",
     "herrmann": "The error that the plug-in formula expects at each bandwidth.",
     "hall": "The error that is estimated at each bandwidth.",
 }

@@ -94,11 +94,10 @@ def assumed(outline: Outline, examination: Examination) -> list[str]:
         if settings.evolving_season
         else "always the same shape and size"
     )
-    follows = settings.method == "auto" and settings.bandwidth is None
     sentences = [
         f"Each value is a smooth trend, plus {'a cycle, plus ' if cycle else ''}noise. The noise "
         "may be correlated over any length of time, but its correlation stays the same "
-        f"throughout, and {'its size changes only slowly' if follows else 'so does its size'}.",
+        "throughout, and its size changes only slowly.",
         *history.assumed(outline),
         f"The cycle has a period of {cycle}, and {shape}."
         if cycle
