@@ -49,6 +49,7 @@ TRENDLESS_DATED = [
     Trendless(360, 0.3, window=12, per_year=12),
     Trendless(600, 0.95, per_year=52),
     Trendless(1100, 0.975, per_year=52),
+    Trendless(1000, 0.9, window=40, per_year=52),
 ]
 # Noise that lasts a tenth to a fifth of the record, as a deep lake's level or a glacier's may.
 WANDERING = [
@@ -199,7 +200,7 @@ def simulated() -> list[Suite]:
     return [
         Suite("simulated", aims(1.75, 0.3, 0.1, at_least={"coverage": 0.95}), plain),
         Suite("long memory", aims(0.25, 0.05, at_least={"coverage": 0.895}), memory),
-        Suite("simulated, dated", aims(1.8, 0.15), dated),
+        Suite("simulated, dated", aims(2.8, 0.2), dated),
         Suite("further", aims(1.2, 0.3, 0.1, at_least={"coverage": 0.93}), further),
         Suite("further, long memory", aims(0.1, 0.1, at_least={"coverage": 0.88}), lasting),
         Suite("further, dated", aims(0.15, 0.03), further_dated),
@@ -207,7 +208,7 @@ def simulated() -> list[Suite]:
         Suite("ramps", aims(0.1, 0.05, at_least={"each level coverage": 0.86}), _ramps()),
         Suite("no trend", aims(0.15, 0.03, at_most=few_alarms), _trendless(TRENDLESS, 128)),
         Suite("running means", aims(0.06, 0.01, at_most=few_alarms), _trendless(RUNNING_MEANS)),
-        Suite("no trend, dated", aims(0.06, 0.45, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
+        Suite("no trend, dated", aims(0.06, 0.3, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
         Suite(
             "wandering",
             aims(0, 0.1, at_least={"each coverage": 0.84}, at_most=wandering),
