@@ -7,6 +7,7 @@ import numpy as np
 from corrsmooth.core.jit import Array
 from corrsmooth.core.noise.memory import memory_parameters
 from corrsmooth.inference.trend import Answers
+from corrsmooth.model.posterior import LEAST_SQUARES
 from corrsmooth.model.residuals import noise_levels
 
 
@@ -32,7 +33,8 @@ def noise_figures(answers: Answers) -> NoiseFigures:
     # Gaps add to a block's mean the error of a sample, which is no part of the noise's own.
     of_block = level * blocks.resolution.width
     long_run = np.maximum(of_block - (1 / scatter.coverage - 1) * scatter.within, of_block / 4)
-    white, too_fast = scatter.differences.white_variance, residuals.is_too_fast
+    white = np.maximum(scatter.differences.white_variance, LEAST_SQUARES)
+    too_fast = residuals.is_too_fast
     return NoiseFigures(
         variance=np.where(too_fast, white, variance),
         lag1=np.where(too_fast, 0, lag1),

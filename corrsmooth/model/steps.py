@@ -16,8 +16,8 @@ from corrsmooth.model.sums import VALUE, Sums
 
 MOST_STEPS = 8  # that are found
 # A step needs this log Bayes factor if shifts are sought, and this if not. Noise alone reaches the
-# first in about one climate record of fifty, and seldom the second.
-SOUGHT, UNSOUGHT = 5.0, 9.0
+# first in about one climate record of a hundred, and seldom the second.
+SOUGHT, UNSOUGHT = 6.0, 9.0
 # One that is not sought must also be so many standard deviations of the noise, and is tried if it
 # looks like this share of that.
 PLAIN, WORTH_TRYING = 2.5, 0.7
