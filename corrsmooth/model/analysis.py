@@ -30,7 +30,7 @@ from corrsmooth.model.design import Design, Evolution, Observed, combined, seaso
 from corrsmooth.model.evolving import fit_evolution
 from corrsmooth.model.fine import Fine
 from corrsmooth.model.partition import Batch
-from corrsmooth.model.pilot import Pilot, fit_pilot
+from corrsmooth.model.pilot import Pilot, fit_pilot, within_blocks
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record, Scatter, Terms
@@ -142,7 +142,7 @@ class Analysis:
             shared = np.where(is_alike[:, None], shared, exact)
             blocks.mean[:] -= combined((exact - shared).mT, pilot.coefficients[:, waves:])
             column_means[:, :, waves:] = shared
-        whole = Record(blocks, terms, self._scatter(), self._spans)
+        whole = Record(blocks, terms, self._scatter(self.rest, pilot.squares), self._spans)
         fast = None
         if design.covariates and self.batch.blocks.width > 1:
             fast = fast_effects(design, self.sums, pilot, self.scale)
@@ -159,6 +159,8 @@ class Analysis:
                 posterior = Posterior.of(record.blocks, prior)
                 estimate = coefficients.given(posterior.of_columns(self.batch.bends))
                 record = record._replace(terms=record.terms._replace(estimate=estimate))
+                if fast:
+                    record = record._replace(scatter=self._scatter_under(estimate, rows))
             yield rows, record
 
     def _pilot(self, sums: Sums, scale: Array) -> Pilot:
@@ -223,15 +225,24 @@ class Analysis:
             has_steps=bool(self.steps.size),
         )
 
-    def _scatter(self) -> Scatter:
+    def _scatter_under(self, estimate: Array, rows: np.ndarray) -> Scatter:
+        """Of some rows, whose covariates' slow swings may have overruled the pilot's estimate."""
+        pilot = self.pilot._replace(coefficients=self.pilot.coefficients.copy())
+        pilot.coefficients[rows] = estimate
+        squares = np.vecdot(*within_blocks(self.sums, pilot.coefficients, pilot.slopes))
+        rest = self.less_design(self.values, pilot)
+        return take(self._scatter(rest, np.maximum(squares, 0)), rows)
+
+    def _scatter(self, rest: Array, squares: Array) -> Scatter:
+        """From the values less the design's part, and each block's sum of squared residuals."""
         fine, layout, n_valid = self.fine, self.batch.blocks, self.observed.n_valid
         series = self.observed.series
         starts, stops = (end[:, None] for end in (series.start, series.stop))
         samples = np.minimum(layout.stop, stops) - np.maximum(layout.start, starts)
         return Scatter(
-            within=self.pilot.squares.sum(axis=1) / n_valid,
+            within=squares.sum(axis=1) / n_valid,
             shares=self.sums.weight / n_valid[:, None],
-            differences=Differences.of(self.rest, self.observed.errors, self.weights),
+            differences=Differences.of(rest, self.observed.errors, self.weights),
             periodogram=periodograms(fine.mean, fine.weight),
             fine_blocks=fine.mean.shape[1],
             coverage=n_valid / samples.sum(axis=1),

@@ -116,6 +116,15 @@ def test_a_fast_covariate_is_known_as_well_as_by_least_squares(n, step):
     assert covers(result, "effect", 0.5).mean() >= 0.88
 
 
+def test_a_noisy_index_gets_its_slow_effect_and_the_noise_is_what_that_leaves():
+    rng = np.random.default_rng(1)
+    cause, (blur, noise) = ar1(0.95, 8, 720, rng), rng.standard_normal((2, 8, 720))
+    index = xr.Dataset({"index": dated(cause + blur, "MS")})
+    result = smooth(dated(cause + 0.3 * noise, "MS"), covariates=index, anomaly=True)
+    assert result.effect.mean() > 0.75  # least squares gives a half
+    assert result.noise_sd.values == pytest.approx(result.anomaly.std("time").values, rel=0.05)
+
+
 @pytest.mark.parametrize(("n", "step"), [(80, "YS"), (600, "MS"), (7305, "D")])
 def test_a_tiny_uncertainty_changes_nothing(n, step):
     rng = np.random.default_rng(1)
