@@ -62,6 +62,9 @@ WANDERING = [
 
 # Flat for centuries, and then a ramp: its years, those of the ramp, and its rise in deviations.
 RAMPS = [(600, 115, 2.0), (900, 80, 3.0), (1300, 120, 1.5), (2400, 100, 2.0), (4200, 110, 2.5)]
+# A stock that builds up, such as a gas in the air, rises far more than it swings: its years, and its
+# rise in deviations.
+STOCKS = [(35, 60.0), (45, 25.0), (50, 120.0), (70, 40.0), (65, 300.0)]
 
 
 class Aims(NamedTuple):
@@ -206,6 +209,7 @@ def simulated() -> list[Suite]:
         Suite("further, dated", aims(0.15, 0.03), further_dated),
         Suite("bends, dated", aims(0.4, 0.2, at_least={"each coverage": 0.93}), _bends()),
         Suite("ramps", aims(0.1, 0.05, at_least={"each level coverage": 0.86}), _ramps()),
+        Suite("stocks", aims(0.15, 0.1), _stocks()),
         Suite("no trend", aims(0.15, 0.03, at_most=few_alarms), _trendless(TRENDLESS, 128)),
         Suite("running means", aims(0.06, 0.01, at_most=few_alarms), _trendless(RUNNING_MEANS)),
         Suite("no trend, dated", aims(0.06, 0.3, at_most=few_alarms), _trendless(TRENDLESS_DATED)),
@@ -230,6 +234,16 @@ def _ramps(series: int = 48) -> list[Scenario]:
         truth = rise * np.maximum(np.arange(years) + 1 + rising - years, 0) / rising
         rows = truth + ar1(0.2, series, years, rng)
         found.append(Scenario(truth, rows, 1, oracle_error(truth, rows)))
+    return found
+
+
+def _stocks(series: int = 24) -> list[Scenario]:
+    rng, found = np.random.default_rng(SEED), []
+    for years, rise in STOCKS:
+        time = np.linspace(0, 1, 12 * years)
+        for shape in (np.expm1(time) / np.expm1(1), np.sin(2 * time)):
+            rows = rise * shape + ar1(0.93, series, time.size, rng)
+            found.append(Scenario(rise * shape, rows, 12, oracle_error(rise * shape, rows)))
     return found
 
 
