@@ -123,7 +123,8 @@ class Analysis:
     def records(self, prior: Prior) -> Iterator[tuple[np.ndarray, Record]]:
         """Some rows and their record, for each number of columns that the cycles need."""
         design, pilot, waves = self.design, self.pilot, self.design.waves
-        known, counts = design_prior(design, self.sums, pilot, self.scale)
+        spans = self.observed.series.size
+        known, counts = design_prior(design, self.sums, pilot, self.scale, spans)
         terms = Terms(
             lags=self.lags,
             steps=self.steps,

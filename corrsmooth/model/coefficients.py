@@ -10,14 +10,17 @@ import numpy as np
 
 from corrsmooth.core.jit import Array
 from corrsmooth.core.linear import diagonals, swept
-from corrsmooth.core.season.harmonics import WAVES
+from corrsmooth.core.season.harmonics import ORDER, WAVES
 from corrsmooth.model.blocks import rounded
 from corrsmooth.model.design import Design
-from corrsmooth.model.pilot import Pilot, within_blocks
+from corrsmooth.model.pilot import FALL, Pilot, within_blocks
 from corrsmooth.model.sums import COLUMNS, ONE, Sums
 
 # The dates settle a harmonic if it adds under this share to the variance of the level and the line.
 SETTLED = 0.08
+# In fewer periods they settle none: the harmonics take up much of the slow noise, and the rest
+# would pass for all of it.
+FEWEST_PERIODS = 6
 # A combination of waves is left out if it gives the block means less of the noise's variance.
 NEGLIGIBLE = 0.02
 # The prior variance of what a covariate or a step adds to the values, over the noise's.
@@ -71,10 +74,10 @@ class _Regression(NamedTuple):
 
 
 def design_prior(
-    design: Design, sums: Sums, pilot: Pilot, scale: Array
+    design: Design, sums: Sums, pilot: Pilot, scale: Array, spans: np.ndarray
 ) -> tuple[Coefficients, np.ndarray]:
     """The prior, which is flat for the covariates and the steps; and for each series, how many of
-    the waves' columns matter. Those are the last of them."""
+    the waves' columns matter. Those are the last of them. `spans` are each series' samples."""
     (series, count), waves = pilot.coefficients.shape, design.waves
     prior = Coefficients(pilot.coefficients.copy(), np.zeros((series, count, count)))
     others, weight = slice(COLUMNS.start + waves, COLUMNS.stop), sums.weight.sum(axis=1)[:, None]
@@ -84,11 +87,12 @@ def design_prior(
     diagonals(prior.loadings)[:, waves:] = np.where(pilot.is_active[:, waves:], flat, 0)
 
     is_aliased = np.repeat([not cycle.is_resolved for cycle in design.cycles], WAVES) > 0
+    is_short = spans[:, None] < FEWEST_PERIODS * np.repeat([c.period for c in design.cycles], WAVES)
     is_open = pilot.is_active.copy()
-    is_open[:, :waves] &= (pilot.inflation > SETTLED) | is_aliased
+    is_open[:, :waves] &= (pilot.inflation > SETTLED) | is_aliased | is_short
     if not is_open[:, :waves].any():
         return prior, np.zeros(series, np.int64)
-    fit = _regression(design, sums, pilot, scale, is_open)
+    fit = _regression(design, sums, _with_plain_prior(design, pilot), scale, is_open)
     prior.centre[:, :waves] = fit.coefficients[:, :waves]
     relative = rounded(pilot.level / pilot.variances.noise, 2.0)[:, None]
     variances, vectors = np.linalg.eigh(fit.inverse[:, :waves, :waves])
@@ -116,6 +120,19 @@ def fast_effects(design: Design, sums: Sums, pilot: Pilot, scale: Array) -> Effe
     level = np.where(is_spread, fast, np.maximum(fast, pilot.level[:, None]))
     variance = np.maximum(clustered, level * diagonals(fit.inverse)[:, own])
     return Effects(fit.coefficients[:, own], variance)
+
+
+def _with_plain_prior(design: Design, pilot: Pilot) -> Pilot:
+    """With one rounded size for all of a cycle's higher harmonics, so that series share a pattern.
+
+    It is the size of the largest, so none is shrunk more than in the pilot.
+    """
+    precision = pilot.prior_precision.copy()
+    for first in range(0, design.waves, WAVES):
+        own = precision[:, first : first + WAVES]
+        own[:, 2:] = (own * FALL)[:, 2:].min(axis=1, keepdims=True)
+        own[:] = rounded(own, 4.0) / np.where(ORDER > 1, FALL, 1)
+    return pilot._replace(prior_precision=precision)
 
 
 def _regression(

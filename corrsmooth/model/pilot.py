@@ -14,7 +14,7 @@ from corrsmooth.core.linear import diagonals, swept
 from corrsmooth.core.season.harmonics import HARMONICS, ORDER, WAVES
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
-from corrsmooth.model.blocks import ROUNDING, Variances, rounded, variances
+from corrsmooth.model.blocks import ROUNDING, Variances, variances
 from corrsmooth.model.design import Design
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.sums import COLUMNS, ONE, TIME, VALUE, Sums
@@ -112,8 +112,8 @@ def fit_pilot(
     of_values, times, each = sums.mean(VALUE), sums.mean(TIME), 1 / sums.weight
     spread = each[:, :-2] + 4 * each[:, 1:-1] + each[:, 2:]  # of white noise's second differences
     for _ in range(ROUNDS if design.cycles else 1):
-        of_waves = np.maximum(level[:, None] / prior_variance, 10 * FLAT * weight[:, None])
-        precision[:, : design.waves] = rounded(of_waves, 4.0)  # so that series can share a pattern
+        of_waves = level[:, None] / prior_variance
+        precision[:, : design.waves] = np.maximum(of_waves, 10 * FLAT * weight[:, None])
         system = reduced[:, size:, size:].copy()
         diagonals(system)[:, :count] += precision
         solved = swept(system, 0, count)

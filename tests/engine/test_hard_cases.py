@@ -109,3 +109,9 @@ def test_a_short_records_cycle_is_no_trend(days):
     cycles = 4 * np.cos(turns + rng.uniform(0, 2 * np.pi, (40, 1)))
     result = history.smooth(hard_cases.dated(cycles + 0.5 * ar1(0.8, 40, days, rng), "D"))
     assert history.covers(result, "linear_rate", 0).mean() >= 0.85
+
+
+@pytest.mark.parametrize("days", [550, 800, 1500])
+def test_the_harmonics_of_a_few_years_hide_no_slow_noise(days):
+    result = history.smooth(hard_cases.dated(ar1(0.8, 300, days, np.random.default_rng(2)), "D"))
+    assert history.covers(result, "linear_rate", 0).mean() >= 0.93

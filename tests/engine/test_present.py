@@ -86,7 +86,10 @@ def test_a_timescale_brings_out_the_slower_swings(real_data):
     assert result.trend.sel(time="1941").item() > result.trend.sel(time="1968").item() + 0.08
 
 
-@pytest.mark.parametrize(("flat", "rise"), [(1000, 1.5), (1000, -4), (2000, 2), (5000, 2)])
+@pytest.mark.parametrize(
+    ("flat", "rise"),
+    [(1000, 1.5), (1000, -4), *(pytest.param(n, 2, marks=pytest.mark.slow) for n in (2000, 5000))],
+)
 def test_the_band_holds_the_end_of_a_late_ramp(flat, rise):
     truth = np.r_[np.zeros(flat), np.linspace(0, rise, 100)]
     result = smooth(numbered(truth + ar1(0.3, 100, truth.size, np.random.default_rng(1))))
