@@ -31,7 +31,7 @@ IS_IN_SHARES = np.array([trend.kind in IN_SHARES for trend in TRENDS])
 # A step can stand in for a bend, and loud noise can hide one, so a straight line then fits too
 # easily. In such a climate record the trends IN_YEARS of this curvature and more are equally
 # likely, with the first log weight, and the straighter ones get the second.
-BENT, IF_BENT, IF_STRAIGHTER = 0.002, -3.0, -9.0
+BENT, IF_BENT, IF_STRAIGHTER = 0.006, -3.0, -9.0
 WITH_HISTORY = np.array([IF_BENT if trend.size > BENT else IF_STRAIGHTER for trend in TRENDS])
 
 
