@@ -62,8 +62,8 @@ WANDERING = [
 
 # Flat for centuries, and then a ramp: its years, those of the ramp, and its rise in deviations.
 RAMPS = [(600, 115, 2.0), (900, 80, 3.0), (1300, 120, 1.5), (2400, 100, 2.0), (4200, 110, 2.5)]
-# A stock that builds up, such as a gas in the air, rises far more than it swings: its years, and its
-# rise in deviations.
+# A stock that builds up, such as a gas in the air, rises far more than it swings: its years, and
+# its rise in deviations.
 STOCKS = [(35, 60.0), (45, 25.0), (50, 120.0), (70, 40.0), (65, 300.0)]
 
 
