@@ -142,7 +142,7 @@ def covariance(trend: Trend, bends: int, years: float) -> Array:
         frequency = edges[1:] - FREQUENCY_STEP / 2
         ratio = IN_SHARES[trend.kind](np.maximum(frequency, 1) / trend.size)
         variance = ratio * (np.pi * np.maximum(frequency, 1)) ** 4 * FREQUENCY_STEP
-    return (loadings[:bends] * np.tile(variance, 2)) @ loadings[:bends].T
+    return _products(loadings[:bends] * np.tile(variance, 2), loadings[:bends])
 
 
 @lru_cache(maxsize=1024)
@@ -170,4 +170,9 @@ def _loadings(envelope: str, bends: int) -> tuple[Array, Array]:
     weighted = (basis.QUADRATURE[:, None] * basis.table(bends)[:, LINE:])[::-1]
     influence = (weighted.cumsum(axis=0).cumsum(axis=0) - weighted.cumsum(axis=0))[::-1]
     influence *= ENVELOPES[envelope][:, None] / basis.INTERVALS**2
-    return edges, np.hstack([influence.T @ np.cos(angles), influence.T @ np.sin(angles)])
+    return edges, _products(influence.T, np.c_[np.cos(angles), np.sin(angles)].T)
+
+
+def _products(left: Array, right: Array) -> Array:
+    """`left @ right.T`, but rounded alike on any number of threads."""
+    return np.vecdot(np.ascontiguousarray(left)[:, None], np.ascontiguousarray(right))
