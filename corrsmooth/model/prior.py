@@ -29,8 +29,10 @@ PERSISTENCES = (1.5, 4.0, 10.0, 35.0)
 TREND_COLUMNS, NOISE_COLUMNS = 2, 3 + len(PERSISTENCES)
 IS_IN_SHARES = np.array([trend.kind in IN_SHARES for trend in TRENDS])
 # A step can stand in for a bend, and loud noise can hide one, so a straight line then fits too
-# easily. In such a climate record the trends IN_YEARS of this curvature and more are equally
-# likely, with the first log weight, and the straighter ones get the second.
+# easily. In such a climate record the trends IN_YEARS of more than this curvature are equally
+# likely, with the first log weight, and the straighter ones get the second. These are not
+# calibrated. At a lower curvature, `benchmarks.history` covers too few rates of a ramp with a
+# shift. The first weight is about an ordinary trend's, and the second the least likely kind's.
 BENT, IF_BENT, IF_STRAIGHTER = 0.006, -3.0, -9.0
 WITH_HISTORY = np.array([IF_BENT if trend.size > BENT else IF_STRAIGHTER for trend in TRENDS])
 

@@ -5,9 +5,7 @@ import numpy as np
 from corrsmooth.core.groups import take
 from corrsmooth.model.analysis import Analysis
 from corrsmooth.model.basis import LINE
-from corrsmooth.model.blocks import (
-    Blocks,
-)
+from corrsmooth.model.blocks import Blocks
 from corrsmooth.model.design import step_columns
 from corrsmooth.model.fine import Step, scatter
 from corrsmooth.model.posterior import Posterior

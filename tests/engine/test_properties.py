@@ -33,6 +33,16 @@ def test_shift_and_scale(values, shift, scale, robust):
 
 @given(series(), st.sampled_from(["none", 7]))
 def test_time_reversal(values, season):
+    values = values[:100]  # so that each block is one value, from either end
+    forward = smooth(values, season=season, slope=True)
+    backward = smooth(values[::-1], season=season, slope=True).isel(time=slice(None, None, -1))
+    assert_allclose(backward.trend, forward.trend, 0, 1e-6)
+    assert_allclose(backward.trend_upper, forward.trend_upper, 0, 1e-6)
+    assert_allclose(backward.slope_lower, -forward.slope_upper, 0, 1e-6)
+
+
+@given(series(), st.sampled_from(["none", 7]))
+def test_time_reversal_in_wider_blocks(values, season):
     """The prior is symmetric. Blocks are counted from the start, so they may be cut otherwise."""
     forward = smooth(values, season=season)
     backward = smooth(values[::-1], season=season).isel(time=slice(None, None, -1))

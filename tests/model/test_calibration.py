@@ -13,7 +13,9 @@ from benchmarks.calibration.loss import summary
 from benchmarks.calibration.search import START, prior_at
 from benchmarks.calibration.trial import Trial
 from benchmarks.inference import ar1
+from corrsmooth.model.noises import NOISES
 from corrsmooth.model.prior import Prior, default_prior
+from corrsmooth.model.trends import family
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def test_a_trial_scores_as_the_benchmarks_do(folder):
     trial = Trial(suites.of_folders([folder], suites.models_in([folder])))
     found = summary(trial, trial.components(default_prior()))
     expected = climate.summarise(climate.scores(folder))
-    assert found.error.iloc[0] == pytest.approx(expected["error"], rel=0.02)
+    assert found.error.iloc[0] == pytest.approx(expected["error"], rel=0.01)
     assert found.coverage.iloc[0] == pytest.approx(expected["coverage"], abs=0.02)
     expected = present.summarise(present.scores([folder]))
     for name in ("level error", "level score", "rate score"):
@@ -47,3 +49,9 @@ def test_a_run_makes_a_prior_and_leaves_each_model_out(folder, capsys):
 def test_the_script_makes_every_number_of_the_prior():
     stored = resources.files("corrsmooth.model").joinpath("prior.toml").read_text("utf-8")
     assert as_text(default_prior()) == stored
+    assert list(map(np.shape, prior_at(START))) == list(map(np.shape, default_prior()))
+
+
+@pytest.mark.parametrize(("bends", "years", "most"), [(40, 165.0, 6000), (96, 2000.0, 8000)])
+def test_the_pairs_of_models_are_few(bends, years, most):
+    assert family(bends, years, 0.0).trend.size * len(NOISES) <= most
