@@ -20,6 +20,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. Full fastmath would also assume away NaN.
 REORDER = {"reassoc", "contract", "nsz", "arcp"}
+LANES = 32  # a loop over a multiple of so many values is vectorised with no remainder
 COMPILING = "corrsmooth is compiling its numerical code, which takes about 20 s on first use"
 
 

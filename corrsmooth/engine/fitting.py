@@ -165,7 +165,7 @@ class _Curves:
         size = self.batch.answers.spans.size
         longest = longest_bridged(size, self.chosen.half_width)
         may_have_one = (size - self.batch.n_valid > longest).any()
-        return find_holes(self.batch.series, longest) if may_have_one else {}
+        return find_holes(self.batch.gaps, longest) if may_have_one else {}
 
     @cached_property
     def _floor(self) -> Array:
@@ -208,7 +208,7 @@ class _Curves:
 
     def _change(self, start: int, stop: int) -> Band:
         """NaN for a series that has too little data in the baseline."""
-        spans, values = self.batch.answers.spans, self.batch.series.table
+        spans, values = self.batch.answers.spans, self.batch.gaps.table
 
         def less_mean(curve: Spans) -> Array:
             curve = without_holes(curve, self._holes)

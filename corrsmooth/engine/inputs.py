@@ -11,6 +11,7 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean, standardise
 from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import notice
+from corrsmooth.model.annual import Annual, Moments, Months
 from corrsmooth.model.design import Design, Observed
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.recording import cycles_of
@@ -29,17 +30,38 @@ class Extras(NamedTuple):
     covariates: Array  # (series, covariates, lead + grid), where the lead is the longest lag
 
 
+class Stored(NamedTuple):
+    """How to load each part of a group's `Annual` sums."""
+
+    months: Callable[[], Months]
+    moments: Callable[[], Moments]
+
+
 class Inputs:
     """`load` is called at most once, when values are first needed.
 
     It gives (series, times); or (series, layers, times), where the values are followed by their
     uncertainty, if they have one, and by each covariate that differs from series to series. They
-    have passed the checks of `census.py`.
+    have passed the checks of `census.py`. Sums that are `stored` spare most series that call.
     """
 
-    def __init__(self, plan: Plan, load: Callable[[], np.ndarray]) -> None:
+    def __init__(
+        self, plan: Plan, load: Callable[[], np.ndarray], stored: Stored | None = None
+    ) -> None:
         self.plan = plan
-        self._load = load
+        self._load, self._stored = load, stored
+
+    @cached_property
+    def annual(self) -> Annual:
+        """The sums in the plan's years."""
+        if self._stored:
+            return Annual(self.months, self._stored.moments())
+        assert self.plan.years is not None
+        return self.plan.years.sums(self._on_grid(self.transformed))
+
+    @cached_property
+    def months(self) -> Months:
+        return self._stored.months() if self._stored else self.annual.months
 
     @cached_property
     def observed(self) -> np.ndarray:

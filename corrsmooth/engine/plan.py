@@ -8,10 +8,12 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
+from corrsmooth.core.curves import Runs
 from corrsmooth.core.jit import Array
-from corrsmooth.core.season.harmonics import phasor
+from corrsmooth.core.season.harmonics import harmonic_curves, phasor
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.methods import method_named
+from corrsmooth.model.annual import Years
 from corrsmooth.model.design import FITTED_PERIODS, Cycle, Design
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.pooling.trends import Common
@@ -133,6 +135,30 @@ class Plan:
             evolves=settings.evolving_season,
             timescale=float(settings.timescale or 0) / axis.step,
         )
+
+    @property
+    def years(self) -> Years | None:
+        """Those whose sums stand in for the values, if these settings need no more of them."""
+        needs_values = self.settings.robust or self.has_uncertainty
+        return None if needs_values else self.design.years
+
+    @cached_property
+    def runs(self) -> Runs | None:
+        """None unless the result has means over intervals, of times that are the grid's."""
+        if self.intervals is None or self.axis.uneven:
+            return None
+        order, counts = self.intervals.order, self.intervals.counts
+        places = self.axis.places[slice(None) if order is None else order].astype(np.int64)
+        return Runs.of(places, np.repeat(np.arange(counts.size), counts))
+
+    @cached_property
+    def mean_waves(self) -> Array:
+        """(waves, intervals): the mean of each of the design's, over the result's intervals."""
+        assert self.intervals is not None
+        each = (
+            harmonic_curves(self.phasors_at_times, unit[None]) for unit in np.eye(self.design.waves)
+        )
+        return np.vstack(list(map(self.intervals.mean, each)))
 
     @cached_property
     def phasors_at_times(self) -> Array:

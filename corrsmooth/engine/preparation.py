@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrsmooth.core.groups import Batches, Spans, objects, take
+from corrsmooth.core.groups import Batches, Spans, gather, objects, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean, standardise
 from corrsmooth.engine.inputs import Inputs
@@ -15,11 +15,16 @@ from corrsmooth.engine.spikes import replace_spikes, spikes_of
 from corrsmooth.errors import notice
 from corrsmooth.methods.base import Group
 from corrsmooth.model import recording
+from corrsmooth.model.annual import Overall, Summed
 from corrsmooth.model.design import Cycle, Design, Observed, combined, seasonal
+from corrsmooth.model.partition import Layout
 from corrsmooth.model.pilot import LEAST_OWN_SHARE
 from corrsmooth.model.pooling.aligned import Aligned, common_layout
 from corrsmooth.model.pooling.informing import informed
 from corrsmooth.model.posterior import Posterior
+from corrsmooth.model.prior import Prior
+from corrsmooth.model.record import Record
+from corrsmooth.model.sums import Means
 from corrsmooth.model.weights import weights_of
 
 # Fewer values cannot show a trend, a noise level and a correlation.
@@ -58,13 +63,24 @@ class Cleaned(NamedTuple):
 class Records(Inputs):
     """A group of the user's series. What is made of some `rows` is kept for the next stage."""
 
-    _spare: tuple[Spans, np.ndarray, Array] | None = None  # what `status` has cleaned
+    _spare: tuple[np.ndarray, tuple[Spans, np.ndarray, Array]] | None = (
+        None  # what `status` cleaned
+    )
 
     def status(self) -> np.ndarray:
         """OK for each series, or what rules it out."""
-        everyone = np.arange(len(self.observed))
-        self._spare = series, n_valid, spread = clean(self.values(everyone))
-        first = series.table[everyone, np.minimum(series.start, self.plan.axis.size - 1)]
+        if self.plan.years:
+            is_usual = self._overall.is_usual & (self._overall.n_valid >= FEWEST_VALUES)
+        else:
+            is_usual = np.zeros(len(self.observed), bool)
+        status = np.full(is_usual.size, int(Status.OK))
+        if not (rows := np.flatnonzero(~is_usual)).size:
+            return status
+        series, n_valid, spread = cleaned = clean(self.values(rows))
+        self._spare = rows, cleaned
+        first = series.table[
+            np.arange(rows.size), np.minimum(series.start, self.plan.axis.size - 1)
+        ]
         reasons = {
             Status.NO_DATA: n_valid == 0,
             Status.TOO_SHORT: n_valid < FEWEST_VALUES,
@@ -72,12 +88,41 @@ class Records(Inputs):
             Status.FAILED: (spread < LEAST_SPREAD)
             | ((abs(first) + spread) * n_valid > LARGEST_SUM),
         }
-        return np.select(list(reasons.values()), list(map(int, reasons)), int(Status.OK))
+        status[rows] = np.select(list(reasons.values()), list(map(int, reasons)), int(Status.OK))
+        return status
 
     def prepare(self, rows: np.ndarray) -> Preparation:
-        """Of the series at `rows`, which are OK."""
+        """Of the series at `rows`, which are OK: from their sums, and else from their values."""
+        places, parts = [], []
+        if self.plan.years:
+            overall = take(self._overall, rows)
+            annual = take(self.annual, rows)
+            records = recording.summed_records(self.plan.design, annual, overall, self._prior)
+            if records.rows:
+                places.append(summed := np.sort(np.concatenate(records.rows)))
+                own = take(overall, summed)
+                preparation = Preparation(
+                    start=own.span.start,
+                    stop=own.span.stop,
+                    n_valid=own.n_valid,
+                    spikes=objects([None] * summed.size),
+                    offset=own.mean,
+                    scale=own.deviation,
+                    smallest=own.smallest,
+                    records=records._replace(rows=tuple(map(summed.searchsorted, records.rows))),
+                )
+                parts.append(preparation)
+        if (rest := np.setdiff1d(np.arange(rows.size), places)).size:
+            places.append(rest)
+            parts.append(self._from_values(rows[rest]))
+        return gather(rows.size, places, parts)
+
+    def _from_values(self, rows: np.ndarray) -> Preparation:
         plan, spare, self._spare = self.plan, self._spare, None
-        series, n_valid, spread = take(spare, rows) if spare else clean(self.values(rows))
+        if spare and np.isin(rows, spare[0]).all():
+            series, n_valid, spread = take(spare[1], spare[0].searchsorted(rows))
+        else:
+            series, n_valid, spread = clean(self.values(rows))
         spikes = objects([None] * rows.size)
         if plan.settings.robust:
             replace_spikes(series, spikes := spikes_of(series, plan.design), spread)
@@ -85,8 +130,7 @@ class Records(Inputs):
         offset, scale = standardise(series, n_valid, spread)
         observed = self._observed(rows, series, n_valid, scale)
         self._kept["observed", rows.tobytes()] = observed
-        # Pooling learns from series whose design is out already, so it has no say in that design.
-        records = recording.records(plan.design, observed, plan.prior._replace(learned=None))
+        records = recording.records(plan.design, observed, self._prior)
         self._point_out(records, observed)
         return Preparation(
             series.start, series.stop, n_valid, spikes, offset, scale, smallest, records
@@ -167,16 +211,43 @@ class Records(Inputs):
         aligned = Aligned(*np.zeros((2, status.size, layout.number.size)))
         if (rows := np.flatnonzero(status == Status.CONSTANT)).size:
             constants = clean(self.values(rows))[0].table
-            aligned.mean[rows], aligned.weight[rows] = Aligned.of(constants, None, layout)
+            means = Means.of(constants, None, layout)
+            aligned.mean[rows], aligned.weight[rows] = Aligned.of(means, layout)
         if preparation and (rows := np.flatnonzero(status == Status.OK)).size:
             own = take(preparation, rows)
-            rest, weights = self.less_design(own, rows).table, self.weights(own, rows)
-            mean, weight = Aligned.of(rest, weights, layout).heeding(own.records, layout)
+            means = self._means_less_design(own, rows, layout)
+            mean, weight = Aligned.of(means, layout).heeding(own.records, layout)
             aligned.mean[rows] = np.where(
                 weight > 0, own.offset[:, None] + own.scale[:, None] * mean, 0
             )
             aligned.weight[rows] = weight
         return aligned
+
+    def _means_less_design(self, own: Preparation, rows: np.ndarray, layout: Layout) -> Means:
+        years = self.plan.years
+        if years is None or layout.width != self.plan.design.partitions.month:
+            return Means.of(self.less_design(own, rows).table, self.weights(own, rows), layout)
+
+        def of_batch(members: np.ndarray, record: Record) -> Means:
+            part, terms = take(own, members), record.terms
+            if terms.steps.size or not self._overall.is_usual[rows[members]].all():
+                return Means.of(self.less_design(part, rows[members]).table, None, layout)
+            summed = Summed(years, take(self.annual, rows[members]), part.offset, part.scale)
+            return summed.in_months(
+                layout, terms.estimate, -np.vecdot(terms.estimate, terms.centres)
+            )
+
+        return gather(rows.size, own.records.rows, list(map(of_batch, *own.records)))
+
+    @cached_property
+    def _overall(self) -> Overall:
+        assert self.plan.years is not None
+        return self.plan.years.overall(self.annual)
+
+    @property
+    def _prior(self) -> Prior:
+        """Pooling learns from series whose design is out already, so it has no say in that."""
+        return self.plan.prior._replace(learned=None)
 
     @cached_property
     def _kept(self) -> dict:

@@ -22,12 +22,13 @@ from corrsmooth.methods.base import Group, Selections
 from corrsmooth.settings.stages import BEFORE_FIT
 
 # Raise this with any change that alters results: stored work of other versions is then redone.
-ALGORITHM_VERSION = 4
+ALGORITHM_VERSION = 5
 # A group has about this many values, and at most so many series: enough for the interpreter's
 # share of the work to be small, and few enough for a worker's memory. The pipeline stores states by
 # group, so a change here needs a new ALGORITHM_VERSION too.
 GROUP_VALUES, GROUP_SERIES = 1_000_000, 256
 VALUES_IN_MEMORY = 2_000_000  # of a group in `smooth()`, which holds the whole result anyway
+SUMMED_VALUES = 4_000_000  # where sums stand in for most series' values
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError)
 
 Added = dict[str, Any]  # fields of the state
@@ -130,6 +131,7 @@ def select(records: Records, held: Array | None = None) -> State:
 def groups(plan: Plan, series: int, values: int = GROUP_VALUES) -> list[slice]:
     """So many series, cut into groups of about so many values."""
     length = int(plan.yearly.counts.sum()) if plan.yearly else plan.axis.length
+    values = max(values, SUMMED_VALUES) if plan.years else values
     size = min(max(values // max(plan.axis.size, length), 1), GROUP_SERIES)
     return [slice(first, min(first + size, series)) for first in range(0, series, size)]
 

@@ -53,6 +53,14 @@ class FittedBatch:
         """Standardised."""
         return take(self.records.standardised(self._own, self._rows).series, self._members)
 
+    @cached_property
+    def gaps(self) -> Spans:
+        """With NaN where a series has no value."""
+        if (years := self.plan.years) is None:
+            return self.series
+        is_valid = years.is_valid(take(self.records.months, self._rows[self._members]))
+        return self.answers.spans._replace(table=np.where(is_valid, 0, np.nan))
+
     @property
     def floor(self) -> Array:
         """The least that the trend may be, in the data's units. A series with no negative value is
@@ -69,8 +77,14 @@ class FittedBatch:
         """The `trend` and the noise's `variance` are in standardised units."""
         plan, spans = self.plan, self.answers.spans
         fitted: Array | float = 0.0
-        if plan.periods:
-            writer.at_own_times("seasonal", fitted := self._seasonal(writer))
+        if plan.periods and not (plan.settings.anomaly or self.terms.evolution):
+            waves = self.scale[:, None] * self.answers.coefficients[:, : plan.design.waves]
+            writer.cycles("seasonal", waves, -np.vecdot(waves, self.terms.centres))
+            if (partial := np.flatnonzero(spans.size < plan.axis.size)).size:
+                writer.part(partial).at_own_times("seasonal", self._seasonal(writer, partial))
+        elif plan.periods:
+            fitted = self._seasonal(writer, np.arange(self.scale.size))
+            writer.at_own_times("seasonal", fitted)
         if evolution := self.terms.evolution:
             amplitude = evolution.amplitude
             margin = reach(self.answers.posterior.dof, (1 - plan.settings.level) / 2)
@@ -103,7 +117,7 @@ class FittedBatch:
         """Jumps, if the trend has any; and noise that grows with the level."""
         if has_jumps and (times := self.answers.jump_times).size:
             where = "in some series"
-            if self.records.observed.shape[0] == 1:
+            if self._rows.size == 1:
                 where = "at " + " and ".join(
                     self.plan.show(int(time)) for time in np.sort(times[0])
                 )
@@ -125,15 +139,18 @@ class FittedBatch:
                     "transform log would suit them better"
                 )
 
-    def _seasonal(self, writer: Writer) -> Array:
-        """At the user's own times, in the data's units."""
-        axis, spans, scale = self.plan.axis, self.answers.spans, self.scale[:, None]
-        evolution, places = self.terms.evolution, None if axis.identity else axis.places
+    def _seasonal(self, writer: Writer, members: np.ndarray) -> Array:
+        """Of some of the batch, at the user's own times, in the data's units."""
+        axis, terms = self.plan.axis, take(self.terms, members)
+        spans, scale = take(self.answers.spans, members), self.scale[members, None]
+        evolution, places = terms.evolution, None if axis.identity else axis.places
         evolution = evolution and evolution._replace(change=scale[:, None] * evolution.change)
-        coefficients, phasors = scale * self.answers.coefficients, self.plan.phasors_at_times
-        curves = seasonal(phasors, coefficients, self.terms.centres, evolution, places)
+        coefficients = scale * self.answers.coefficients[members]
+        curves = seasonal(
+            self.plan.phasors_at_times, coefficients, terms.centres, evolution, places
+        )
         if not axis.identity:
-            return curves + writer.from_grid(spans.like(0 * self.scale).table)
+            return curves + writer.from_grid(spans.like(np.zeros(members.size)).table)
         for row in np.flatnonzero(spans.size < axis.size):
             curves[row, : spans.start[row]] = curves[row, spans.stop[row] :] = np.nan
         return curves

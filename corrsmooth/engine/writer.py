@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrsmooth.core.curves import interpolate
-from corrsmooth.core.groups import Spans
+from corrsmooth.core.groups import Spans, take, times_table
 from corrsmooth.core.jit import Array, jit
+from corrsmooth.core.season.harmonics import fill_harmonics
 from corrsmooth.engine.holes import Holes
 from corrsmooth.engine.plan import Plan
 from corrsmooth.inference.trend import Band
@@ -25,7 +26,7 @@ class Writer:
         return Writer(self.plan, self.out, self.rows[members])
 
     def statistics(self, values: dict[str, np.ndarray]) -> None:
-        """Write numbers of which each series has one."""
+        """Write values that have the result's own shape."""
         for name in values.keys() & self.out.keys():
             self.out[name][self.rows] = values[name]
 
@@ -50,23 +51,42 @@ class Writer:
         None of the three goes below `floor`, which is in those units too.
         """
         names = (name, f"{name}_lower", f"{name}_upper")
-        # Where nothing is left to do, the kernel writes into the result itself.
-        direct = self.plan.axis.identity and not self.plan.intervals and self.out.keys() >= {*names}
-        if direct:
-            tables, rows = tuple(self.out[each] for each in names), self.rows
-        else:
-            tables, rows = tuple(np.empty((3, *spans.table.shape))), np.arange(self.rows.size)
-        floors = np.full(rows.size, floor)
-        _write_band(band, spans.start, spans.stop, offset, scale, floors, rows, *tables)
+        floors, rest = np.full(self.rows.size, floor), np.arange(self.rows.size)
+        is_coarse = band.curve.values.shape[1] != spans.table.shape[1]
+        if is_coarse and not exponentiate and (self.plan.runs or self._is_direct):
+            for each, curves in zip(names, band, strict=True):
+                scaled = curves._replace(values=offset[:, None] + scale[:, None] * curves.values)
+                if self.plan.runs:
+                    self.statistics({each: scaled.means(spans, self.plan.runs)})
+                elif each in self.out:
+                    scaled.fill(spans, self.out[each], self.rows)
+            is_plain = _is_plain(band, spans, (floors - offset) / scale)
+            is_plain[list(holes)] = False
+            rest = np.flatnonzero(~is_plain)
+        if not rest.size:
+            return
+        band, spans, offset, scale, floors = take((band, spans, offset, scale, floors), rest)
+        tables = np.empty((3, *spans.table.shape))
+        _write_band(band, spans.start, spans.stop, offset, scale, floors, *tables)
+        for member, own in holes.items():
+            row = rest.searchsorted(member)
+            for start, stop in spans.start[row] + np.array(own):
+                tables[:, row, start:stop] = np.nan
         for each, table in zip(names, tables, strict=True):
-            for member, own in holes.items():
-                for start, stop in spans.start[member] + np.array(own):
-                    table[rows[member], start:stop] = np.nan
-            if exponentiate:
-                for row in rows:
-                    np.exp(table[row], out=table[row])
-            if not direct:
-                self.curve(each, table)
+            self.part(rest).curve(each, np.exp(table, out=table) if exponentiate else table)
+
+    def cycles(self, name: str, coefficients: Array, constant: Array) -> None:
+        """Write the sum of the design's waves times (series, waves) `coefficients`, and a constant."""
+        plan = self.plan
+        if plan.intervals:
+            self.statistics({name: times_table(coefficients, plan.mean_waves) + constant[:, None]})
+        elif name in self.out:
+            fill_harmonics(plan.phasors_at_times, coefficients, constant, self.out[name], self.rows)
+
+    @property
+    def _is_direct(self) -> bool:
+        """Whether the result's times are the grid's."""
+        return self.plan.axis.identity and not self.plan.intervals
 
     def from_grid(self, on_grid: Array) -> Array:
         """Curves on the even grid, read off at the user's times."""
@@ -86,6 +106,15 @@ class Writer:
         self.out[name][self.rows] = means
 
 
+def _is_plain(band: Band, spans: Spans, floors: Array) -> np.ndarray:
+    """Whether each band holds its curve and lies above its floor, so that it is written as it is."""
+    ends = np.c_[spans.start, spans.stop - 1]
+    is_plain = np.ones(len(ends), bool)
+    for curve, lower, upper in ([each.values for each in band], [each.at(ends) for each in band]):
+        is_plain &= ((floors[:, None] <= lower) & (lower <= curve) & (curve <= upper)).all(axis=1)
+    return is_plain
+
+
 @jit
 def _write_band(
     band: Band,
@@ -94,27 +123,26 @@ def _write_band(
     offsets: Array,
     scales: Array,
     floors: Array,
-    rows: np.ndarray,
-    out: np.ndarray,
-    out_lower: np.ndarray,
-    out_upper: np.ndarray,
+    out: Array,
+    out_lower: Array,
+    out_upper: Array,
 ) -> None:
     """Write offset + scale · each of the three, with the band stretched to hold the curve."""
     curve, lower, upper = np.empty((3, out.shape[1]))
-    for member in range(rows.size):
+    for member in range(len(out)):
         start, stop = starts[member], stops[member]
         curve[:start], curve[stop:] = np.nan, np.nan
         for curves, table in ((band.curve, curve), (band.lower, lower), (band.upper, upper)):
             first, last = curves.first[member], curves.last[member]
             interpolate(curves.values[member], first, last, start, stop, table)
-        row, offset, scale, floor = rows[member], offsets[member], scales[member], floors[member]
+        offset, scale, floor = offsets[member], scales[member], floors[member]
         for i in range(out.shape[1]):  # where a curve is NaN, so then are its edges
             value = offset + scale * curve[i]
             below = offset + scale * (lower[i] if lower[i] < curve[i] else curve[i])
             above = offset + scale * (upper[i] if upper[i] > curve[i] else curve[i])
-            out[row, i] = floor if value < floor else value
-            out_lower[row, i] = floor if below < floor else below
-            out_upper[row, i] = floor if above < floor else above
+            out[member, i] = floor if value < floor else value
+            out_lower[member, i] = floor if below < floor else below
+            out_upper[member, i] = floor if above < floor else above
 
 
 @jit

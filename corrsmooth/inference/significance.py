@@ -5,10 +5,6 @@ import numpy as np
 
 def discoveries(p_values: np.ndarray, rate: float) -> np.ndarray:
     """Benjamini and Hochberg's rule: which nulls to reject at this false discovery rate."""
-    tested = ~np.isnan(p_values)
-    adjusted = p_values.astype(float)
-    if tested.sum() > 1:  # one series is spared the import, which takes a third of a second
-        from scipy.stats import false_discovery_control
-
-        adjusted[tested] = false_discovery_control(adjusted[tested])
-    return adjusted <= rate
+    ordered = np.sort(p_values[~np.isnan(p_values)])
+    is_low = ordered <= rate * np.arange(1, ordered.size + 1) / ordered.size
+    return p_values <= ordered[is_low].max(initial=-1)

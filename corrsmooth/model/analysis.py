@@ -15,6 +15,7 @@ from corrsmooth.core.groups import alike, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.noise.memory import periodograms
 from corrsmooth.model import weights as weighting
+from corrsmooth.model.annual import Summed
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import (
     NEAR_COLUMN,
@@ -34,7 +35,11 @@ from corrsmooth.model.pilot import Pilot, fit_pilot, within_blocks
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record, Scatter, Terms
-from corrsmooth.model.sums import COLUMNS, TIME, VALUE, Columns, Differences, Sums
+from corrsmooth.model.sums import COLUMNS, TIME, VALUE, Columns, Differences, Means, Sums
+
+# From sums, the cycles' part in the squared differences of neighbours is known to a few percent. A
+# series in which that part is over this share needs its values.
+CYCLES_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -100,7 +105,19 @@ class Analysis:
 
     @cached_property
     def fine(self) -> Fine:
-        return Fine.of(self.rest, self.weights, self.noise_variance, self.batch.fine)
+        noise = None if self.weights is None else self.noise_variance
+        return Fine.of(self.fine_means(), noise, self.batch.fine)
+
+    def fine_means(self) -> Means:
+        """Of the `rest`."""
+        return Means.of(self.rest, self.weights, self.batch.fine)
+
+    def rest_of(self, row: int) -> Array:
+        return self.rest[row]
+
+    def differences(self) -> Differences:
+        """Of the `rest`."""
+        return Differences.of(self.rest, self.observed.errors, self.weights)
 
     @cached_property
     def scale(self) -> Array:
@@ -115,7 +132,8 @@ class Analysis:
 
     def less_design(self, values: Array, pilot: Pilot) -> Array:
         """Less the design's part, but for the cycle's change."""
-        rest = seasonal(self.design.phasors, -pilot.coefficients, self._centres(pilot), onto=values)
+        rest = seasonal(self.design.phasors, -pilot.coefficients, self._centres(pilot))
+        rest += values
         if self.columns.others.size:
             rest -= combined(self.columns.others, pilot.coefficients[:, self.design.waves :])
         return rest
@@ -143,7 +161,7 @@ class Analysis:
             shared = np.where(is_alike[:, None], shared, exact)
             blocks.mean[:] -= combined((exact - shared).mT, pilot.coefficients[:, waves:])
             column_means[:, :, waves:] = shared
-        whole = Record(blocks, terms, self._scatter(self.rest, pilot.squares), self._spans)
+        whole = Record(blocks, terms, self._scatter(self.differences(), pilot.squares), self._spans)
         fast = None
         if design.covariates and self.batch.blocks.width > 1:
             fast = fast_effects(design, self.sums, pilot, self.scale)
@@ -183,8 +201,11 @@ class Analysis:
     def _spans(self) -> np.ndarray:
         series, n_valid = self.observed.series, self.observed.n_valid
         spans = np.c_[series.start, series.stop]
-        for row in np.flatnonzero(n_valid < (1 - STRAY_SHARE) * series.size):
-            kept = without_strays(series.row(row), n_valid[row])
+        widest = (self.batch.fine.stop - self.batch.fine.start).max()
+        empty = np.count_nonzero(self.fine.weight == 0, axis=1)
+        longest_gap = np.minimum(series.size - n_valid, (empty + 2) * widest)
+        for row in np.flatnonzero(longest_gap > STRAY_SHARE * series.size):
+            kept = without_strays(self.rest_of(row)[slice(*spans[row])], n_valid[row])
             spans[row] = series.start[row] + kept.start, series.start[row] + kept.stop
         return spans
 
@@ -232,10 +253,11 @@ class Analysis:
         pilot.coefficients[rows] = estimate
         squares = np.vecdot(*within_blocks(self.sums, pilot.coefficients, pilot.slopes))
         rest = self.less_design(self.values, pilot)
-        return take(self._scatter(rest, np.maximum(squares, 0)), rows)
+        differences = Differences.of(rest, self.observed.errors, self.weights)
+        return take(self._scatter(differences, np.maximum(squares, 0)), rows)
 
-    def _scatter(self, rest: Array, squares: Array) -> Scatter:
-        """From the values less the design's part, and each block's sum of squared residuals."""
+    def _scatter(self, differences: Differences, squares: Array) -> Scatter:
+        """`squares` are each block's sum of squared residuals."""
         fine, layout, n_valid = self.fine, self.batch.blocks, self.observed.n_valid
         series = self.observed.series
         starts, stops = (end[:, None] for end in (series.start, series.stop))
@@ -243,11 +265,56 @@ class Analysis:
         return Scatter(
             within=squares.sum(axis=1) / n_valid,
             shares=self.sums.weight / n_valid[:, None],
-            differences=Differences.of(rest, self.observed.errors, self.weights),
+            differences=differences,
             periodogram=periodograms(fine.mean, fine.weight),
             fine_blocks=fine.mean.shape[1],
             coverage=n_valid / samples.sum(axis=1),
         )
+
+
+@dataclass(frozen=True)
+class SummedAnalysis(Analysis):
+    """The same from each year's sums, for a batch whose blocks are years and months.
+
+    `observed` has no values, and the design only cycles.
+    """
+
+    summed: Summed
+
+    @cached_property
+    def first_sums(self) -> Sums:
+        return self.summed.in_blocks(self.batch.blocks)
+
+    def fine_means(self) -> Means:
+        whole, pilot = self._whole, self.first_pilot
+        constant = -np.vecdot(pilot.coefficients, pilot.centres)
+        means = self.summed.in_months(self.batch.fine, pilot.coefficients, constant)
+        multiples = np.c_[-constant, 0 * constant, -pilot.coefficients, np.ones(constant.size)]
+        squares = np.vecdot(multiples, whole.times(multiples[:, None])[:, 0])
+        squares -= np.vecdot(means.n_valid * means.value, means.value)
+        return means._replace(squares=np.maximum(squares, 0))
+
+    def rest_of(self, row: int) -> Array:
+        """With each month's mean in place of its values."""
+        years, months = self.summed.years, take(self.summed.annual.months, np.array([row]))
+        month = np.searchsorted(self.batch.fine.stop[:-1], np.arange(years.size), "right")
+        return np.where(years.is_valid(months)[0], self.fine.mean[row, month], np.nan)
+
+    def differences(self) -> Differences:
+        return self._differences[0]
+
+    @property
+    def is_exact(self) -> np.ndarray:
+        """Whether the sums show each series' fastest noise well enough."""
+        return self._differences[1] < CYCLES_SHARE
+
+    @cached_property
+    def _differences(self) -> tuple[Differences, Array]:
+        return self.summed.differences(self._whole, self.first_pilot.coefficients)
+
+    @cached_property
+    def _whole(self) -> Sums:
+        return self.first_sums.whole()
 
 
 def _posterior_design(record: Record, prior: Prior) -> Effects:

@@ -14,7 +14,7 @@ from corrsmooth.core.groups import alike
 from corrsmooth.core.jit import Array, inlined, jit
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.prior import CLIMATE_YEARS
-from corrsmooth.model.sums import TIME, Sums
+from corrsmooth.model.sums import Means, Sums
 
 TIME_STEPS = 4  # to a block
 # Variances are rounded to powers of this, and to the usual one if they are under this times that.
@@ -131,20 +131,22 @@ class Variances(NamedTuple):
         return np.where(total < VARIANCE_RATIO, 0, rounded(total, VARIANCE_RATIO) - 1)
 
 
-def variances(sums: Sums, layout: Layout, means: Array, squares: Array, stated: Array) -> Variances:
-    """From `means` and the `squares` about them, in which little trend or design is left.
+def variances(
+    sums: Sums | Means, layout: Layout, means: Array, squares: Array, stated: Array
+) -> Variances:
+    """From `means` and each series' `squares` about them, in which little trend or design is left.
 
     A block's values cover a stretch of it. Their mean errs as a sample of that stretch, and the
     stretch's as a part of the block, in which the noise is taken to be as white as it can be.
     """
-    stretch = np.sqrt(12 * layout.width**2 * sums.squares(TIME) / sums.weight + 1)
+    stretch = np.sqrt(12 * layout.width**2 * sums.time_variance + 1)
     out = Variances(np.empty(len(means)), np.empty(means.shape), stated)
     full = (layout.stop - layout.start).astype(float)
-    _fill_variances(sums.n_valid, stretch, full, layout.width, means, squares.sum(axis=1), out)
+    _fill_variances(sums.n_valid, stretch, full, layout.width, means, squares, out)
     return out
 
 
-def stated_variance(sums: Sums, noise_variance: Array) -> Array:
+def stated_variance(sums: Sums | Means, noise_variance: Array) -> Array:
     """What stated errors add to each block's mean, beside so much noise in each value."""
     return noise_variance[:, None] * np.fmax(1 / sums.weight - 1 / sums.n_valid, 0)
 

@@ -80,9 +80,9 @@ def design_prior(
     the waves' columns matter. Those are the last of them. `spans` are each series' samples."""
     (series, count), waves = pilot.coefficients.shape, design.waves
     prior = Coefficients(pilot.coefficients.copy(), np.zeros((series, count, count)))
-    others, weight = slice(COLUMNS.start + waves, COLUMNS.stop), sums.weight.sum(axis=1)[:, None]
-    means = sums.products[:, :, ONE, others].sum(axis=1) / weight
-    spread = np.abs(diagonals(sums.products)[:, :, others].sum(axis=1) / weight - means**2)
+    others, weight = slice(COLUMNS.start + waves, None), sums.weight.sum(axis=1)[:, None]
+    means = sums.of_design[:, :, ONE, others].sum(axis=1) / weight
+    spread = np.abs(diagonals(sums.of_design)[:, :, others].sum(axis=1) / weight - means**2)
     flat = np.sqrt(rounded(FLAT / spread, 16.0))
     diagonals(prior.loadings)[:, waves:] = np.where(pilot.is_active[:, waves:], flat, 0)
 
@@ -138,9 +138,9 @@ def _with_plain_prior(design: Design, pilot: Pilot) -> Pilot:
 def _regression(
     design: Design, sums: Sums, pilot: Pilot, scale: Array, is_free: np.ndarray
 ) -> _Regression:
-    totals = sums.products[:, :, ONE, COLUMNS]
+    products = sums.of_design[:, :, COLUMNS.start :]
     by_block = (
-        sums.products[:, :, COLUMNS, COLUMNS] - sums.mean(COLUMNS)[..., None] * totals[:, :, None]
+        products[..., COLUMNS.start :] - products[..., [ONE]] * sums.mean(COLUMNS)[:, :, None]
     )
     information = (by_block / scale[:, :, None, None] ** 2).sum(axis=1)
     information *= is_free[:, :, None] * is_free[:, None]

@@ -10,6 +10,7 @@ from corrsmooth.core.curves import Curves
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array
 from corrsmooth.core.season.harmonics import WAVES, harmonic_curves, phasor, resolved
+from corrsmooth.model.annual import Years
 from corrsmooth.model.partition import Partitions
 from corrsmooth.model.sums import Columns
 
@@ -82,6 +83,17 @@ class Design:
         each = [phasor(samples / period) if own is None else own for period, own in self.cycles]
         return np.reshape(each, (len(self.cycles), 2, samples.size))
 
+    @cached_property
+    def years(self) -> Years | None:
+        """Those in which series can be summed, if cycles are all of the design."""
+        partitions, periods = self.partitions, tuple(cycle.period for cycle in self.cycles)
+        has_others = self.covariates or self.shifts or self.finds_shifts or self.evolves
+        if has_others or not periods or not all(cycle.is_resolved for cycle in self.cycles):
+            return None
+        if partitions.month_starts is None or not partitions.has_long_years:
+            return None
+        return Years.of(partitions.month_starts, partitions.size, periods)
+
     def fits(self, size: np.ndarray) -> np.ndarray:
         """(series, cycles): whether series of so many samples are long enough for each."""
         least = [FITTED_PERIODS * cycle.period * cycle.is_resolved for cycle in self.cycles]
@@ -109,14 +121,13 @@ def seasonal(
     centres: Array,
     evolution: Evolution | None = None,
     places: np.ndarray | None = None,
-    onto: Array | None = None,
 ) -> Array:
-    """(series, times): the sum of the cycles, each wave less its centre; added `onto` these.
+    """(series, times): the sum of the cycles, each wave less its centre.
 
     The times are the grid's, unless their `places` on it are given.
     """
     waves = centres.shape[1]
-    curves = harmonic_curves(phasors, coefficients[:, :waves], onto)
+    curves = harmonic_curves(phasors, coefficients[:, :waves])
     if centres.any():
         curves -= (coefficients[:, :waves] * centres).sum(axis=1, keepdims=True)
     if evolution is None:

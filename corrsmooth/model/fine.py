@@ -10,7 +10,7 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.noise.stationarity import Levels, may_have_step
 from corrsmooth.model.blocks import rounded, stated_variance, variances
 from corrsmooth.model.partition import Layout
-from corrsmooth.model.sums import TIME, VALUE, Sums
+from corrsmooth.model.sums import Means
 
 SCALE_RATIO = 1.1  # to whose powers the noise's scale is rounded
 MAD_TO_SD = 1.4826
@@ -33,14 +33,12 @@ class Fine(NamedTuple):
     noise: Array  # (series,) the variance of a well sampled block's mean
 
     @classmethod
-    def of(cls, values: Array, weights: Array | None, noise: Array, layout: Layout) -> Self:
-        """The `weights` come from stated errors, beside so much `noise` variance in each value."""
-        sums = Sums.of(values, weights, layout)
-        mean = sums.mean(VALUE)
-        stated = np.zeros(mean.shape) if weights is None else stated_variance(sums, noise)
-        errors = variances(sums, layout, mean, sums.squares(VALUE), stated)
-        weight = (sums.n_valid > 0) / (1 + errors.relative)
-        return cls(mean, weight, layout.middle + layout.width * sums.mean(TIME), errors.noise)
+    def of(cls, means: Means, noise: Array | None, layout: Layout) -> Self:
+        """If the means are weighted by stated errors, each value has so much `noise` variance."""
+        stated = np.zeros(means.value.shape) if noise is None else stated_variance(means, noise)
+        errors = variances(means, layout, means.value, means.squares, stated)
+        weight = (means.n_valid > 0) / (1 + errors.relative)
+        return cls(means.value, weight, layout.middle + layout.width * means.time, errors.noise)
 
     def scale(self, places: Array, period: float, width: float) -> Array:
         """The noise's at these samples, over its geometric mean; all 1 where it is steady.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from corrsmooth.core.jit import Array
+from corrsmooth.core.jit import Array, jit
 
 LAGS = 4096  # beyond which no noise is correlated
 FREQUENCIES = np.pi * (np.arange(LAGS) + 0.5) / LAGS
@@ -76,6 +76,29 @@ def autocovariances() -> Array:
     return np.pad(fft.dct(spectra()) / (2 * LAGS), ((0, 0), (0, 1)))
 
 
-def spectra_at(frequencies: Array) -> Array:
-    """(noises, *frequencies.shape), in radians to a block; level beyond the fastest."""
-    return spectra()[:, np.minimum((frequencies * LAGS / np.pi).astype(np.int64), LAGS - 1)]
+def mixed_precision(weights: Array, frequencies: Array) -> Array:
+    """(series, frequencies): the sum of (series, noises) `weights`, each over its noise's spectrum.
+
+    Frequencies are in radians to a block. A spectrum is level beyond the fastest.
+    """
+    places = np.minimum((frequencies * LAGS / np.pi).astype(np.int64), LAGS - 1)
+    out = np.empty(places.shape)
+    _fill_precisions(weights, _reciprocals(), places, out)
+    return out
+
+
+@cache
+def _reciprocals() -> Array:
+    return 1 / spectra().T.copy()
+
+
+@jit
+def _fill_precisions(weights: Array, reciprocals: Array, places: np.ndarray, out: Array) -> None:
+    for row in range(len(out)):
+        total = 0.0
+        for i in range(out.shape[1]):
+            if not i or places[row, i] != places[row, i - 1]:
+                total = 0.0
+                for noise in range(weights.shape[1]):
+                    total += weights[row, noise] * reciprocals[places[row, i], noise]
+            out[row, i] = total

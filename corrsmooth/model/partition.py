@@ -4,8 +4,9 @@ What a trend meets is the noise that lasts for years, not that of one day. Block
 that, so a daily record and its monthly means lead to the same posterior, at the same cost.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ BLOCKS_PER_HALF_CYCLE = 4
 BLOCKS_PER_BEND = 2.6  # of those that were wanted, beyond the usual number
 # Steps and changes of the noise's level are sought in about this many finer blocks, or in months.
 FINE_BLOCKS = 400
+# A year is long if it has so many samples: about three times as many as it has sums.
+LONG_YEAR = 100
 
 
 class Layout(NamedTuple):
@@ -91,43 +94,71 @@ class Partitions:
             starts = np.concatenate([starts[0] - beyond[::-1], starts, starts[-1] + beyond])
         return starts[-12 * self.first_year % count :: count].copy()
 
+    @property
+    def has_long_years(self) -> bool:
+        """Whether a complete series would have blocks of a year, each of many samples."""
+        if self.per_year is None or self.per_year < LONG_YEAR:
+            return False
+        return FEWEST_YEARS - 2 < self.size / self.per_year <= MOST_YEARS
+
     def batches(self, series: Spans, n_valid: np.ndarray, timescale: float = 0.0) -> list[Batch]:
         """`timescale` is the period, in samples, of the fastest swings that are to be resolved."""
-        years = series.size / self.per_year if self.per_year else np.zeros(n_valid.size)
-        wanted = np.where(years > MOST_YEARS, np.clip(years // LONG_BLOCK_YEARS, *LONG_BLOCKS), 0)
-        if timescale:
-            for_swings = np.ceil(BLOCKS_PER_HALF_CYCLE * 2 * series.size / timescale)
-            wanted = np.maximum(wanted, np.minimum(for_swings, LONG_BLOCKS[1]))
-        width = self._widest(series, n_valid, np.maximum(wanted, BLOCKS))
-        fine = np.minimum(self._widest(series, n_valid, np.full(years.size, FINE_BLOCKS)), width)
+        filled = cache(partial(self._filled, series, n_valid))
+        wanted = self._wanted(series, timescale)
+        width = self._widest(series, n_valid, np.maximum(wanted, BLOCKS), filled)
+        fine = self._widest(series, n_valid, np.full(wanted.size, FINE_BLOCKS), filled)
         if year := self._width_of(12):
-            filled = self._filled(series, n_valid, year).sum(axis=1)
-            is_yearly = (np.maximum(wanted, FEWEST_YEARS) <= filled) & (years <= MOST_YEARS)
+            is_yearly = self._is_yearly(series, wanted, filled(year))
             width = np.where(is_yearly, year, width)
-            fine = np.minimum(fine, width)
             if month := self._width_of(1):
-                months = self._filled(series, n_valid, month).sum(axis=1)
-                fine = np.where(is_yearly & (months >= SPARSE_SHARE * 12 * filled), month, fine)
-        further = np.minimum(wanted // BLOCKS_PER_BEND, MOST_BENDS).astype(int)
-        bends = np.maximum(further, USUAL_BENDS)
-        keys = zip(width.tolist(), fine.tolist(), bends.tolist(), strict=True)
+                fine = np.where(is_yearly & _is_monthly(filled(year), filled(month)), month, fine)
+        keys = zip(width.tolist(), np.minimum(fine, width).tolist(), _bends(wanted), strict=True)
         return [
             batch
             for key, rows in alike(keys).items()
-            for batch in self._split(series, n_valid, rows, *key)
+            for batch in self._split(series, filled(key[0]), rows, *key)
         ]
+
+    def monthly_batches(
+        self, series: Spans, has_month: np.ndarray, timescale: float
+    ) -> list[Batch]:
+        """Those of `batches` whose blocks are years and months. In place of the series' values,
+        (series, years, 12) says in which months they have any."""
+        year, month, has_year = self._width_of(12), self._width_of(1), has_month.any(axis=2)
+        assert year and month
+        wanted = self._wanted(series, timescale)
+        fits = self._is_yearly(series, wanted, has_year)
+        fits &= _is_monthly(has_year, has_month.reshape(len(has_month), -1))
+        return [
+            batch
+            for bends, rows in alike(_bends(wanted)).items()
+            for batch in self._split(series, has_year, rows[fits[rows]], year, month, bends)
+        ]
+
+    def _wanted(self, series: Spans, timescale: float) -> Array:
+        """The number of blocks, if the length or the timescale asks for more than is usual."""
+        years = series.size / (self.per_year or np.inf)
+        wanted = np.where(years > MOST_YEARS, np.clip(years // LONG_BLOCK_YEARS, *LONG_BLOCKS), 0)
+        if not timescale:
+            return wanted
+        for_swings = np.ceil(BLOCKS_PER_HALF_CYCLE * 2 * series.size / timescale)
+        return np.maximum(wanted, np.minimum(for_swings, LONG_BLOCKS[1]))
+
+    def _is_yearly(self, series: Spans, wanted: Array, has_year: np.ndarray) -> np.ndarray:
+        is_short = series.size / (self.per_year or np.inf) <= MOST_YEARS
+        return is_short & (np.maximum(wanted, FEWEST_YEARS) <= has_year.sum(axis=1))
 
     def _split(
         self,
         series: Spans,
-        n_valid: np.ndarray,
+        filled: np.ndarray,
         rows: np.ndarray,
         width: float,
         fine_width: float,
         bends: int,
     ) -> list[Batch]:
-        """By the blocks that they fill, and by their first and last fine block."""
-        filled, fine_edges = self._filled(series, n_valid, width)[rows], self.edges(fine_width)
+        """By the blocks that they have `filled`, and by their first and last fine block."""
+        filled, fine_edges = filled[rows], self.edges(fine_width)
         starts = series.start[rows] * (not self._is_calendar(fine_width))
         ends = np.c_[series.start, series.stop - 1][rows] - starts[:, None]
         first, last = np.searchsorted(fine_edges, ends, side="right").T
@@ -150,12 +181,18 @@ class Partitions:
         length = months * (self.per_year or np.inf) / 12
         return next((width for width in self.widths if abs(width / length - 1) < 0.02), None)
 
-    def _widest(self, series: Spans, n_valid: np.ndarray, fewest: np.ndarray) -> Array:
+    def _widest(
+        self,
+        series: Spans,
+        n_valid: np.ndarray,
+        fewest: Array,
+        filled: Callable[[float], np.ndarray],
+    ) -> Array:
         fewest, widest = np.minimum(fewest, SPARSE_SHARE * n_valid), np.zeros(n_valid.size)
         too_wide = (series.size / np.maximum(fewest - 2, 1)).max()
         for width in self.widths:
             if width <= too_wide and not widest.all():
-                is_enough = self._filled(series, n_valid, width).sum(axis=1) >= fewest
+                is_enough = filled(width).sum(axis=1) >= fewest
                 widest[is_enough & (widest == 0)] = width
         return widest
 
@@ -171,6 +208,14 @@ class Partitions:
             out,
         )
         return out
+
+
+def _is_monthly(has_year: np.ndarray, has_month: np.ndarray) -> np.ndarray:
+    return has_month.sum(axis=1) >= SPARSE_SHARE * 12 * has_year.sum(axis=1)
+
+
+def _bends(wanted: Array) -> list[int]:
+    return np.clip(wanted // BLOCKS_PER_BEND, USUAL_BENDS, MOST_BENDS).astype(int).tolist()
 
 
 @jit

@@ -127,8 +127,8 @@ def fit_pilot(
         prior_variance = _learned(design, cycle_variance, coefficients, power, is_active)
 
     residual, products = within_blocks(sums, coefficients, slopes)
-    squares = np.maximum((residual * products).sum(axis=2), 0)
-    noise = variances(sums, layout, rest, squares * heed, stated * heed)
+    squares = np.maximum(np.vecdot(residual, products), 0)
+    noise = variances(sums, layout, rest, (squares * heed).sum(axis=1), stated * heed)
     level = np.mean(noise.noise[:, None] * (1 + noise.relative) * sums.weight, axis=1)
     added = (of_trend[:, :LINE, :-1] ** 2 * diagonals(inverse)[:, None])[:, :, : design.waves]
     added = (added[:, :, ::2] + added[:, :, 1::2]) / -diagonals(reduced)[:, :LINE, None]
@@ -153,11 +153,11 @@ def fit_pilot(
 def within_blocks(sums: Sums, coefficients: Array, slopes: Array) -> tuple[Array, Array]:
     """(series, blocks, terms) twice: the residual about each block's own mean, as a sum of terms;
     and its weighted sum of products with each term."""
-    residual = np.zeros(sums.products.shape[:3])
+    residual = np.zeros(sums.means.shape)
     residual[:, :, TIME], residual[:, :, COLUMNS] = -slopes, -coefficients[:, None]
     residual[:, :, VALUE] = 1
     residual[:, :, ONE] = -np.vecdot(sums.means, residual)
-    return residual, (sums.products @ residual[..., None])[..., 0]
+    return residual, sums.times(residual)
 
 
 def _bends(design: Design, layout: Layout) -> int:
@@ -170,9 +170,9 @@ def _bends(design: Design, layout: Layout) -> int:
 
 def _normal_equations(sums: Sums, heed: Array, functions: Array) -> Array:
     """Of the trend's functions, the columns and the values. In a block a function is straight."""
-    size = functions.shape[2] + sums.products.shape[2] - 2
+    size = functions.shape[2] + sums.means.shape[2] - 2
     normal = np.zeros((len(heed), size, size))
-    _add_normal_equations(sums.products, heed, functions, normal)
+    _add_normal_equations(sums, heed, functions, normal)
     return normal
 
 
@@ -224,27 +224,42 @@ def _determined(design: Design, normal: Array, size: int) -> tuple[np.ndarray, A
 
 
 @jit
-def _add_normal_equations(products: Array, heed: Array, functions: Array, out: Array) -> None:
-    size, others = functions.shape[2], products.shape[2] - 2
-    of_level, of_slope = np.empty((2, size + others))  # each term's products with a block's own
+def _add_normal_equations(sums: Sums, heed: Array, functions: Array, out: Array) -> None:
+    """All but the values' row is copied from the series before, if that has the same."""
+    size, last = functions.shape[2], out.shape[1] - 1
+    of_level, of_slope = np.empty((2, last))  # each term's products with a block's own
     for row in range(len(out)):
-        normal = out[row]
-        for b in range(products.shape[1]):
-            own, weight = products[row, b], heed[row, b]
+        normal, of_design = out[row], sums.of_design[min(row, len(sums.of_design) - 1)]
+        is_repeat = row >= len(sums.of_design)
+        for b in range(heed.shape[1] if is_repeat else 0):
+            is_repeat &= heed[row, b] == heed[row - 1, b]
+        for b in range(0 if is_repeat else heed.shape[1]):
+            own, weight = of_design[b], heed[row, b]
             for term, local in ((ONE, of_level), (TIME, of_slope)):
                 for k in range(size):
                     local[k] = (
                         own[term, ONE] * functions[0, b, k] + own[term, TIME] * functions[1, b, k]
                     )
-                for k in range(others):
+                for k in range(last - size):
                     local[size + k] = own[term, 2 + k]
             for j in range(size):
                 level, slope = weight * functions[0, b, j], weight * functions[1, b, j]
-                for k in range(size + others):
+                for k in range(last):
                     normal[j, k] += level * of_level[k] + slope * of_slope[k]
-            for j in range(others):
-                for k in range(others):
+            for j in range(last - size):
+                for k in range(last - size):
                     normal[size + j, size + k] += weight * own[2 + j, 2 + k]
-        for j in range(size):
-            for k in range(size, size + others):
+        for j in range(last if is_repeat else 0):
+            for k in range(last):
+                normal[j, k] = out[row - 1, j, k]
+        for b in range(heed.shape[1]):
+            of_values, weight = sums.of_values[row, b], heed[row, b]
+            level, slope = weight * of_values[ONE], weight * of_values[TIME]
+            for k in range(size):
+                normal[last, k] += level * functions[0, b, k] + slope * functions[1, b, k]
+            for k in range(last + 1 - size):
+                normal[last, size + k] += weight * of_values[2 + k]
+        for j in range(last):
+            normal[j, last] = normal[last, j]
+            for k in range(size, last if j < size else 0):
                 normal[k, j] = normal[j, k]

@@ -12,7 +12,8 @@ import numpy as np
 from corrsmooth.core.groups import Batches, take
 from corrsmooth.core.jit import Array
 from corrsmooth.model import weights as weighting
-from corrsmooth.model.analysis import Analysis
+from corrsmooth.model.analysis import Analysis, SummedAnalysis
+from corrsmooth.model.annual import Annual, Overall, Summed
 from corrsmooth.model.design import Design, Evolution, Observed
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record
@@ -25,6 +26,29 @@ def records(design: Design, observed: Observed, prior: Prior) -> Batches:
     """A `Record` for each batch."""
     analyses = (_with_lags(_with_weights(each)) for each in _analyses(design, observed))
     return Batches.of(pair for analysis in analyses for pair in _with_steps(analysis, prior))
+
+
+def summed_records(design: Design, annual: Annual, overall: Overall, prior: Prior) -> Batches:
+    """The same from each year's sums, for those series that need no more. One with a step, for
+    example, needs its values to date it."""
+    assert design.years is not None
+    has_month = (annual.months.count > 0) & overall.is_usual[:, None, None]
+    found = []
+    for batch in design.partitions.monthly_batches(overall.span, has_month, design.timescale):
+        count, own = batch.rows.size, take(overall, batch.rows)
+        analysis = SummedAnalysis(
+            design=design,
+            batch=batch,
+            observed=Observed.plain(own.span, own.n_valid),
+            noise_variance=np.ones(count),
+            lags=np.empty((count, 0), np.int64),
+            steps=np.empty((count, 0)),
+            summed=Summed(design.years, take(annual, batch.rows), own.mean, own.deviation),
+        )
+        for rows, record, times in _searched(analysis, prior):
+            if (kept := np.flatnonzero(np.isnan(times) & analysis.is_exact[rows])).size:
+                found.append((batch.rows[rows[kept]], take(record, kept)))
+    return Batches.of(found)
 
 
 def cycles_of(design: Design, observed: Observed) -> Array:
@@ -52,13 +76,11 @@ def _analyses(design: Design, observed: Observed) -> Iterator[Analysis]:
 
 def _with_steps(analysis: Analysis, prior: Prior) -> Iterator[tuple[np.ndarray, Record]]:
     """Each record, and the group's rows that it is of."""
-    is_suspect, of_group = suspects(analysis), analysis.batch.rows
+    of_group = analysis.batch.rows
     times = np.full(of_group.size, np.nan)
-    for rows, record in analysis.records(prior):
-        for member in np.flatnonzero(is_suspect[rows]):
-            blocks = take(record.blocks, np.array([member]))
-            times[rows[member]] = further_step(analysis, rows[member], blocks, prior)
-        if (kept := np.flatnonzero(np.isnan(times[rows]))).size:
+    for rows, record, own in _searched(analysis, prior):
+        times[rows] = own
+        if (kept := np.flatnonzero(np.isnan(own))).size:
             yield of_group[rows[kept]], take(record, kept)
     if (rows := np.flatnonzero(~np.isnan(times))).size:
         again = Analysis(
@@ -70,6 +92,17 @@ def _with_steps(analysis: Analysis, prior: Prior) -> Iterator[tuple[np.ndarray, 
             steps=np.c_[analysis.steps, times][rows],
         )
         yield from _with_steps(_with_weights(again), prior)
+
+
+def _searched(analysis: Analysis, prior: Prior) -> Iterator[tuple[np.ndarray, Record, Array]]:
+    """Some of the batch's rows, their record, and the time of a further step in each, or NaN."""
+    is_suspect = suspects(analysis)
+    for rows, record in analysis.records(prior):
+        times = np.full(rows.size, np.nan)
+        for member in np.flatnonzero(is_suspect[rows]):
+            blocks = take(record.blocks, np.array([member]))
+            times[member] = further_step(analysis, rows[member], blocks, prior)
+        yield rows, record, times
 
 
 def _with_weights(analysis: Analysis) -> Analysis:

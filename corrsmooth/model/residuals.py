@@ -41,6 +41,7 @@ def noise_levels(blocks: Blocks, posterior: Posterior, half_cycles: Array) -> Ar
 
     It is the harmonic mean over the posterior, which a few red noises cannot swamp.
     """
-    spectra = noises.spectra_at(np.pi * half_cycles / blocks.length[:, None]).transpose(1, 0, 2)
-    precision = (posterior.noise_weight / posterior.noise_variance)[:, None] @ (1 / spectra)
-    return np.mean(blocks.scale**2, axis=1, keepdims=True) / precision[:, 0]
+    weights = posterior.noise_weight / posterior.noise_variance
+    frequencies = np.pi * half_cycles / blocks.length[:, None]
+    precision = noises.mixed_precision(weights, frequencies)
+    return np.mean(blocks.scale**2, axis=1, keepdims=True) / precision

@@ -10,7 +10,7 @@ from corrsmooth.model.design import step_columns
 from corrsmooth.model.fine import Step, scatter
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
-from corrsmooth.model.sums import VALUE, Sums
+from corrsmooth.model.sums import Means
 
 MOST_STEPS = 8  # that are found
 # A step needs this log Bayes factor if shifts are sought, and this if not. Noise alone reaches the
@@ -33,7 +33,7 @@ def further_step(analysis: Analysis, row: int, blocks: Blocks, prior: Prior) -> 
     """The time of one more step in a series, which has these `blocks`; or NaN."""
     fine, is_sought, layout = analysis.fine, analysis.design.finds_shifts, analysis.batch.blocks
     scale = np.interp(fine.time[row], layout.middle, analysis.scale[row])
-    step = fine.likeliest_step(row, analysis.rest[row], scale)
+    step = fine.likeliest_step(row, analysis.rest_of(row), scale)
     if step is None or not step.rise or step.time in analysis.steps[row]:
         return np.nan
     alone, filled = np.array([row]), fine.weight[row] > 0
@@ -51,12 +51,11 @@ def _judge(
     analysis: Analysis, step: Step, alone: np.ndarray, blocks: Blocks, prior: Prior
 ) -> tuple[float, float]:
     """The log Bayes factor for a step of about that size, and its posterior size."""
-    column = step_columns(np.array([[step.time]]), np.arange(analysis.rest.shape[1]))[0]
-    sums = Sums.of(
-        column + 0 * analysis.rest[alone], take(analysis.weights, alone), analysis.batch.blocks
-    )
+    rest = analysis.rest_of(alone[0])
+    column = step_columns(np.array([[step.time]]), np.arange(rest.size))[0]
+    means = Means.of(column + 0 * rest, take(analysis.weights, alone), analysis.batch.blocks)
     unit = abs(step.rise) / np.sqrt(analysis.pilot.variances.noise[alone[0]])
-    columns = np.concatenate([unit * sums.mean(VALUE)[:, :, None], blocks.columns], axis=2)
+    columns = np.concatenate([unit * means.value[:, :, None], blocks.columns], axis=2)
     with_step = Posterior.of(blocks._replace(columns=columns), prior)
     evidence = with_step.log_evidence - Posterior.of(blocks, prior).log_evidence
     return evidence.item(), unit * with_step.mean()[0, LINE]

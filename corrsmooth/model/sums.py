@@ -14,7 +14,7 @@ from corrsmooth.model.partition import Layout
 # The places of the terms that are multiplied. Time is from the block's middle, in its widths.
 ONE, TIME, COLUMNS, VALUE = 0, 1, slice(2, -1), -1
 # Terms are made for this many samples at a time, which fit the first-level cache.
-RUN = 192
+RUN = 384
 
 
 class Columns(NamedTuple):
@@ -29,35 +29,76 @@ class Columns(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """For each series and block."""
+    """For each series and block, Σ weight · term · term."""
 
-    products: Array  # (series, blocks, terms, terms) Σ weight · term · term
+    # (series, blocks, terms − 1, terms − 1), of all terms but the value. Complete series have the
+    # same, and then there is one for all.
+    of_design: Array
+    of_values: Array  # (series, blocks, terms) with the value
     n_valid: Array
     weight: Array  # the sum of theirs
-    means: Array  # (series, blocks, terms) weighted; zero in an empty block
+    means: Array  # (series, blocks, terms) weighted
 
     @classmethod
-    def of(
-        cls, values: Array, weights: Array | None, layout: Layout, columns: Columns | None = None
-    ) -> Self:
+    def of(cls, values: Array, weights: Array | None, layout: Layout, columns: Columns) -> Self:
         """From (series, grid), with NaN in gaps. With no `weights`, each valid value has 1."""
-        shape, terms = (len(values), layout.start.size), 3 + (columns.size if columns else 0)
-        products, count = np.zeros((*shape, terms, terms)), np.zeros(shape)
-        sums = cls(products, count, weight=np.empty(shape), means=np.empty((*shape, terms)))
-        weights = np.empty((0, 0)) if weights is None else weights
-        if columns is not None and columns.size:
-            _add_products(values, weights, columns, layout.start, layout.stop, layout.width, sums)
-        else:
-            _add_plain_products(values, weights, layout.start, layout.stop, layout.width, sums)
-        _fill_means(sums)
-        return sums
+        is_valid, shape = values == values, (len(values), layout.start.size)
+        of_values, n_valid = np.zeros((*shape, 3 + columns.size)), np.zeros(shape)
+        given = np.empty((0, 0)) if weights is None else weights
+        _add_values(values, given, columns, layout, of_values, n_valid)
+        heed = is_valid if weights is None else np.where(is_valid, weights, 0)
+        return cls.joined(design_sums(heed, layout, columns), of_values, n_valid)
+
+    @classmethod
+    def joined(cls, of_design: Array, of_values: Array, n_valid: Array) -> Self:
+        means = np.empty(of_values.shape)
+        means[:, :, :VALUE] = of_design[:, :, ONE] / of_design[:, :, ONE, :1]
+        weight = of_design[:, :, ONE, ONE] + np.zeros(n_valid.shape)
+        means[:, :, VALUE] = of_values[:, :, ONE] / weight
+        return cls(of_design, of_values, n_valid, weight, means)
+
+    def whole(self) -> Self:
+        """With all blocks as one, in which the time means nothing."""
+        return self.joined(*(each.sum(axis=1, keepdims=True) for each in self[:3]))
+
+    @property
+    def products(self) -> Array:
+        """(series, blocks, terms, terms): all of them in one table."""
+        products = np.empty((*self.of_values.shape, self.of_values.shape[2]))
+        products[:, :, :VALUE, :VALUE] = self.of_design
+        products[:, :, VALUE] = products[:, :, :, VALUE] = self.of_values
+        return products
+
+    @property
+    def time_variance(self) -> Array:
+        squares = self.of_design[:, :, TIME, TIME] / self.weight
+        return np.maximum(squares - self.mean(TIME) ** 2, 0)
 
     def mean(self, term: int | slice) -> Array:
         return self.means[:, :, term]
 
-    def squares(self, term: int) -> Array:
-        """About the block's mean."""
-        return np.maximum(self.products[:, :, term, term] - self.weight * self.mean(term) ** 2, 0)
+    def times(self, multiples: Array) -> Array:
+        """(series, blocks, terms): each term's sum of products with those multiples of them."""
+        out = np.empty(multiples.shape)
+        _fill_times(self, multiples, out)
+        return out
+
+
+class Means(NamedTuple):
+    """(series, blocks) where no design is fitted. All are zero in an empty block."""
+
+    n_valid: Array
+    weight: Array
+    time: Array  # their weighted mean, as in the sums
+    time_variance: Array
+    value: Array
+    squares: Array  # (series,) Σ weight · (value − its block's mean)²
+
+    @classmethod
+    def of(cls, values: Array, weights: Array | None, layout: Layout) -> Self:
+        out = cls(*np.empty((5, len(values), layout.start.size)), np.zeros(len(values)))  # type: ignore[call-arg]
+        _fill_means(values, np.empty((0, 0)) if weights is None else weights, layout, out)
+        return out
 
 
 class Differences(NamedTuple):
@@ -78,107 +119,140 @@ class Differences(NamedTuple):
         return out._replace(half_square=np.nansum(heed * excess, axis=1) / heed.sum(axis=1) / 2)
 
 
+def design_sums(weights: np.ndarray, layout: Layout, columns: Columns) -> Array:
+    """As `Sums.of_design`. The (series, grid) `weights` may just say which values are valid."""
+    if not columns.others.size and (weights == weights[:1]).all():
+        weights = weights[:1]
+    out = np.zeros((len(weights), layout.start.size, *[2 + columns.size] * 2))
+    _add_design(weights, columns, layout, out)
+    return out
+
+
 @jit
-def _add_products(
-    values: Array,
-    weights: Array,
-    columns: Columns,
-    starts: np.ndarray,
-    stops: np.ndarray,
-    width: float,
-    out: Sums,
-) -> None:
+def _add_design(weights: np.ndarray, columns: Columns, layout: Layout, out: Array) -> None:
     """The terms' products with each other are the same for all complete series, and are made once.
     A series with few gaps gets those, less the products at its gaps."""
-    last, first_other = out.products.shape[2] - 1, 2 + len(columns.phasors) * WAVES
-    terms, chosen = np.ones((last, RUN)), np.empty((2, last, RUN))
-    complete, weight, weighted = np.empty((last, last)), np.empty(RUN), np.empty(RUN)
-    ones, places = np.ones(RUN), np.empty(RUN, np.uint32)
-    for b in range(starts.size):
-        stop = min(stops[b], values.shape[1])
-        for start in range(max(starts[b], 0), stop, RUN):
-            size, has_complete = min(RUN, stop - start), False
-            for i in range(size):
-                terms[TIME, i] = (np.int32(i) + (start - (starts[b] + stops[b] - 1) / 2)) / width
-            fill_waves(columns.phasors, start, size, terms[2:])
-            for row in range(len(values)):
-                for j in range(first_other, last):
-                    terms[j, :size] = columns.others[row, j - first_other, start : start + size]
-                    has_complete = False
-                run, products = values[row, start : start + size], out.products[row, b]
-                given = weights[row, start : start + size] if weights.size else ones[:size]
-                valid = whole = squares = 0.0
+    count, first_own = np.uint64(out.shape[2]), 2 + len(columns.phasors) * WAVES
+    terms, by_sample = np.ones((count, RUN)), np.empty((RUN, count))
+    chosen, weighted, places = (
+        np.empty((RUN, count)),
+        np.empty((RUN, count)),
+        np.empty(RUN, np.uint32),
+    )
+    complete, at_gaps = np.zeros((count, count)), np.zeros((count, count))
+    for b in range(layout.start.size):
+        stop = min(layout.stop[b], weights.shape[1])
+        for start in range(max(layout.start[b], 0), stop, RUN):
+            size = min(RUN, stop - start)
+            _fill_shared_terms(columns, layout, b, start, size, terms)
+            for row in range(len(weights)):
+                if _fill_own_terms(columns, row, start, size, terms) or not row:
+                    for j in range(first_own if row else 0, len(terms)):
+                        for i in range(size):
+                            by_sample[i, j] = terms[j, i]
+                    np.dot(by_sample[:size].T, by_sample[:size], complete)
+                weight, whole, unlike = weights[row, start : start + size], 0, 0
                 for i in range(size):
-                    value, own = (run[i], given[i]) if run[i] == run[i] else (0.0, 0.0)
-                    weight[i], weighted[i] = own, own * value
-                    squares += own * value * value
-                    valid += 1.0 if run[i] == run[i] else 0.0
-                    whole += 1.0 if own == 1 else 0.0
-                out.n_valid[row, b] += valid
-                products[last, last] += squares
-                _add_with_each(weighted, terms, size, last, products[last])
-                baseline = 1.0 if 2 * whole > size else 0.0
-                if baseline and not has_complete:
-                    complete[:], has_complete = 0.0, True
-                    _add_outer(terms, terms, size, complete)
-                for j in range(last if baseline else 0):
-                    for k in range(j + 1):
-                        products[j, k] += complete[j, k]
+                    whole += weight[i] == 1
+                baseline, at_gaps[:] = 1.0 if 2 * whole > size else 0.0, 0.0
                 if whole < size:
-                    count = 0
                     for i in range(size):
-                        places[count] = i
-                        count += weight[i] != baseline
-                    for j in range(last):
-                        for i in range(count):
-                            chosen[0, j, i] = terms[j, places[i]]
-                            chosen[1, j, i] = terms[j, places[i]] * (weight[places[i]] - baseline)
-                    _add_outer(chosen[0], chosen[1], count, products)
-        for row in range(len(values)):
-            for j in range(last + 1):
-                for k in range(j):
-                    out.products[row, b, k, j] = out.products[row, b, j, k]
+                        places[np.uint64(unlike)] = i
+                        unlike += weight[i] != baseline
+                    for i in range(unlike):
+                        place = places[i]
+                        excess = weight[place] - baseline
+                        for j in range(count):
+                            term = chosen[i, j] = by_sample[place, j]
+                            weighted[i, j] = term * excess
+                if unlike:
+                    np.dot(weighted[:unlike].T, chosen[:unlike], at_gaps)
+                for j in range(count):
+                    for k in range(count):
+                        out[row, b, j, k] += baseline * complete[j, k] + at_gaps[j, k]
 
 
 @jit
-def _add_plain_products(
-    values: Array, weights: Array, starts: np.ndarray, stops: np.ndarray, width: float, out: Sums
+def _add_values(
+    values: Array, weights: Array, columns: Columns, layout: Layout, out: Array, n_valid: Array
 ) -> None:
-    """The same with no columns, where all the sums of a block fit the processor's registers."""
-    ones = np.ones(values.shape[1])
+    count = out.shape[2] - 1
+    terms, weighted, ones = np.ones((count, RUN)), np.empty(RUN), np.ones(RUN)
+    for b in range(layout.start.size):
+        stop = min(layout.stop[b], values.shape[1])
+        for start in range(max(layout.start[b], 0), stop, RUN):
+            size = min(RUN, stop - start)
+            _fill_shared_terms(columns, layout, b, start, size, terms)
+            for row in range(len(values)):
+                _fill_own_terms(columns, row, start, size, terms)
+                run, valid, squares = values[row, start : start + size], 0.0, 0.0
+                given = weights[row, start : start + size] if weights.size else ones[:size]
+                for i in range(size):
+                    value, weight = (run[i], given[i]) if run[i] == run[i] else (0.0, 0.0)
+                    weighted[i] = weight * value
+                    squares += weight * value * value
+                    valid += 1.0 if run[i] == run[i] else 0.0
+                n_valid[row, b] += valid
+                out[row, b, count] += squares
+                _add_with_each(weighted, terms, size, count, out[row, b])
+
+
+@inlined
+def _fill_shared_terms(
+    columns: Columns, layout: Layout, block: int, start: int, size: int, terms: Array
+) -> None:
+    first = start - (layout.start[block] + layout.stop[block] - 1) / 2
+    for i in range(size):
+        terms[TIME, i] = (np.int32(i) + first) / layout.width
+    fill_waves(columns.phasors, start, size, terms[2:])
+
+
+@inlined
+def _fill_own_terms(columns: Columns, row: int, start: int, size: int, terms: Array) -> int:
+    """Returns their number."""
+    count = columns.others.shape[1]
+    for j in range(count):
+        for i in range(size):
+            terms[len(terms) - count + j, i] = columns.others[row, j, start + i]
+    return count
+
+
+@jit
+def _fill_means(values: Array, weights: Array, layout: Layout, out: Means) -> None:
+    ones, starts, stops = np.ones(values.shape[1]), layout.start, layout.stop
     for row in range(len(values)):
         own, given = values[row], weights[row] if weights.size else ones
         for b in range(starts.size):
             middle = (starts[b] + stops[b] - 1) / 2
-            count = weight = time = time2 = value = both = value2 = 0.0
+            count = weight = time = time2 = value = value2 = 0.0
             for i in range(np.uint64(max(starts[b], 0)), np.uint64(min(stops[b], own.size))):
-                is_valid, t = own[i] == own[i], (np.int32(i) - middle) / width
+                is_valid, t = own[i] == own[i], (np.int32(i) - middle) / layout.width
                 w, y = given[i] if is_valid else 0.0, own[i] if is_valid else 0.0
                 count += 1.0 if is_valid else 0.0
                 weight, time, time2 = weight + w, time + w * t, time2 + w * t * t
-                value, both, value2 = value + w * y, both + w * y * t, value2 + w * y * y
-            out.n_valid[row, b] = count
-            products = ((weight, time, value), (time, time2, both), (value, both, value2))
-            for j in range(3):
-                for k in range(3):
-                    out.products[row, b, j, k] = products[j][k]
-
-
-@jit
-def _fill_means(sums: Sums) -> None:
-    for row in range(len(sums.n_valid)):
-        for b in range(sums.n_valid.shape[1]):
-            weight = sums.weight[row, b] = sums.products[row, b, ONE, ONE]
+                value, value2 = value + w * y, value2 + w * y * y
             unit = 1 / weight if weight else 0.0
-            for term in range(sums.means.shape[2]):
-                sums.means[row, b, term] = unit * sums.products[row, b, ONE, term]
+            out.n_valid[row, b], out.weight[row, b] = count, weight
+            out.time[row, b], out.value[row, b] = unit * time, unit * value
+            out.time_variance[row, b] = max(unit * time2 - (unit * time) ** 2, 0)
+            out.squares[row] += max(value2 - unit * value * value, 0)
 
 
 @jit
-def _add_outer(left: Array, right: Array, count: int, out: Array) -> None:
-    """To the lower triangle."""
-    for j in range(len(left)):
-        _add_with_each(left[j], right, count, j + 1, out[j])
+def _fill_times(sums: Sums, multiples: Array, out: Array) -> None:
+    last = out.shape[2] - 1
+    for row in range(len(out)):
+        of_design = sums.of_design[min(row, len(sums.of_design) - 1)]
+        for b in range(out.shape[1]):
+            given, of_values = multiples[row, b], sums.of_values[row, b]
+            with_value = of_values[last] * given[last]
+            for j in range(last):
+                total = of_values[j] * given[last]
+                for k in range(last):
+                    total += of_design[b, j, k] * given[k]
+                out[row, b, j] = total
+                with_value += of_values[j] * given[j]
+            out[row, b, last] = with_value
 
 
 @inlined

@@ -22,6 +22,7 @@ from corrsmooth.pipeline.planning.source import describe_source
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.steps import Work
 from corrsmooth.pipeline.storage import layers
+from corrsmooth.pipeline.storage.stored_sums import SUMS
 from corrsmooth.pipeline.storage.working_copy import Slab
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
 
@@ -47,7 +48,12 @@ def ingest(run: Run) -> None:
             read |= _stage(run, copy, slabs)
             copy.working_copy.prune()
             done += len(slabs)
-        reused = len(plan.copies) * _slab_count(plan) - done
+        if plan.sums:
+            plan.sums.prune()
+            _add_up(run)
+        else:
+            (run.paths.scratch / SUMS).remove()
+        reused = sum(map(_slab_count, plan.copies)) - done
         counts.update({"done": done, "reused": reused, "files_read": len(read)})
         if plan.working_copy.is_empty():
             raise CorrsmoothError(
@@ -68,6 +74,14 @@ def restage(run: Run) -> None:
         if slabs := copy.working_copy.missing(run.plan.identities):
             run.tell("part of the working copy was lost or damaged, and is read again")
             _stage(run, copy, slabs)
+    _add_up(run)
+
+
+def _add_up(run: Run) -> None:
+    """Make the sums that staging has not made: of spans of several slabs, or after a loss."""
+    if sums := run.plan.sums:
+        add_up = partial(sums.add_up, run.plan.working_copy)
+        run.cluster.map("sums", add_up, sums.missing(), label=lambda _: "summing the values")
 
 
 def _check_values(run: Run) -> None:
@@ -78,9 +92,8 @@ def _check_values(run: Run) -> None:
     census.Census.merged(parts).check(work.plan)
 
 
-def _slab_count(plan: RunPlan) -> int:
-    """Of one working copy."""
-    return len(plan.working_copy.segments) * plan.tiling.strips
+def _slab_count(copy: Copy) -> int:
+    return len(copy.working_copy.segments) * copy.working_copy.tiling.strips
 
 
 def _plan(run: Run) -> RunPlan:
@@ -115,13 +128,15 @@ def _scan(run: Run, catalogue: Catalogue) -> list[Scanned]:
 
 def _stage(run: Run, copy: Copy, slabs: list[Slab]) -> set[str]:
     """Returns the paths of the files that were read."""
-    working_copy, archive, reading = copy
-    count = _slab_count(run.plan)
-    total = count * len(run.plan.copies)
-    before = count * (run.plan.copies.index(copy) + 1) - len(slabs)
+    working_copy, archive, counts = (
+        copy.working_copy,
+        copy.archive,
+        [*map(_slab_count, run.plan.copies)],
+    )
+    total, before = sum(counts), sum(counts[: run.plan.copies.index(copy) + 1]) - len(slabs)
 
     def sources(slab: Slab) -> list[int]:
-        steps, unread = working_copy.segment_steps(slab.segment), slab.unread
+        steps, unread = working_copy.segment_steps[slab.segment], slab.unread
         return [
             piece.part
             for piece in archive.pieces_in(steps)
@@ -136,13 +151,13 @@ def _stage(run: Run, copy: Copy, slabs: list[Slab]) -> set[str]:
         if files and (changed := run.catalogue.changed(files)):
             for slab, own in zip(slabs, read, strict=True):
                 if own & changed:
-                    working_copy.discard(slab)
+                    copy.discard(slab)
             raise TransientError(f"{min(changed).path} changed while it was being read")
 
     try:
         run.cluster.map(
             "ingest",
-            partial(working_copy.stage, archive, reading),
+            copy.stage,
             slabs,
             label=lambda slab: f"reading from {archive.parts[(sources(slab) or [0])[0]].path} on",
             on_done=lambda done: advance("ingest", before + done, total),

@@ -12,11 +12,13 @@ import numpy as np
 
 from corrsmooth.engine import result, stages
 from corrsmooth.engine.census import Census
+from corrsmooth.engine.inputs import Stored
 from corrsmooth.engine.plan import Plan
 from corrsmooth.engine.pooling import Pool
 from corrsmooth.engine.preparation import Records
 from corrsmooth.engine.stages import State
 from corrsmooth.engine.writer import Writer
+from corrsmooth.model.annual import Moments, Months
 from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage import layers
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
@@ -25,6 +27,7 @@ from corrsmooth.pipeline.storage.layers import Layer
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.pipeline.storage.outputs import Published
+from corrsmooth.pipeline.storage.stored_sums import StoredSums
 from corrsmooth.pipeline.storage.working_copy import WorkingCopy
 from corrsmooth.settings.stages import BEFORE_FIT, FIT
 
@@ -35,6 +38,7 @@ class Work:
 
     plan: Plan
     working_copy: WorkingCopy
+    sums: StoredSums | None
     layers: tuple[Layer, ...]
     checkpoints: Checkpoints
     draft: Draft
@@ -48,6 +52,7 @@ class Work:
         return cls(
             plan=pool.informing(run.smoothing) if pool else run.smoothing,
             working_copy=run.working_copy,
+            sums=run.sums,
             layers=run.layers,
             checkpoints=run.checkpoints,
             draft=draft,
@@ -71,6 +76,13 @@ class Work:
     def census(self, tiles: range) -> Census:
         loaded = (layers.load(self.working_copy, self.layers, tile)[1] for tile in tiles)
         return Census.merged(Census.of(rows, self.plan) for rows in loaded)
+
+    @functools.cached_property
+    def first_months(self) -> np.ndarray | None:
+        """Of the result's intervals, if the stored sums give the means over them."""
+        return (
+            self.sums.years.first_months(self.plan.runs) if self.sums and self.plan.runs else None
+        )
 
     @functools.cached_property
     def held_bandwidths(self) -> np.ndarray | None:
@@ -114,7 +126,9 @@ class Tile:
                 Writer(work.plan, statistics | curves, cells[group]),
             )
             stages.fit(records, state, writer)
-            if "observed" in curves:
+            if work.first_months is not None and "observed" in curves:
+                writer.statistics({"observed": records.months.means(work.first_months)})
+            elif "observed" in curves:
                 writer.at_own_times("observed", records.observed)
         work.lease.check()  # a worker may outlive a killed run, and the next is writing here
         chunks: dict[str, int] = {}
@@ -129,7 +143,7 @@ class Tile:
         """
         work, held = self.work, self.work.held_bandwidths
         done = [work.checkpoints.read(name, self.index) or self.select(name) for name in after]
-        cells = done[0]["cells"] if done else self._loaded[0]
+        cells = done[0]["cells"] if done else (self._months if work.sums else self._loaded)[0]
         states = []
         for place, group in enumerate(stages.groups(work.plan, cells.size)):
             state = State(None if held is None else held[self.cells][cells[group]].astype(float))
@@ -143,7 +157,11 @@ class Tile:
         return checkpoint
 
     def _records(self, group: slice) -> Records:
-        return Records(self.work.plan, lambda: self._loaded[1][group])
+        def own(sums: Any) -> Any:
+            return sums._make(table[group] for table in sums)
+
+        stored = Stored(lambda: own(self._months[1]), lambda: own(self._moments[1]))
+        return Records(self.work.plan, lambda: self._loaded[1][group], self.work.sums and stored)
 
     def _room(self, filled: np.ndarray) -> np.ndarray:
         """For a whole tile, NaN but for the rows that are going to be written."""
@@ -156,3 +174,13 @@ class Tile:
     def _loaded(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells with data, and their series."""
         return layers.load(self.work.working_copy, self.work.layers, self.index)
+
+    @functools.cached_property
+    def _months(self) -> tuple[np.ndarray, Months]:
+        assert self.work.sums is not None
+        return self.work.sums.load(self.index, "months")
+
+    @functools.cached_property
+    def _moments(self) -> tuple[np.ndarray, Moments]:
+        assert self.work.sums is not None
+        return self.work.sums.load(self.index, "moments")

@@ -28,14 +28,19 @@ def resolved(period: float) -> np.ndarray:
     return period + np.where(is_sine, -1e-9, 1e-9) >= 2 * ORDER
 
 
-def harmonic_curves(phasors: Array, coefficients: Array, onto: Array | None = None) -> Array:
-    """(series, times), from (cycles, 2, times) and (series, cycles · WAVES); added `onto` these."""
-    out = np.empty((len(coefficients), phasors.shape[2]))
-    onto = np.zeros((1, out.shape[1])) if onto is None else onto
-    if not len(phasors):
-        out[:] = onto
-    _fill_curves(phasors, np.ascontiguousarray(coefficients), onto, out)
+def harmonic_curves(phasors: Array, coefficients: Array) -> Array:
+    """(series, times), from (cycles, 2, times) and (series, cycles · WAVES)."""
+    count = len(coefficients)
+    out = np.empty((count, phasors.shape[2]))
+    fill_harmonics(phasors, coefficients, np.zeros(count), out, np.arange(count))
     return out
+
+
+def fill_harmonics(
+    phasors: Array, coefficients: Array, constant: Array, out: np.ndarray, rows: np.ndarray
+) -> None:
+    """The same and each series' `constant`, into these `rows` of `out`."""
+    _fill_curves(phasors, np.ascontiguousarray(coefficients), constant, rows, out)
 
 
 @inlined
@@ -55,13 +60,15 @@ def fill_waves(phasors: Array, start: int, size: int, out: Array) -> None:
 
 
 @jit
-def _fill_curves(phasors: Array, coefficients: Array, onto: Array, out: Array) -> None:
+def _fill_curves(
+    phasors: Array, coefficients: Array, constants: Array, rows: np.ndarray, out: np.ndarray
+) -> None:
     """By Horner's rule in the first harmonic's complex phasor."""
-    for row in range(len(out)):
-        curve = out[row]
+    curve = np.empty(out.shape[1])
+    for row in range(rows.size):
+        curve[:] = constants[row]
         for cycle in range(len(phasors)):
             cos, sin, own = phasors[cycle, 0], phasors[cycle, 1], coefficients[row, cycle * WAVES :]
-            base = curve.copy() if cycle else onto[min(row, len(onto) - 1)]
             of_cos = own[10], own[8], own[6], own[4], own[2], own[0]
             of_sin = own[11], own[9], own[7], own[5], own[3], own[1]
             for i in range(curve.size):
@@ -72,4 +79,7 @@ def _fill_curves(phasors: Array, coefficients: Array, onto: Array, out: Array) -
                         real * cos[i] - imaginary * sin[i],
                         real * sin[i] + imaginary * cos[i],
                     )
-                curve[i] = base[i] + real
+                curve[i] += real
+        written = out[rows[row]]
+        for i in range(curve.size):
+            written[i] = curve[i]

@@ -9,7 +9,7 @@ from scipy import fft
 from corrsmooth.core.groups import Batches, Spans
 from corrsmooth.core.jit import Array
 from corrsmooth.model.partition import Layout, Partitions
-from corrsmooth.model.sums import VALUE, Sums
+from corrsmooth.model.sums import Means
 
 # Neighbouring cells share their noise, so a larger sample would hold little more evidence.
 SAMPLE_SIZE = 1000
@@ -27,10 +27,9 @@ class Aligned(NamedTuple):
     weight: Array  # the share of a full block's samples that are valid
 
     @classmethod
-    def of(cls, table: Array, weights: Array | None, layout: Layout) -> Self:
-        sums = Sums.of(table, weights, layout)
-        usual = sums.weight.sum(axis=1) / sums.n_valid.sum(axis=1)
-        return cls(sums.mean(VALUE), sums.weight / usual[:, None] / (layout.stop - layout.start))
+    def of(cls, means: Means, layout: Layout) -> Self:
+        usual = means.weight.sum(axis=1) / means.n_valid.sum(axis=1)
+        return cls(means.value, means.weight / usual[:, None] / (layout.stop - layout.start))
 
     def heeding(self, records: Batches, layout: Layout) -> Self:
         """With less weight where a series' noise is louder."""

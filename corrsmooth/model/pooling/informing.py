@@ -11,7 +11,7 @@ so teach each other nothing.
 
 import numpy as np
 
-from corrsmooth.core.groups import Batches, take
+from corrsmooth.core.groups import Batches, alike, take
 from corrsmooth.core.jit import Array
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
@@ -52,8 +52,11 @@ def _informed(
     spreads /= spreads.sum(axis=0)
 
     bends, columns = blocks.resolution.bends, blocks.columns.shape[2]
-    at_blocks = basis.at(blocks.shares(common.time[None]), bends)
-    functions = ((cells.weight * patterns.at_blocks)[:, :, None] @ at_blocks)[:, :, 0]
+    weighted = cells.weight * patterns.at_blocks
+    functions = np.empty((*weighted.shape[:2], LINE + bends))
+    for (start, stop), rows in alike(zip(blocks.start, blocks.stop, strict=True)).items():
+        at_blocks = basis.at((common.time - start) / (stop - start), bends)
+        functions[:, rows] = (weighted[:, rows, None] @ at_blocks)[:, :, 0]
     functions = np.insert(functions * scale[:, None], [LINE] * columns, 0, axis=2)
     for pattern, function in enumerate(functions):
         own = Comparison(*(each[pattern] for each in compared))

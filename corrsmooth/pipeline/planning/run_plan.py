@@ -13,7 +13,7 @@ from corrsmooth.io.archive import Archive, read_slab
 from corrsmooth.pipeline.planning.catalogue import part_key
 from corrsmooth.pipeline.planning.extras import Planned, plan_smoothing
 from corrsmooth.pipeline.planning.keys import Keys
-from corrsmooth.pipeline.planning.memory import full_length, room_for
+from corrsmooth.pipeline.planning.memory import SEGMENT_STEPS, full_length, room_for
 from corrsmooth.pipeline.planning.sizing import Sizing
 from corrsmooth.pipeline.planning.source import check_source
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
@@ -23,8 +23,9 @@ from corrsmooth.pipeline.storage.layers import Layer, home_of
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.paths import OutputPaths
+from corrsmooth.pipeline.storage.stored_sums import StoredSums
 from corrsmooth.pipeline.storage.tiling import Tiling
-from corrsmooth.pipeline.storage.working_copy import WorkingCopy, fingerprint, step_identities
+from corrsmooth.pipeline.storage.working_copy import Slab, WorkingCopy, fingerprint, step_identities
 from corrsmooth.settings.job import Job
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.stages import FIT, NAMES
@@ -36,6 +37,24 @@ class Copy(NamedTuple):
     working_copy: WorkingCopy
     archive: Archive
     reading: Reading
+    sums: StoredSums | None = None
+
+    def stage(self, slab: Slab) -> None:
+        """Read a slab and store it; and its sums too, if it is a whole span."""
+        working_copy, archive, reading, sums = self
+        if not (sums and (span := sums.span_of(working_copy.segment_steps[slab.segment]))):
+            working_copy.stage(archive, reading, slab)
+            return
+        tiles = []
+        working_copy.stage(
+            archive, reading, slab, lambda tile: tiles.append(sums.encode(span, tile))
+        )
+        sums.write(span, slab.strip, tiles)
+
+    def discard(self, slab: Slab) -> None:
+        self.working_copy.discard(slab)
+        if self.sums and (span := self.sums.span_of(self.working_copy.segment_steps[slab.segment])):
+            self.sums.discard(span, slab.strip)
 
 
 @dataclass(frozen=True)
@@ -117,8 +136,17 @@ class RunPlan:
         return self.sizing.tiling
 
     @cached_property
+    def sums(self) -> StoredSums | None:
+        return StoredSums.of(self.paths.scratch, self.tiling, self.smoothing, self.identities)
+
+    @cached_property
     def working_copy(self) -> WorkingCopy:
-        return WorkingCopy.of(self.paths.scratch, self.tiling, self.archive.dtype, self.identities)
+        """Cut where the sums' spans are, unless that would split one large file's long chunks."""
+        archive, stretches = self.archive, []
+        if self.sums and (archive.parts[1:] or archive.parts[0].chunk_steps <= SEGMENT_STEPS):
+            stretches = [span.steps for span in self.sums.spans]
+        scratch = self.paths.scratch
+        return WorkingCopy.of(scratch, self.tiling, archive.dtype, self.identities, stretches)
 
     @cached_property
     def layers(self) -> tuple[Layer, ...]:
@@ -140,7 +168,10 @@ class RunPlan:
             for (name, archive), layer in zip(self.planned.layers, self.layers, strict=True)
             if isinstance(layer, WorkingCopy)
         }
-        return [Copy(self.working_copy, self.archive, self.job.reading), *layers.values()]
+        return [
+            Copy(self.working_copy, self.archive, self.job.reading, self.sums),
+            *layers.values(),
+        ]
 
     @cached_property
     def layout(self) -> CurveLayout:

@@ -16,7 +16,8 @@ from corrsmooth.core.groups import objects
 # On smooth curves, lz4 after a byte shuffle is twice as fast as zarr's default, and smaller.
 COMPRESSOR, LEVEL = "lz4", 5
 CHECKSUM_BYTES = 4
-ARRAY, SCALAR, TUPLE, NAMED_TUPLE, OBJECTS = 1, 2, 3, 4, 5  # msgpack extension codes
+ARRAY, SCALAR, TUPLE, NAMED_TUPLE, OBJECTS, COMPRESSED = range(1, 7)  # msgpack extension codes
+LEAST_COMPRESSED = 2048  # bytes
 
 
 class ChecksumError(Exception):
@@ -66,7 +67,7 @@ def pack(content: Any) -> tuple[bytes, bytes]:
 def unpack(stored: bytes | None) -> Any:
     """What was packed, or None if it is absent or damaged."""
     try:
-        return _unpack(unseal(stored))
+        return unpack_sound(unseal(stored))
     except ChecksumError:
         return None
 
@@ -75,13 +76,22 @@ def _pack(content: Any) -> bytes:
     return msgpack.packb(content, default=_extend, strict_types=True)
 
 
-def _unpack(content: bytes) -> Any:
+def unpack_sound(content: bytes) -> Any:
+    """What was packed, once it is unsealed."""
     return msgpack.unpackb(content, ext_hook=_restore)
 
 
 def _extend(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.dtype.hasobject:
         return msgpack.ExtType(OBJECTS, _pack(value.tolist()))
+    if (
+        isinstance(value, np.ndarray)
+        and value.nbytes >= LEAST_COMPRESSED
+        and value.dtype.kind in "fiub"
+    ):
+        return msgpack.ExtType(
+            COMPRESSED, msgpack.packb((value.dtype.name, value.shape, compress(value)))
+        )
     if isinstance(value, np.ndarray):
         return msgpack.ExtType(
             ARRAY, msgpack.packb((value.dtype.str, value.shape, value.tobytes()))
@@ -100,13 +110,16 @@ def _extend(value: Any) -> Any:
 
 def _restore(code: int, content: bytes) -> Any:
     if code == TUPLE:
-        return tuple(_unpack(content))
+        return tuple(unpack_sound(content))
     if code == OBJECTS:
-        return objects(_unpack(content))
+        return objects(unpack_sound(content))
     if code == NAMED_TUPLE:
-        module, name, *fields = _unpack(content)
+        module, name, *fields = unpack_sound(content)
         return _named_tuple(module, name)._make(fields)
     dtype, shape, raw = msgpack.unpackb(content)
+    if code == COMPRESSED:
+        blosc.decompress(raw, values := np.empty(shape, np.dtype(dtype).newbyteorder("<")))
+        return values
     values = np.frombuffer(raw, dtype)
     # Copied, since numba would compile each kernel a second time for a read-only array.
     return values[0] if code == SCALAR else values.reshape(shape).copy()

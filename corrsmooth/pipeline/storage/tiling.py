@@ -5,13 +5,16 @@ A *segment* is a stretch of time, and a *strip* a row of tiles; one segment of o
 *slab*, the unit of reading.
 """
 
+import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 # Each batch of tiles gives back one outcome, which in pooling takes up to 10 MB.
 MOST_BATCHES = 16
+SLACK = 1.01  # by which a segment may be longer than the rest, so that a leap year is not cut
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,15 @@ class Tiling:
             start = start * n + index * k
             count *= min(k, n - index * k)
         return slice(start, start + count)
+
+    def segments(self, stretches: Iterable[slice]) -> list[slice]:
+        """These stretches of steps, each cut into segments."""
+        length, segments = self.segment_steps, []
+        for stretch in stretches:
+            last = max(stretch.stop - int((SLACK - 1) * length), stretch.start + 1)
+            edges = [*range(stretch.start, last, length), stretch.stop]
+            segments += [slice(*pair) for pair in itertools.pairwise(edges) if pair[0] < pair[1]]
+        return segments
 
     def strip(self, strip: int) -> range:
         """The tiles of a strip."""

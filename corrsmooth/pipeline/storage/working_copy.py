@@ -1,8 +1,7 @@
 """The working copy of the input, turned so that a tile's whole series are quick to read.
 
-Archives come as maps, one file a day or a year. Each slab of them is stored as one file: an index
-of offsets, then a piece for each tile, holding only the cells that have a value. So land costs
-nothing from here on.
+Archives come as maps, one file a day or a year. Each slab of them is stored as one file with a
+piece for each tile, which holds only the cells that have a value. So land costs nothing from here on.
 
 Every time step has an identity, made from the file that it came from, and a segment is named after
 the identities of its steps. A changed file thus renames just the segments that it touches, and the
@@ -12,23 +11,21 @@ steps that they keep are copied from the segments that they replace.
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from corrsmooth.io.archive import Archive, read_slab
-from corrsmooth.pipeline.faults import TransientError
-from corrsmooth.pipeline.storage import codec
+from corrsmooth.pipeline.storage import codec, pieces
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.pipeline.storage.tiling import Tiling
 from corrsmooth.settings.reading import Reading
 
 STAGED = "staged"
-OFFSET = np.dtype("<i8")
 IDENTITIES = "steps"  # the file of a segment's step identities, beside its strips
 
-TileSlab = tuple[np.ndarray, np.ndarray]  # which of a tile's cells have a value, and their rows
+TileSlab = tuple[np.ndarray, np.ndarray]  # the places of a tile's cells with a value; their rows
 
 
 @dataclass(frozen=True)
@@ -63,21 +60,28 @@ class WorkingCopy:
     folder: Folder
     tiling: Tiling
     dtype: np.dtype
-    steps: int
+    segment_steps: tuple[slice, ...]
     segments: tuple[str, ...]
 
     @classmethod
     def of(
-        cls, scratch: Folder, tiling: Tiling, dtype: np.dtype, identities: np.ndarray
+        cls,
+        scratch: Folder,
+        tiling: Tiling,
+        dtype: np.dtype,
+        identities: np.ndarray,
+        stretches: Sequence[slice] = (),
     ) -> "WorkingCopy":
+        """No segment reaches from one of the `stretches` of steps into the next."""
         folder = scratch / STAGED / codec.digest(dataclasses.astuple(tiling), dtype.name)
-        starts = range(0, identities.size, tiling.segment_steps)
-        segments = tuple(fingerprint(identities[at : at + tiling.segment_steps]) for at in starts)
-        return cls(folder, tiling, dtype, identities.size, segments)
+        steps = tuple(tiling.segments(stretches or [slice(0, identities.size)]))
+        return cls(
+            folder, tiling, dtype, steps, tuple(fingerprint(identities[own]) for own in steps)
+        )
 
-    def segment_steps(self, segment: int) -> slice:
-        start = segment * self.tiling.segment_steps
-        return slice(start, min(start + self.tiling.segment_steps, self.steps))
+    @property
+    def steps(self) -> int:
+        return self.segment_steps[-1].stop
 
     def missing(self, identities: np.ndarray) -> list[Slab]:
         """The slabs that are not there yet, and what each can borrow."""
@@ -88,7 +92,7 @@ class WorkingCopy:
             strips = [
                 strip for strip in range(self.tiling.strips) if f"{name}.{strip}" not in present
             ]
-            own = identities[self.segment_steps(segment)]
+            own = identities[self.segment_steps[segment]]
             loans = list(_loans(own, lenders)) if strips else []
             for strip in strips:
                 usable = tuple(loan for loan in loans if f"{loan.lender}.{strip}" in present)
@@ -100,80 +104,79 @@ class WorkingCopy:
         lenders = {loan.lender for slab in keep for loan in slab.loans}
         ends = [IDENTITIES, *range(self.tiling.strips)]
         wanted = {f"{segment}.{end}" for segment in {*self.segments, *lenders} for end in ends}
-        self.folder.delete(set(self.folder.children()) - wanted)
-        parent, _, own = self.folder.url.rpartition("/")
-        for name in set(Folder(parent).children()) - {own}:
-            (Folder(parent) / name).remove()
+        pieces.prune(self.folder, wanted)
 
     def discard(self, slab: Slab) -> None:
         self.folder.delete([f"{self.segments[slab.segment]}.{slab.strip}"])
 
-    def stage(self, archive: Archive, reading: Reading, slab: Slab) -> None:
-        """Read a slab and store it."""
+    def stage(
+        self,
+        archive: Archive,
+        reading: Reading,
+        slab: Slab,
+        on_tile: Callable[[TileSlab], None] = lambda tile: None,
+    ) -> None:
+        """Read a slab and store it. `on_tile` is shown each tile's part of it."""
         tiles = self.tiling.strip(slab.strip)
         first = self.tiling.cells(tiles[0]).start
         cells = slice(first, self.tiling.cells(tiles[-1]).stop)
-        values = _read(archive, reading, self.segment_steps(slab.segment), cells, slab.unread)
-        pieces = []
+        values = _read(archive, reading, self.segment_steps[slab.segment], cells, slab.unread)
+        encoded = []
         for tile in tiles:
             own = self.tiling.cells(tile)
             rows = np.ascontiguousarray(values[:, own.start - first : own.stop - first].T)
             for loan in slab.loans:
-                [(has_value, lent)] = self._pieces([loan.lender], tile)
-                rows[:, loan.target] = np.nan
-                if lent.size:
-                    rows[np.ix_(has_value, loan.target)] = lent[:, loan.source]
-            pieces.append(_encode(rows))
-        offsets = _index_bytes(len(tiles)) + np.cumsum([0, *map(len, pieces)])
+                [lent] = self._pieces([loan.lender], tile)
+                target = _as_slice(loan.target)
+                rows[:, target] = np.nan
+                if lent:
+                    wet = lent[0] if isinstance(target, slice) else lent[0][:, None]
+                    rows[wet, target] = lent[1][:, _as_slice(loan.source)]
+            has_value = ~np.isnan(rows[:, 0])
+            has_value[~has_value] = ~np.isnan(rows[~has_value]).all(axis=1)
+            rows = rows if has_value.all() else rows[has_value]
+            on_tile((np.flatnonzero(has_value), rows))
+            encoded.append(_encode(has_value, rows))
         name = self.segments[slab.segment]
         self.folder.write(f"{name}.{IDENTITIES}", *codec.pack(slab.identities))
-        self.folder.write(
-            f"{name}.{slab.strip}", *codec.seal(offsets.astype(OFFSET).tobytes()), *pieces
-        )
+        pieces.write(self.folder, f"{name}.{slab.strip}", encoded)
 
     def is_empty(self) -> bool:
         """Whether no cell has a value at any time."""
         sizes = self.folder.sizes()
         return all(
-            sizes.get(f"{segment}.{strip}") == _index_bytes(len(self.tiling.strip(strip)))
+            sizes.get(f"{segment}.{strip}") == pieces.index_bytes(len(self.tiling.strip(strip)))
             for segment in self.segments
             for strip in range(self.tiling.strips)
         )
 
-    def load(self, tile: int) -> tuple[np.ndarray, np.ndarray]:
-        """The places in a tile of the cells that have a value, and their series."""
-        pieces = self._pieces(self.segments, tile)
-        wet = np.flatnonzero(np.any([has_value for has_value, _ in pieces], axis=0))
-        rows = np.empty((wet.size, self.steps), self.dtype)
-        for segment, (has_value, values) in enumerate(pieces):
-            steps = self.segment_steps(segment)
-            if len(values) < wet.size:
-                rows[:, steps] = np.nan
-            if values.size:
-                rows[slice(None) if len(values) == wet.size else has_value[wet], steps] = values
+    def load(self, tile: int, steps: slice = slice(None)) -> TileSlab:
+        """Of the cells that have a value in the segments of these steps."""
+        start, stop, _ = steps.indices(self.steps)
+        wanted = [
+            (name, own)
+            for name, own in zip(self.segments, self.segment_steps, strict=True)
+            if own.start < stop and start < own.stop
+        ]
+        stored = self._pieces([name for name, _ in wanted], tile)
+        wet = np.unique(np.concatenate([np.empty(0, int), *(own[0] for own in stored if own)]))
+        rows = np.empty((wet.size, stop - start), self.dtype)
+        for (_, own), piece in zip(wanted, stored, strict=True):
+            first, last = max(own.start, start), min(own.stop, stop)
+            target = rows[:, first - start : last - start]
+            if is_partial := piece is None or piece[0].size < wet.size:
+                target[:] = np.nan
+            if piece:
+                places = wet.searchsorted(piece[0]) if is_partial else slice(None)
+                target[places] = piece[1][:, first - own.start : last - own.start]
         return wet, rows
 
-    def _pieces(self, segments: Sequence[str], tile: int) -> list[TileSlab]:
-        """A tile's piece of each segment. A damaged slab is deleted, so that a retry stages it."""
+    def _pieces(self, segments: Sequence[str], tile: int) -> list[TileSlab | None]:
+        """A tile's piece of each segment."""
         strip, place = divmod(tile, self.tiling.strip_tiles)
-        names = tuple(f"{segment}.{strip}" for segment in segments)
-        indexes = _indexes(self.folder, names, len(self.tiling.strip(strip)))
-        spans = {name: (int(at[place]), int(at[place + 1])) for name, at in indexes.items()}
-        filled = [(name, start, stop) for name, (start, stop) in spans.items() if stop > start]
-        stored = self.folder.read_ranges(filled)
-        cells = self.tiling.cells(tile)
-        count = cells.stop - cells.start
-        pieces = dict.fromkeys(indexes, (np.zeros(count, bool), np.empty((0, 0), self.dtype)))
-        for (name, _, _), content in zip(filled, stored, strict=True):
-            try:
-                pieces[name] = _decode(content, count, self.dtype)
-            except codec.ChecksumError:
-                del pieces[name]
-        if damaged := [name for name in names if name not in pieces]:
-            _indexes.cache_clear()
-            self.folder.delete(damaged)
-            raise TransientError(f"the working copy {self.folder.path(damaged[0])} is damaged")
-        return [pieces[name] for name in names]
+        names, cells = [f"{segment}.{strip}" for segment in segments], self.tiling.cells(tile)
+        decode = functools.partial(_decode, cells=cells.stop - cells.start, dtype=self.dtype)
+        return pieces.read(self.folder, names, place, len(self.tiling.strip(strip)), decode)
 
     def _replaced_segments(self, present: set[str]) -> Iterator[tuple[str, np.ndarray]]:
         current = set(self.segments)
@@ -201,7 +204,8 @@ def _loans(identities: np.ndarray, lenders: dict[str, np.ndarray]) -> Iterator[L
     for lender, held in lenders.items():
         _, source, target = np.intersect1d(held, identities, return_indices=True)
         if target.size:
-            yield Loan(lender, source, target)
+            order = target.argsort()
+            yield Loan(lender, source[order], target[order])
 
 
 def _read(
@@ -218,34 +222,18 @@ def _read(
     return values
 
 
-def _encode(rows: np.ndarray) -> bytes:
-    has_value = ~np.isnan(rows[:, 0])
-    has_value[~has_value] = ~np.isnan(rows[~has_value]).all(axis=1)
-    if not has_value.any():
+def _as_slice(places: np.ndarray) -> np.ndarray | slice:
+    """If they are one, which numpy copies much faster."""
+    return slice(places[0], places[-1] + 1) if (np.diff(places) == 1).all() else places
+
+
+def _encode(has_value: np.ndarray, rows: np.ndarray) -> bytes:
+    if not rows.size:
         return b""
-    values = codec.compress(rows if has_value.all() else rows[has_value])
-    return b"".join(codec.seal(np.packbits(has_value).tobytes() + values))
+    return b"".join(codec.seal(np.packbits(has_value).tobytes() + codec.compress(rows)))
 
 
 def _decode(stored: bytes, cells: int, dtype: np.dtype) -> TileSlab:
-    content, mask_bytes = memoryview(codec.unseal(stored)), -(-cells // 8)
-    has_value = np.unpackbits(np.frombuffer(content[:mask_bytes], np.uint8), count=cells).view(bool)
-    values = codec.decompress(content[mask_bytes:], dtype)
-    return has_value, values.reshape(np.count_nonzero(has_value), -1)
-
-
-def _index_bytes(tiles: int) -> int:
-    return (tiles + 1) * OFFSET.itemsize + codec.CHECKSUM_BYTES
-
-
-@functools.lru_cache(maxsize=4)
-def _indexes(folder: Folder, names: tuple[str, ...], tiles: int) -> dict[str, np.ndarray]:
-    """The offsets in each slab whose index is sound. Tiles that follow each other share them."""
-    stored = folder.read_ranges([(name, 0, _index_bytes(tiles)) for name in names])
-    indexes = {}
-    for name, content in zip(names, stored, strict=True):
-        try:
-            indexes[name] = np.frombuffer(codec.unseal(content), OFFSET)
-        except codec.ChecksumError:
-            continue
-    return indexes
+    content, mask_bytes = memoryview(stored), -(-cells // 8)
+    wet = np.flatnonzero(np.unpackbits(np.frombuffer(content[:mask_bytes], np.uint8), count=cells))
+    return wet, codec.decompress(content[mask_bytes:], dtype).reshape(wet.size, -1)
