@@ -6,6 +6,7 @@ import sys
 import threading
 import zoneinfo
 from collections.abc import Mapping
+from multiprocessing import resource_tracker
 
 from prefect import aserve
 from prefect.deployments.runner import EntrypointType, RunnerDeployment
@@ -14,7 +15,6 @@ from prefect.schedules import Schedule as PrefectSchedule
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.flows.smooth import smooth_archive
-from corrsmooth.pipeline.launch import start_resource_tracker
 from corrsmooth.settings.job import Job, Schedule
 
 POLL_SECONDS = 5
@@ -47,7 +47,8 @@ def _keep_interrupts_from_runs() -> None:
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGINT, signal.raise_signal, signal.SIGTERM)
     threading.Thread(target=threading.Event().wait, daemon=True).start()  # takes the signal
-    start_resource_tracker()
+    # Else the first run would start this helper, and Python would then unblock SIGINT.
+    resource_tracker.ensure_running()
     signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
 
 

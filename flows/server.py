@@ -5,11 +5,14 @@ after a byte on its standard input, and then prints its API's address. It stops 
 closes, which also happens when the parent is killed.
 """
 
+import contextlib
 import os
 import socket
+import sqlite3
 import sys
 import threading
 import time
+from pathlib import Path
 
 from corrsmooth.pipeline.launch import importing
 
@@ -26,16 +29,29 @@ EMBEDDED_SETTINGS = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "1",
 }
+# The routes that a run uses are tried first, since FastAPI builds each one that a request passes.
+USED = (
+    "/flows",
+    "/flow_runs",
+    "/task_runs",
+    "/logs",
+    "/artifacts",
+    "/events",
+    "/admin",
+    "/csrf-token",
+)
 
 
 def main(port: int, embedded: bool) -> None:
-    """Serve on `port`, or any if 0. An `embedded` server records runs, with no UI or schedules."""
+    """Serve on `port`, or any if 0. An `embedded` server only records runs."""
     wanted, orphaned = threading.Event(), threading.Event()
     threading.Thread(target=_follow_parent, args=(wanted, orphaned), daemon=True).start()
     listener = socket.create_server(("127.0.0.1", port))
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     for name, value in (SETTINGS | (EMBEDDED_SETTINGS if embedded else {})).items():
         os.environ.setdefault(name, value)
+    if embedded and _has_no_automation():
+        os.environ.setdefault("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED", "false")
     os.environ["PREFECT_SERVER_UI_API_URL"] = url
     os.environ["PREFECT_SERVER_API_PORT"] = str(listener.getsockname()[1])
 
@@ -46,9 +62,10 @@ def main(port: int, embedded: bool) -> None:
             return
         import locket
         import uvicorn
-        from prefect.server.api.server import create_app
+        from prefect.server.api import server as api
 
-        app = create_app(ephemeral=embedded, final=True)
+        api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda each: each.prefix not in USED))
+        app = api.create_app(ephemeral=embedded, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     wanted.wait()
@@ -63,6 +80,16 @@ def main(port: int, embedded: bool) -> None:
         orphaned.wait()
         server.should_exit = True
         thread.join()
+
+
+def _has_no_automation() -> bool:
+    """In Prefect's own database. The service that runs automations takes long to start."""
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser().absolute()
+    with contextlib.suppress(sqlite3.Error):
+        address = f"{(home / 'prefect.db').as_uri()}?mode=rw"
+        with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+            return database.execute("SELECT count(*) FROM automation").fetchone() == (0,)
+    return False
 
 
 def _follow_parent(wanted: threading.Event, orphaned: threading.Event) -> None:

@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import gc
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -47,35 +49,43 @@ def execute(arguments: argparse.Namespace) -> int:
 
     for label, text in lines(statistics):
         print(f"{label:<12} {text}")
+    gc.freeze()  # which spares the exit a last collection
     return 0
 
 
 def _run(job: Job, verbose: bool) -> "RunStatistics":
     """The server and the workers make their imports while this process makes its own."""
-    from corrsmooth.cli.bars import progress_bars
-    from corrsmooth.pipeline import launch
-    from corrsmooth.pipeline.monitoring import alert
+    from corrsmooth.pipeline import launch, local_workers
 
-    job = alert.without_secrets(job)
     launch.prepare_prefect(verbose)
-    with launch.own_server() as server, progress_bars(), contextlib.ExitStack() as stack:
+    os.environ.update(launch.ONE_THREAD)
+    with launch.own_server() as server, contextlib.ExitStack() as stack:
         with launch.importing():
-            from corrsmooth.pipeline.monitoring import status
+            from corrsmooth.cli.bars import progress_bars
+            from corrsmooth.pipeline import publish  # noqa: F401  (which the workers share)
+            from corrsmooth.pipeline.monitoring import alert, status
             from corrsmooth.pipeline.planning.preflight import preflight
+        stack.enter_context(local_workers.standing_by())
+        stack.enter_context(progress_bars())
+        job = alert.without_secrets(job)
         has_run_before = status.supersede(job)
+        has_work = True
         try:
             try:
                 alert.check_addresses(job)
-                if preflight(job) and not job.scheduler:
-                    launch.prepare_workers()
+                has_work = preflight(job)
             except Exception as error:
                 # A first try's mistake is told at once. The rest is left to the flow, which tries
                 # again, and where Prefect sees it.
                 if not (has_run_before or (isinstance(error, OSError) and is_transient(error))):
                     raise
+            if server:
+                server.start()
             with launch.importing():
                 from corrsmooth.flows.connect import connected
                 from corrsmooth.flows.smooth import smooth_archive
+            if has_work and not job.scheduler:
+                local_workers.wake()
             stack.enter_context(connected(server))
         except BaseException as error:  # from here on, the flow tells of its own failures
             status.supersede(job, error)

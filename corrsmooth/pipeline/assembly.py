@@ -22,7 +22,9 @@ from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.grid import Grid
 from corrsmooth.pipeline.storage.outputs import Output, Published
 from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, Provenance
+from corrsmooth.report import page
 from corrsmooth.report.outline import Outline
+from corrsmooth.report.plots import overview_png
 from corrsmooth.settings.stages import FIT
 
 OWN_ATTRIBUTES = ("long_name", "standard_name")  # of the input, which `observed` keeps
@@ -122,12 +124,9 @@ class Assembly:
         return xr.Dataset(curves | maps | means, coords)
 
 
-def write_report(output: Output) -> bytes:
-    """Write the page about a published result beside it. Returns a small picture of it."""
-    from corrsmooth.report.page import render_report  # matplotlib is slow to import
-    from corrsmooth.report.plots import overview_png
-
-    paths = output.paths
+def report_part(output: Output, is_main: bool) -> Any:
+    """Of the page about a published result: its main part and a small picture, or its maps."""
     with output.open() as dataset:
-        paths.write_beside(paths.report_name, render_report(dataset, paths.name).encode())
-        return overview_png(dataset)
+        if is_main:
+            return page.main_part(Outline(dataset), output.paths.name), overview_png(dataset)
+        return page.maps(Outline(dataset))

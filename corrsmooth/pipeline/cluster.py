@@ -15,8 +15,9 @@ from distributed import Client, Future, KilledWorker, LocalCluster
 from distributed.versions import VersionMismatchWarning
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.pipeline import launch, worker
+from corrsmooth.pipeline import worker
 from corrsmooth.pipeline.faults import RunFailed, TransientError, explain, is_transient
+from corrsmooth.pipeline.local_workers import Supervisor
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.settings.job import Job, seconds
 
@@ -24,10 +25,8 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 LOCAL_CONFIG = {
-    "distributed.worker.multiprocessing-method": launch.START_METHOD,
-    "distributed.nanny.pre-spawn-environ": launch.WORKER_ENVIRONMENT,
-    # Otherwise a worker that dies a few times is closed for good, and the stage hangs.
-    "distributed.deploy.lost-worker-timeout": "10m",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     "distributed.scheduler.allowed-failures": 1,
     # A worker's housekeeping takes turns with the work for the interpreter.
     "distributed.worker.profile.enabled": False,
@@ -40,6 +39,8 @@ NO_WORKER_SECONDS = 120  # how long a scheduler may be left with no worker at al
 POLL_SECONDS = 1.0
 # A stage carries on past a few faults, so that one retry mends them all.
 MOST_FAULTS = 8
+# More items share one copy of their work. So few would then all go to the worker that has it.
+FEW_ITEMS = 16
 
 
 class Cluster:
@@ -82,11 +83,15 @@ class Cluster:
             return []
         client, batch = self._connect(), uuid.uuid4().hex
         keys = [(f"{name}-{batch}", index) for index in range(len(items))]
-        parcels = [worker.wrap(self._lease, work)] * len(items)
         # A network's parcel has every file's times, and Dask's advice on that is not for our users.
         warnings.filterwarnings("ignore", "Sending large graph")
+        parcel: Any = worker.wrap(self._lease, work)
+        if len(items) > FEW_ITEMS:
+            parcel = client.submit(bytes, parcel, key=f"parcel-{batch}")
         # As bytes, since Dask would search lists and dataclasses for tasks of its own.
-        futures = client.map(worker.perform, parcels, list(map(pickle.dumps, items)), key=keys)
+        futures = client.map(
+            worker.perform, [parcel] * len(items), list(map(pickle.dumps, items)), key=keys
+        )
         place = {future: index for index, future in enumerate(futures)}
         results: dict[int, Result] = {}
         faults: list[BaseException] = []
@@ -159,21 +164,23 @@ class Cluster:
         return self._client
 
     def _start(self) -> Client:
-        launch.prepare_workers()
+        supervisor = Supervisor.take()
+        self._open.callback(supervisor.stop)
+        supervisor.wake()
         self._open.enter_context(dask.config.set(LOCAL_CONFIG))
         logger = logging.getLogger("distributed")  # whose chatter would reach Prefect's console
         self._open.callback(logger.setLevel, logger.level)
         logger.setLevel(logging.WARNING)
         cluster = LocalCluster(
-            n_workers=self.workers,
-            threads_per_worker=1,  # the stages hold the interpreter for part of their time
-            memory_limit=0,  # the tiling bounds memory; a worker paused by Dask would hang
+            n_workers=0,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL + 1,
         )
         self._open.callback(cluster.close)
+        self._open.callback(supervisor.stop)  # first, or the scheduler would wait for its workers
+        supervisor.start(cluster.scheduler_address, self.workers, dask.config.config)
         return self._open.enter_context(contextlib.closing(Client(cluster, set_as_default=False)))
 
     def _reach(self, address: str) -> Client:

@@ -20,6 +20,7 @@ from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Provenance, provenance_of
+from corrsmooth.report.page import fill_in
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.stages import FIT
 
@@ -121,7 +122,13 @@ def _report(run: Run, published: Published) -> None:
     shown = {"key": published.provenance["key"], "created": published.provenance["created"]}
     page = paths.parent.path(paths.report_name)
     if paths.work.read_json(REPORTED) != shown or not paths.parent.fs.exists(page):
-        picture = run.cluster.call("report", assembly.write_report, run.output)
+        (content, picture), maps = run.cluster.map(
+            "report",
+            partial(assembly.report_part, run.output),
+            [True, False],
+            label=lambda _: "the report step",
+        )
+        paths.write_beside(paths.report_name, fill_in(content, maps).encode())
         paths.work.write(PICTURE, picture)
         paths.work.write_json(REPORTED, shown)
     run.statistics["report"] = page

@@ -4,16 +4,28 @@ import functools
 import pickle
 import zlib
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
+import numpy as np
+import xarray as xr
 from numcodecs import blosc
 from threadpoolctl import threadpool_limits
 
 from corrsmooth import __version__
-from corrsmooth.engine.stages import ALGORITHM_VERSION
+from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.stages import ALGORITHM_VERSION, smooth_rows
 from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.pipeline.storage.lock import Lease
+from corrsmooth.settings.smoothing import Settings
+
+LATE_IMPORTS = (
+    "corrsmooth.pipeline.publish",
+    "matplotlib.backends.backend_agg",
+    "matplotlib.figure",
+    "netCDF4",
+)
 
 
 def version() -> str:
@@ -35,6 +47,17 @@ def objection(expected: str, lease: Lease, paths: Sequence[str]) -> str | None:
     return None
 
 
+def warm_up() -> None:
+    """Make the imports that the stages put off, and load the kernels that most jobs use."""
+    _use_one_thread()
+    xr.backends.list_engines()
+    for name in LATE_IMPORTS:
+        import_module(name)
+    days = xr.date_range("1991", "2021", freq="D")
+    values = xr.DataArray(np.random.default_rng(0).standard_normal(days.size, "f4"), {"time": days})
+    smooth_rows(values.values[None], Plan.for_data(values, "time", Settings.build(every="1M")))
+
+
 def perform(parcel: bytes, item: bytes) -> tuple[Any, list[str]]:
     """Do one item of a stage. Returns what the work returned, and the notices that it raised."""
     expected, lease, work = _open(parcel)
@@ -53,6 +76,13 @@ def wrap(lease: Lease, work: Callable[[Any], Any]) -> bytes:
 @functools.lru_cache(maxsize=2)
 def _open(parcel: bytes) -> tuple[str, Lease, Callable[[Any], Any]]:
     opened = pickle.loads(zlib.decompress(parcel))
-    threadpool_limits(1)  # the workers fill the cores already
-    blosc.use_threads = False
+    _use_one_thread()
     return opened
+
+
+@functools.cache
+def _use_one_thread() -> None:
+    """The workers fill the cores already."""
+    import_module("scipy.linalg")  # whose BLAS the kernels use
+    threadpool_limits(1)
+    blosc.use_threads = False

@@ -54,7 +54,11 @@ def write_report(result: xr.Dataset, path: str | Path, name: str | None = None) 
 def render_report(result: xr.Dataset, name: str | None = None) -> str:
     """The HTML that `write_report` would write, as text."""
     outline = Outline(result)
-    examination = examine(outline)
+    return fill_in(main_part(outline, name), maps(outline))
+
+
+def fill_in(content: dict[str, Any], maps: list[pictures.Picture]) -> str:
+    """The page, from its two parts, which take about as long as each other."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("corrsmooth.report", "."),
         autoescape=True,
@@ -62,23 +66,37 @@ def render_report(result: xr.Dataset, name: str | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("page.html").render(
-        version=__version__,
-        name=name or "",
-        heading=outline.subject or result.attrs.get("title") or name or "Trend report",
-        extent=findings.extent(outline),
-        keys=findings.key_numbers(outline),
-        found=findings.found(outline, examination),
-        assumed=findings.assumed(outline, examination),
-        doubts=doubts(outline, examination),
-        smoothed=outline.smoothed.any(),
-        has_observed="observed" in result,
-        has_residuals=outline.holds_residuals,
-        details=list(pictures.of_diagnosis(examination.diagnoses[0], outline.settings)),
-        provenance=_provenance(outline, name),
-        **(_of_grid(outline) if outline.size > 1 else _of_series(examination)),
-    )
+    page = templates.get_template("page.html").render(content, maps=maps)
     return page.encode(errors="replace").decode()  # a file's name may not be valid Unicode
+
+
+def main_part(outline: Outline, name: str | None) -> dict[str, Any]:
+    """All but the maps."""
+    result, examination = outline.result, examine(outline)
+    return {
+        "version": __version__,
+        "name": name or "",
+        "heading": outline.subject or result.attrs.get("title") or name or "Trend report",
+        "extent": findings.extent(outline),
+        "keys": findings.key_numbers(outline),
+        "found": findings.found(outline, examination),
+        "assumed": findings.assumed(outline, examination),
+        "doubts": doubts(outline, examination),
+        "smoothed": outline.smoothed.any(),
+        "has_observed": "observed" in result,
+        "has_residuals": outline.holds_residuals,
+        "details": list(pictures.of_diagnosis(examination.diagnoses[0], outline.settings)),
+        "provenance": _provenance(outline, name),
+        **(_of_grid(outline) if outline.size > 1 else _of_series(examination)),
+    }
+
+
+def maps(outline: Outline) -> list[pictures.Picture]:
+    if outline.size <= MOST_SAMPLES:
+        return []
+    ground = Ground.of(outline)
+    is_mapped = outline.size > MOST_ROWS or ground.y is not None
+    return list(pictures.of_grid(outline, ground)) if is_mapped else []
 
 
 def _of_series(examination: Examination) -> dict[str, Any]:
@@ -87,10 +105,8 @@ def _of_series(examination: Examination) -> dict[str, Any]:
 
 def _of_grid(outline: Outline) -> dict[str, Any]:
     ground, few = Ground.of(outline), outline.size <= MOST_ROWS
-    mapped = not few or (ground.y is not None and outline.size > MOST_SAMPLES)
     grid = {
         "ground": ground,
-        "maps": list(pictures.of_grid(outline, ground)) if mapped else [],
         "rows": [_row(outline, flat) for flat in range(outline.size)] if few else [],
         "samples": list(pictures.of_samples(outline.samples)),
         "units": outline.change_units,

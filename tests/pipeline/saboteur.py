@@ -51,6 +51,8 @@ def dask_setup(worker=None):
     from corrsmooth.io import archive
     from corrsmooth.pipeline.storage import folder
 
+    if hasattr(folder, "open"):  # a worker that was forked from the command
+        return
     read_part, write = archive.read_part, folder.Folder.write
 
     def faulty_read(part, *arguments):

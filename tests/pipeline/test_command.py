@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from corrsmooth.cli import main
-from corrsmooth.pipeline import launch
+from corrsmooth.pipeline import launch, local_workers
 from tests.pipeline.helpers import assert_holds, is_alive, wait_for
 
 
@@ -44,8 +44,8 @@ def refusal(monkeypatch, capsys, tmp_path):
     """What a command says that has to fail before it starts a server or a worker."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ.copy())
-    monkeypatch.setattr(launch.Server, "wait", lambda _: pytest.fail("a server was started"))
-    monkeypatch.setattr(launch, "prepare_workers", lambda: pytest.fail("workers were started"))
+    monkeypatch.setattr(launch.Server, "start", lambda _: pytest.fail("a server was started"))
+    monkeypatch.setattr(local_workers, "wake", lambda: pytest.fail("workers were started"))
 
     def refusal(*arguments):
         assert main(list(map(str, arguments))) == 2

@@ -22,7 +22,7 @@ LEAST_PIECES = 16  # tiles or segments, so that a small archive keeps several wo
 TILE_COPIES = 4  # beside the variables: the rows, the stages' states, padding and compression
 
 SLAB_COPIES = 4  # as read, as decoded, in order, and compressed
-SLAB_BYTES = 64 * MIB  # larger slabs are read no faster
+SLAB_BYTES = 32 * MIB  # glibc takes the memory for larger ones from the system each time
 SEGMENT_STEPS = 64  # shorter segments make a tile a great many small reads
 LEAST_SEGMENT_STEPS = 8
 DEFAULT_VARIABLES = 5  # observed, trend, its band, seasonal

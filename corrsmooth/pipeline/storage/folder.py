@@ -8,7 +8,7 @@ import shutil
 import time
 import uuid
 from collections import deque
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +20,7 @@ from corrsmooth.settings.job import is_url
 
 UNFINISHED = ".unfinished"  # ends the name of a local file until it is whole
 REQUESTS_AT_ONCE = 32
+FILES_A_THREAD = 8  # at least
 KEYS_PER_DELETE = 1000  # S3's limit
 CONFLICT_PAUSES = (0.1, 0.3, 1, 3)  # seconds
 FLUSHING_AT_ONCE = 64
@@ -137,8 +138,7 @@ class Folder:
         if self.local:
             paths = [self.path(name) for name in names]
             folders = {os.path.dirname(path) for path in paths} if os.name == "posix" else ()
-            with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:  # so that they share the waits
-                list(pool.map(_flush, paths))
+            _in_threads(lambda some: list(map(_flush, some)), paths)
             for folder in folders:
                 _flush(folder)
 
@@ -193,9 +193,14 @@ class Folder:
             for start in range(0, len(paths), KEYS_PER_DELETE):
                 _delete_objects(self.fs, paths[start : start + KEYS_PER_DELETE])
             return
-        for path in paths:
-            with contextlib.suppress(FileNotFoundError):
-                self.fs.rm_file(path)
+        remove = os.unlink if self.local else self.fs.rm_file
+
+        def delete(some: list[str]) -> None:
+            for path in some:
+                with contextlib.suppress(FileNotFoundError):
+                    remove(path)
+
+        _in_threads(delete, paths)
 
     def remove(self) -> None:
         """Delete this folder and all that is in it."""
@@ -216,6 +221,13 @@ class Folder:
             if getattr(self.fs, "anon", False):
                 cause = "FSSPEC_S3_ANON holds for the output too; unset it, and pass --anonymous"
             raise PermissionError(f"no permission to {verb} {self.url}: {cause}") from None
+
+
+def _in_threads(work: Callable[[list[str]], object], paths: list[str]) -> None:
+    """So that the files share their waits for the disk."""
+    count = min(-(-len(paths) // FILES_A_THREAD), REQUESTS_AT_ONCE)
+    with ThreadPoolExecutor(max(count, 1)) as pool:
+        list(pool.map(work, (paths[first::count] for first in range(count))))
 
 
 def _create_object(fs: Any, path: str, content: bytes) -> None:
