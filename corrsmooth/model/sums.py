@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from corrsmooth.core.jit import Array, inlined, jit
+from corrsmooth.core.jit import LANES, Array, aligned, inlined, jit
 from corrsmooth.core.season.harmonics import WAVES, fill_waves
 from corrsmooth.model.partition import Layout
 
@@ -121,55 +121,86 @@ class Differences(NamedTuple):
 
 def design_sums(weights: np.ndarray, layout: Layout, columns: Columns) -> Array:
     """As `Sums.of_design`. The (series, grid) `weights` may just say which values are valid."""
-    if not columns.others.size and (weights == weights[:1]).all():
-        weights = weights[:1]
-    out = np.zeros((len(weights), layout.start.size, *[2 + columns.size] * 2))
-    _add_design(weights, columns, layout, out)
+    is_shared = weights.dtype == bool and not columns.others.size
+    given = np.ones((1, weights.shape[1])) if is_shared else weights.astype(np.float64, copy=False)
+    sums = np.zeros((len(given), layout.start.size, *[2 + columns.size] * 2))
+    _add_design(given, columns, layout, sums)
+    if not is_shared or weights.all():
+        return sums
+    out = np.empty((len(weights), *sums.shape[1:]))
+    first, second = np.tril_indices(2 + columns.size)
+    work = aligned(RUN + 1 + len(out), -(-first.size // LANES) * LANES)
+    _fill_gappy(weights, columns, layout, sums[0], first, second, work, out)
     return out
 
 
 @jit
-def _add_design(weights: np.ndarray, columns: Columns, layout: Layout, out: Array) -> None:
-    """The terms' products with each other are the same for all complete series, and are made once.
-    A series with few gaps gets those, less the products at its gaps."""
-    count, first_own = np.uint64(out.shape[2]), 2 + len(columns.phasors) * WAVES
-    terms, by_sample = np.ones((count, RUN)), np.empty((RUN, count))
-    chosen, weighted, places = (
-        np.empty((RUN, count)),
-        np.empty((RUN, count)),
-        np.empty(RUN, np.uint32),
-    )
-    complete, at_gaps = np.zeros((count, count)), np.zeros((count, count))
+def _add_design(weights: Array, columns: Columns, layout: Layout, out: Array) -> None:
+    count = out.shape[2]
+    terms, weighted = np.ones((count, RUN)), np.empty(RUN)
     for b in range(layout.start.size):
         stop = min(layout.stop[b], weights.shape[1])
         for start in range(max(layout.start[b], 0), stop, RUN):
             size = min(RUN, stop - start)
             _fill_shared_terms(columns, layout, b, start, size, terms)
             for row in range(len(weights)):
-                if _fill_own_terms(columns, row, start, size, terms) or not row:
-                    for j in range(first_own if row else 0, len(terms)):
-                        for i in range(size):
-                            by_sample[i, j] = terms[j, i]
-                    np.dot(by_sample[:size].T, by_sample[:size], complete)
-                weight, whole, unlike = weights[row, start : start + size], 0, 0
-                for i in range(size):
-                    whole += weight[i] == 1
-                baseline, at_gaps[:] = 1.0 if 2 * whole > size else 0.0, 0.0
-                if whole < size:
-                    for i in range(size):
-                        places[np.uint64(unlike)] = i
-                        unlike += weight[i] != baseline
-                    for i in range(unlike):
-                        place = places[i]
-                        excess = weight[place] - baseline
-                        for j in range(count):
-                            term = chosen[i, j] = by_sample[place, j]
-                            weighted[i, j] = term * excess
-                if unlike:
-                    np.dot(weighted[:unlike].T, chosen[:unlike], at_gaps)
+                _fill_own_terms(columns, row, start, size, terms)
+                weight = weights[row, start : start + size]
                 for j in range(count):
-                    for k in range(count):
-                        out[row, b, j, k] += baseline * complete[j, k] + at_gaps[j, k]
+                    for i in range(size):
+                        weighted[i] = weight[i] * terms[j, i]
+                    _add_with_each(weighted, terms, size, j + 1, out[row, b, j])
+        for row in range(len(weights)):
+            for j in range(count):
+                for k in range(j):
+                    out[row, b, k, j] = out[row, b, j, k]
+
+
+@jit
+def _fill_gappy(
+    is_valid: np.ndarray,
+    columns: Columns,
+    layout: Layout,
+    complete: Array,
+    first: np.ndarray,
+    second: np.ndarray,
+    work: Array,
+    out: Array,
+) -> None:
+    """A block has the sums of a `complete` one, less the products at its gaps; or, if it is mostly
+    gaps, the products at its values. Each sample's products are made once for all series,
+    of the `first` term and the `second` of each pair."""
+    count = out.shape[2]
+    terms, places = np.ones((count, RUN)), np.empty(RUN + 4, np.uint32)
+    products, totals, products[:] = work[: RUN + 1], work[RUN + 1 :], 0.0
+    is_full = np.empty(len(out), np.bool_)
+    for b in range(layout.start.size):
+        begin, stop = max(layout.start[b], 0), min(layout.stop[b], is_valid.shape[1])
+        for row in range(len(out)):
+            is_full[row], totals[row] = 2 * is_valid[row, begin:stop].sum() > stop - begin, 0.0
+        for start in range(begin, stop, RUN):
+            size = min(RUN, stop - start)
+            _fill_shared_terms(columns, layout, b, start, size, terms)
+            for i in range(size):
+                for k in range(first.size):
+                    products[i, k] = terms[np.uint64(first[k]), i] * terms[np.uint64(second[k]), i]
+            for row in range(len(out)):
+                own, usual, found = is_valid[row, start : start + size], is_full[row], 0
+                for i in range(size):
+                    places[np.uint64(found)] = i
+                    found += own[i] != usual
+                places[found : found + 3] = RUN  # whose products are zero
+                for i in range(0, found, 4):
+                    p, q, r, s = places[i], places[i + 1], places[i + 2], places[i + 3]
+                    for k in range(products.shape[1]):
+                        totals[row, k] += (
+                            products[p, k] + products[q, k] + products[r, k] + products[s, k]
+                        )
+        for row in range(len(out)):
+            for place in range(first.size):
+                j, k, total = np.uint64(first[place]), np.uint64(second[place]), totals[row, place]
+                total = complete[b, j, k] - total if is_full[row] else total
+                out[row, b, j, k] = out[row, b, k, j] = total
 
 
 @jit

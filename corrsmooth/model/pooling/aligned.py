@@ -43,7 +43,7 @@ class Aligned(NamedTuple):
 
     def inner(self, first: Array, second: Array | float = 1.0) -> Array:
         """Each series' weighted sum of products, as a column."""
-        return (self.weight * first * second).sum(axis=1, keepdims=True)
+        return np.vecdot(self.weight, np.broadcast_to(first * second, self.weight.shape))[:, None]
 
     def centred(self, values: Array) -> Array:
         """Less each series' weighted mean."""
@@ -61,7 +61,10 @@ class Aligned(NamedTuple):
         return np.sqrt(self.inner(rest, rest) / self.inner(np.ones(1)))
 
     def slow_noise(self, residuals: Array, levels: Array) -> Array:
-        """The DCT of `residuals`, whitened by the noise's `levels` and weighted for comparing."""
+        """The DCT of `residuals`, whitened by the noise's `levels` and weighted for comparing.
+
+        Several sets of them may be stacked.
+        """
         present, count = self.weight > 0, self.weight.shape[1]
         span = count - present[:, ::-1].argmax(axis=1) - present.argmax(axis=1)
         frequency = np.arange(count) * span[:, None] / count

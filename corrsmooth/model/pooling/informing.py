@@ -12,7 +12,7 @@ so teach each other nothing.
 import numpy as np
 
 from corrsmooth.core.groups import Batches, alike, take
-from corrsmooth.core.jit import Array
+from corrsmooth.core.jit import Array, jit
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import Blocks
@@ -107,7 +107,28 @@ def _given(
     by_tier = (np.split(each, len(posterior.tiers), axis=1) for each in (weight, *gains))
     tiers = []
     for tier, own_weight, pull, narrowing in zip(posterior.tiers, *by_tier, strict=True):
-        along = tier.covariance @ function[:, None, : tier.mean.shape[2], None]
-        covariance = tier.covariance - narrowing[..., None] * along * along.mT
-        tiers.append(Tier(own_weight, tier.mean + pull * along[..., 0], covariance))
+        tiers.append(
+            Tier(own_weight.copy(), np.empty(tier.mean.shape), np.empty(tier.covariance.shape))
+        )
+        _fill_given(tier, function, pull[..., 0].copy(), narrowing[..., 0].copy(), tiers[-1])
     return posterior._replace(tiers=tuple(tiers))
+
+
+@jit
+def _fill_given(tier: Tier, function: Array, pull: Array, narrowing: Array, out: Tier) -> None:
+    """Each mean moves, and each covariance shrinks, along its covariance with the function."""
+    size = tier.mean.shape[2]
+    along = np.empty(size)
+    for row in range(len(pull)):
+        for part in range(pull.shape[1]):
+            covariance, narrowed = tier.covariance[row, part], out.covariance[row, part]
+            for a in range(size):
+                total = 0.0
+                for b in range(size):
+                    total += covariance[a, b] * function[row, b]
+                along[a] = total
+                out.mean[row, part, a] = tier.mean[row, part, a] + pull[row, part] * total
+            for a in range(size):
+                factor = narrowing[row, part] * along[a]
+                for b in range(size):
+                    narrowed[a, b] = covariance[a, b] - factor * along[b]

@@ -133,19 +133,19 @@ class Common(NamedTuple):
         """Each series beside its companion; and the slow noise in which the two differ."""
         noisiness = cells.spread(self.time)
         companion = self.companion[0] + noisiness.clip(*self.usual) * self.companion[1]
-        weights, sizes, noises = cells.weight * patterns.at_blocks, [], []
-        for values in map(cells.centred, (cells.mean, companion, self.mean)):
-            sizes.append((weights * values).sum(axis=2))
-            fitted = (sizes[-1][:, :, None] * patterns.at_blocks).sum(axis=0)
-            noises.append(cells.slow_noise(values - fitted, levels))
-        own, other, mean = noises
+        weights = cells.weight * patterns.at_blocks
+        values = np.array([cells.centred(each) for each in (cells.mean, companion, self.mean)])
+        sizes = np.vecdot(values[:, None], weights)
+        for size, pattern in zip(sizes.swapaxes(0, 1), patterns.at_blocks, strict=True):
+            values -= size[:, :, None] * pattern
+        own, other, mean = cells.slow_noise(values, levels)
         gains = fft.dct(weights, norm="ortho") ** 2
-        variance = (gains * levels).sum(axis=2) / gains.sum(axis=2)
-        per_power = variance / (own * own).sum(axis=1)
-        of_companion = per_power * (other * other).sum(axis=1)
+        variance = np.vecdot(gains, levels) / gains.sum(axis=2)
+        per_power = variance / np.vecdot(own, own)
+        of_companion = per_power * np.vecdot(other, other)
         # The mean can show slow noise that in each series is lost in the rest. All series have it.
-        of_mean = (gains * self.levels).sum(axis=2) / gains.sum(axis=2)
-        relative = (other * other).sum(axis=1) / (mean * mean).sum(axis=1)
+        of_mean = np.vecdot(gains, self.levels) / gains.sum(axis=2)
+        relative = np.vecdot(other, other) / np.vecdot(mean, mean)
         unseen = np.maximum(np.minimum(relative, 1) * of_mean - of_companion, 0)
         return Comparison(
             own=sizes[0],
@@ -153,7 +153,7 @@ class Common(NamedTuple):
             own_variance=variance + unseen,
             unseen=unseen,
             companion_variance=of_companion + unseen,
-            covariance=per_power * (own * other).sum(axis=1) + unseen,
+            covariance=per_power * np.vecdot(own, other) + unseen,
             unit=noisiness.T * patterns.reach,
         ), own - other
 
@@ -169,9 +169,9 @@ def _orthonormal(basis: Array, weight: Array) -> tuple[Array, Array]:
     values, norms = np.tile(basis[:, None], (1, len(weight), 1)), np.empty((3, len(weight)))
     for j in range(3):
         for earlier in range(j):
-            overlap = (weight * values[j] * values[earlier]).sum(axis=1, keepdims=True)
+            overlap = np.vecdot(weight * values[j], values[earlier])[:, None]
             values[j] -= overlap * values[earlier]
-        norms[j] = np.sqrt((weight * values[j] ** 2).sum(axis=1))
+        norms[j] = np.sqrt(np.vecdot(weight * values[j], values[j]))
         values[j] /= norms[j, :, None]
     return values[1:], norms[1:]
 
