@@ -35,7 +35,7 @@ import pandas as pd
 import psutil
 import xarray as xr
 import zarr
-from scipy import fft
+from scipy import fft, signal
 from threadpoolctl import threadpool_limits
 from zarr.codecs import BloscCodec
 
@@ -49,6 +49,7 @@ STAGES = ("pilot", "autocorrelation", "bandwidth", "fit")
 DAYS = pd.date_range("1982-01-01", "2022-12-31")  # 14,975
 ROWS, COLUMNS = 200, 250  # 3.0 GB as float32
 DAILY_FILES, DAILY_ROWS = 5000, 40
+VISITS = 120
 PEER_SIDE = 150  # cells each way
 POLYFIT = """
 import sys, xarray
@@ -96,6 +97,32 @@ def simulate(
     return folder
 
 
+def visits(folder: Path, stations: int, a_file_each: bool = False) -> Path:
+    """Monthly visits for ten years, each station at its own days and hours. The noise is AR(1) of
+    0.8 from visit to visit."""
+    folder.mkdir(exist_ok=True)
+    rng, shape = np.random.default_rng(0), (stations, VISITS)
+    hours = 24 * rng.integers(0, 28, shape) + rng.integers(0, 24, shape)
+    times = pd.date_range("2010", periods=VISITS, freq="MS").values + hours.astype("m8[h]")
+    years = (times - times.min()) / np.timedelta64(1, "D") / 365.25
+    noise = signal.lfilter([0.3], [1, -0.8], rng.standard_normal(shape))
+    values = 12 + 0.1 * years + 3 * np.cos(2 * np.pi * years) + noise
+    names = np.repeat([f"S{number:05}" for number in range(stations)], VISITS)
+    table = pd.DataFrame({"station": names, "time": times.ravel(), "temp": values.ravel().round(2)})
+    for name, rows in table.groupby("station") if a_file_each else [("visits", table)]:
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    return folder
+
+
+def hourly(folder: Path, steps: int) -> Path:
+    folder.mkdir(exist_ok=True)
+    noise = np.random.default_rng(0).standard_normal((steps, 3))
+    values = signal.lfilter([0.1], [1, -0.95], noise, axis=0) + np.linspace(0, 1, steps)[:, None]
+    coords = {"time": pd.date_range("1900", periods=steps, freq="h"), "cell": range(3)}
+    xr.DataArray(values.astype("f4"), coords, name="level").to_netcdf(folder / "level.nc")
+    return folder
+
+
 def by_year(days: pd.DatetimeIndex) -> list[pd.DatetimeIndex]:
     return [days[days.year == year] for year in days.year.unique()]
 
@@ -119,7 +146,7 @@ def run(title: str, archive: Path, output: Path, *flags: str) -> Measured:
         log.seek(0)
         if process.returncode:
             sys.exit(log.read())
-    statistics = json.loads(output.with_suffix(".run.json").read_text())
+    statistics = json.loads(Path(f"{str(output).removesuffix('.zarr')}.run.json").read_text())
     stages = ", ".join(
         f"{name} {each['seconds']:.1f}" for name, each in statistics["stages"].items()
     )

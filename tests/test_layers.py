@@ -74,7 +74,17 @@ def test_imports_point_down():
         (
             "model",
             [
-                *("basis", "partition", "sums", "weights", "noises", "trends", "prior", "blocks"),
+                *(
+                    "basis",
+                    "partition",
+                    "sums",
+                    "annual",
+                    "weights",
+                    "noises",
+                    "trends",
+                    "prior",
+                    "blocks",
+                ),
                 *("tables", "posterior", "design", "pilot", "coefficients", "evolving", "fine"),
                 *("record", "residuals", "analysis", "steps", "recording"),
             ],

@@ -157,6 +157,7 @@ def _verdict(found: DataProfile) -> str:
 
 def _needs(archive: Archive, planned: Planned, job: Job) -> Iterator[Line]:
     from corrsmooth.engine.result import variables
+    from corrsmooth.io.archive.visits import steps_read_together
     from corrsmooth.pipeline.planning.memory import needs
 
     plan = planned.plan
@@ -168,7 +169,7 @@ def _needs(archive: Archive, planned: Planned, job: Job) -> Iterator[Line]:
         variables=len(along_time & {"trend", *job.store} if job.store else along_time),
         workers=job.workers,
         memory=job.memory_bytes,
-        time_chunk=archive.parts[0].chunk_steps,
+        time_chunk=steps_read_together(archive),
         result_steps=plan.result_steps,
         layers=len(planned.layers),
     )

@@ -53,7 +53,7 @@ def execute(arguments: argparse.Namespace) -> None:
     settings = Settings.build(**given(arguments, Settings))
     reading = Reading.build(**given(arguments, Reading)).with_layers(settings.layer_names)
 
-    from corrsmooth.io.archive import assemble, covariates, read_archive, scan
+    from corrsmooth.io.archive import assemble, covariates, read_archive, scan, visits
     from corrsmooth.io.export import SUFFIXES, check_output, export, written_whole
     from corrsmooth.io.listing import Listing
 
@@ -64,6 +64,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         check_output(arguments.plot, PLOT_SUFFIXES, paths)
     archive = assemble([scan(info, reading) for info in files], settings)
+    settings = visits.with_default_every(archive, settings)
     observed = read_archive(archive, reading)
     options = settings.model_dump(exclude_unset=True)
     options |= covariates.read_extras(archive, reading, settings)

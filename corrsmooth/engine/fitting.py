@@ -133,7 +133,9 @@ class _Curves:
         spans, scale, settings = batch.answers.spans, batch.scale, plan.settings
         zero, is_log = np.zeros(scale.size), settings.transform == "log"
         floor = batch.floor
-        writer.band("trend", self._trend, spans, self._holes, batch.offset, scale, floor, is_log)
+        if "trend" in writer.out:
+            offset = batch.offset
+            writer.band("trend", self._trend, spans, self._holes, offset, scale, floor, is_log)
         if settings.slope:
             writer.band("slope", self._slope(), spans, self._holes, zero, scale * plan.rate_unit[1])
         if plan.baseline:
@@ -142,7 +144,12 @@ class _Curves:
             writer.curve("local_bandwidth", self.fits.local_half_width.table * plan.axis.step)
         noise = self._noise()
         batch.write_design(writer, lambda: self._table, noise.variance)
-        batch.point_out(self._trend.curve, has_jumps=self.fits is None)
+        if "status" in writer.out:
+            batch.point_out(self._curve, has_jumps=self.fits is None)
+            self._write_statistics(writer, noise)
+
+    def _write_statistics(self, writer: Writer, noise: NoiseFigures) -> None:
+        batch, plan, scale = self.batch, self.batch.records.plan, self.batch.scale
         status = np.where(self.chosen.at_limit, Status.BANDWIDTH_AT_LIMIT, Status.OK)
         writer.statistics(
             self._rate_and_change()
@@ -194,6 +201,14 @@ class _Curves:
         band = self._posterior
         return band._replace(curve=band.curve.plus(self.added)) if self.added else band
 
+    @property
+    def _curve(self) -> Curves:
+        """The trend's, if possible without working out its band."""
+        answers = self.batch.answers
+        if self._kernel or self.added or answers.jump_times.size:
+            return self._trend.curve
+        return answers.residuals.trend
+
     @cached_property
     def _table(self) -> Spans:
         """The curve as it is written, at every sample."""
@@ -231,7 +246,7 @@ class _Curves:
         answers, scale = self.batch.answers, self.batch.scale
         both = answers.interval(answers.rate_and_change)
         rate, change = (Interval(*(each[:, [j]] for each in both)) for j in range(2))
-        ends = self._trend.curve.at(np.c_[answers.spans.start, answers.spans.stop - 1])
+        ends = self._curve.at(np.c_[answers.spans.start, answers.spans.stop - 1])
         estimate = np.diff(np.maximum(ends, self._floor))
         if self._kernel:
             change = self._kernel.end_to_end(estimate, change, self._posterior.curve)

@@ -28,6 +28,7 @@ def noise_figures(answers: Answers) -> NoiseFigures:
     variance = residuals.variance + absorbed
     rises = np.diff(residuals.trend.values)
     of_slope = np.vecdot(rises, rises) / rises.shape[1] / residuals.trend.spacing**2 / 2
+    of_slope *= scatter.differences.square_step
     lag1 = 1 - (scatter.differences.half_square - of_slope) / variance
     lag1 = np.where(np.isnan(lag1), absorbed / variance, lag1.clip(-1, 1))
     # Gaps add to a block's mean the error of a sample, which is no part of the noise's own.

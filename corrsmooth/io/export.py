@@ -3,7 +3,7 @@
 import os
 import uuid
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -71,24 +71,32 @@ def export(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str 
         if draft.suffix == ".csv":
             _write_csv(whole, dim, draft)
         else:
-            write_netcdf(whole.assign_attrs(_description(observed)), draft)
+            write_netcdf(whole.assign_attrs(_description(observed)).compute(), draft)
 
 
 def write_netcdf(
     result: xr.Dataset, path: str | Path, encoding: Mapping[Hashable, dict[str, Any]] | None = None
 ) -> None:
-    """Write `result` as CF asks. Of the encoding that it came with, nothing is kept."""
+    """Write `result` as CF asks. Of the encoding that it came with, nothing is kept.
+
+    A variable that is lazy is only declared, for the caller to fill.
+    """
     result = conforming(result.drop_encoding())
-    for coordinate in result.coords.values():
-        # xarray spells the units of lazy dates differently, and CF wants bounds' to be the same.
-        if (bounds := coordinate.attrs.get("bounds")) in result.variables:
-            result.variables[bounds].load()
     for name, own in (encoding or {}).items():
         result.variables[name].encoding |= own
     try:
-        result.to_netcdf(path, engine="netcdf4")
+        with closing(xr.backends.NetCDF4DataStore.open(os.fspath(path), "w")) as store:
+            result.dump_to_store(store, writer=_Eager())
     except RuntimeError as error:  # how the NetCDF library reports a full disk
         raise OSError(f"writing NetCDF in {Path(path).parent} failed: {error}") from None
+
+
+class _Eager:
+    """What xarray hands each variable's values to."""
+
+    def add(self, source: Any, target: Any) -> None:
+        if not hasattr(source, "dask"):
+            target[...] = source
 
 
 def _description(observed: xr.DataArray) -> dict[str, str]:

@@ -35,7 +35,7 @@ from corrsmooth.model.pilot import Pilot, fit_pilot, within_blocks
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record, Scatter, Terms
-from corrsmooth.model.sums import COLUMNS, TIME, VALUE, Columns, Differences, Means, Sums
+from corrsmooth.model.sums import ADJACENT, COLUMNS, TIME, VALUE, Columns, Differences, Means, Sums
 
 # From sums, the cycles' part in the squared differences of neighbours is known to a few percent. A
 # series in which that part is over this share needs its values.
@@ -306,7 +306,8 @@ class SummedAnalysis(Analysis):
     @property
     def is_exact(self) -> np.ndarray:
         """Whether the sums show each series' fastest noise well enough."""
-        return self._differences[1] < CYCLES_SHARE
+        pairs = self.summed.annual.moments.pairs[:, :, 0].sum(axis=1)
+        return (self._differences[1] < CYCLES_SHARE) & (pairs >= ADJACENT * self.observed.n_valid)
 
     @cached_property
     def _differences(self) -> tuple[Differences, Array]:

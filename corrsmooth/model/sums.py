@@ -15,6 +15,8 @@ from corrsmooth.model.partition import Layout
 ONE, TIME, COLUMNS, VALUE = 0, 1, slice(2, -1), -1
 # Terms are made for this many samples at a time, which fit the first-level cache.
 RUN = 384
+# A series is one of visits if under this share of its values have a value in the next sample.
+ADJACENT = 0.1
 
 
 class Columns(NamedTuple):
@@ -102,21 +104,30 @@ class Means(NamedTuple):
 
 
 class Differences(NamedTuple):
-    """For each series, what neighbouring values show of its fastest noise."""
+    """For each series, what neighbouring values show of its fastest noise.
+
+    Neighbours are a sample apart; but in a series of visits, each is the next one's.
+    """
 
     half_square: Array  # half the mean squared difference, less stated errors; NaN with no pairs
     white_variance: Array  # a sixth of the mean squared second difference; NaN with no triples
+    square_step: Array  # of the samples from one neighbour to the next, on average
 
     @classmethod
     def of(cls, values: Array, errors: Array | None, weights: Array | None) -> Self:
         """`errors` are the stated standard errors, from which the `weights` come."""
-        out = cls(*np.empty((2, len(values))))
+        out = cls(*np.ones((3, len(values))))
         _fill_differences(values, out)
         if errors is None or weights is None:
             return out
         excess = np.diff(values) ** 2 - errors[:, 1:] ** 2 - errors[:, :-1] ** 2
         heed = np.where(np.isnan(excess), 0, weights[:, 1:] * weights[:, :-1])
-        return out._replace(half_square=np.nansum(heed * excess, axis=1) / heed.sum(axis=1) / 2)
+        half_square = np.nansum(heed * excess, axis=1) / heed.sum(axis=1) / 2
+        for row in np.flatnonzero(out.square_step > 1):
+            own = values[row] == values[row]
+            visits = (each[row, own][None] for each in (values, errors, weights))
+            [half_square[row]] = cls.of(*visits).half_square
+        return out._replace(half_square=half_square)
 
 
 def design_sums(weights: np.ndarray, layout: Layout, columns: Columns) -> Array:
@@ -316,3 +327,20 @@ def _fill_differences(values: Array, out: Differences) -> None:
             triples += 1.0 if second == second else 0.0
         out.half_square[row] = firsts / pairs / 2
         out.white_variance[row] = seconds / triples / 6
+        if pairs < ADJACENT * after.size:
+            _fill_visits(before, pairs, row, out)
+
+
+@inlined
+def _fill_visits(values: Array, pairs: float, row: int, out: Differences) -> None:
+    """If the series is one of visits."""
+    last, count, squares, steps = -1, 0, 0.0, 0.0
+    for i in range(values.size):
+        if values[i] == values[i]:
+            if last >= 0:
+                count += 1
+                squares += (values[i] - values[last]) ** 2
+                steps += (i - last) ** 2
+            last = i
+    if pairs < ADJACENT * count:
+        out.half_square[row], out.square_step[row] = squares / count / 2, steps / count

@@ -1,8 +1,9 @@
 """The work on the whole grid, as a worker does it: the last variables, and the report."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from corrsmooth.pipeline.monitoring.summary import (
     with_history,
     with_pooling,
 )
-from corrsmooth.pipeline.steps import Work
+from corrsmooth.pipeline.steps import Tile, Work
 from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.grid import Grid
@@ -58,7 +59,7 @@ class Assembly:
         provenance = provenance.copy()
         provenance["chunk_key_encoding"] = work.draft.key_encoding
         provenance["chunks"] = work.draft.complete(files, written)
-        with layout.open_rendered(files, written, work.draft.read_chunk) as drafted:
+        with layout.open_rendered(files, self._reader(written)) as drafted:
             outline = Outline(drafted.assign_attrs(attributes))
             summary = summarise(outline, before)
             summary["rate"] = summarise_rate(outline, work.plan)
@@ -70,6 +71,20 @@ class Assembly:
         root["attributes"] |= self.grid.attribution()
         root["attributes"] |= attributes | {PROVENANCE_ATTRIBUTE: json.dumps(provenance)}
         return root
+
+    def _reader(self, written: Collection[str]) -> Callable[[str], bytes]:
+        """Of a tile's chunk, by name."""
+        work = self.work
+        made = lru_cache(1)(lambda tile: dict(Tile(work, tile).chunks()))
+
+        def read(name: str) -> bytes:
+            if name in written:
+                return work.draft.as_zarr(work.draft.read_chunk(name), work.layout.dtype)
+            if work.draft.holds_curves or name.partition("/")[0] not in work.curves:
+                raise KeyError(name)
+            return b"".join(made(work.layout.tile_of(name))[name])
+
+        return read
 
     def _gather(self) -> tuple[dict[str, np.ndarray], dict[str, int]]:
         """Each series' statistics, and the chunks that the tiles wrote."""

@@ -31,6 +31,8 @@ def ingest(run: Run) -> None:
     """Sets `run.plan` and `run.up_to_date`."""
     with run.timing("ingest") as counts:
         plan = run.plan = _plan(run)
+        are_means = bool(plan.smoothing.result_intervals)
+        run.draft = run.output.adapted(run.draft, plan.curves, plan.layout, are_means)
         run.statistics["source"] = describe_source(plan.archive)
         gates.check_age(run.job, plan.archive)
         with run.noting():

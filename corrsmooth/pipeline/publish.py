@@ -1,5 +1,6 @@
 """The last stage: complete the draft, pass the gates, switch readers over, and report."""
 
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from corrsmooth.engine import result
 from corrsmooth.engine.stages import ALGORITHM_VERSION
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.pipeline import assembly
+from corrsmooth.pipeline.ingest import restage
 from corrsmooth.pipeline.monitoring import gates
 from corrsmooth.pipeline.monitoring.progress import advance
 from corrsmooth.pipeline.monitoring.summary import skipped
@@ -17,9 +19,10 @@ from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.smoothing import smooth_tiles
 from corrsmooth.pipeline.steps import Work
 from corrsmooth.pipeline.storage import layout
-from corrsmooth.pipeline.storage.draft import DraftDamaged
+from corrsmooth.pipeline.storage.draft import Chunks, DraftDamaged
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Provenance, provenance_of
+from corrsmooth.pipeline.storage.tiling import MOST_BATCHES
 from corrsmooth.report.page import fill_in
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.stages import FIT
@@ -27,6 +30,7 @@ from corrsmooth.settings.stages import FIT
 PICTURE = "picture.png"
 REPORTED = "reported.json"  # which result the report and the picture show
 INPUTS_RECORDED = 20  # a shell's expansion of a pattern may be thousands
+TILES_AT_ONCE = 8  # that a worker writes into the output
 STEPS = 3  # as the progress bar counts them: complete, switch, report
 
 
@@ -56,11 +60,10 @@ def publish(run: Run) -> None:
 
 
 def _replace(run: Run) -> Published:
-    plan, work = run.plan, Work.of(run.plan, run.draft, run.lease)
-    archive = plan.archive
-    draft = assembly.Assembly(
-        work, plan.grid, archive.time, archive.units, plan.previous, pooled(run)
-    )
+    plan, archive, learned = run.plan, run.plan.archive, pooled(run)
+    work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
+    restage(run)
+    draft = assembly.Assembly(work, plan.grid, archive.time, archive.units, plan.previous, learned)
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
     advance("publish", 0, STEPS)
@@ -80,12 +83,20 @@ def _replace(run: Run) -> Published:
         )
     run.lease.check()
     try:
-        run.output.publish(run.draft, root, run.lease)
+        run.output.publish(run.draft, root, run.lease, partial(_spread, run, work))
     except DraftDamaged:  # for the retry
         smooth_tiles(run, FIT)
         raise
     advance("publish", 2, STEPS)
     return Published(run.output, provenance_of(root))
+
+
+def _spread(run: Run, work: Work, function: Callable[[Chunks], Any]) -> list[Any]:
+    tiles = range(run.plan.tiling.tiles)
+    size = min(-(-len(tiles) // MOST_BATCHES), TILES_AT_ONCE)
+    batches = [tiles[first : first + size] for first in tiles[::size]]
+    write = partial(work.with_chunks, function)
+    return run.cluster.map("publish", write, batches, label=lambda some: f"writing tile {some[0]}")
 
 
 def _provenance(run: Run) -> Provenance:

@@ -5,6 +5,8 @@ each group of series.
 """
 
 import functools
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +24,7 @@ from corrsmooth.model.annual import Moments, Months
 from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage import layers
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
-from corrsmooth.pipeline.storage.draft import Draft
+from corrsmooth.pipeline.storage.draft import Chunks, Draft, DraftDamaged
 from corrsmooth.pipeline.storage.layers import Layer
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
@@ -73,6 +75,10 @@ class Work:
             tile.select(stage)
         return True
 
+    def with_chunks(self, function: Callable[[Chunks], Any], tiles: range) -> Any:
+        """`function` of these tiles' chunks."""
+        return function(chunk for index in tiles for chunk in Tile(self, index).chunks())
+
     def census(self, tiles: range) -> Census:
         loaded = (layers.load(self.working_copy, self.layers, tile)[1] for tile in tiles)
         return Census.merged(Census.of(rows, self.plan) for rows in loaded)
@@ -111,15 +117,31 @@ class Tile:
 
     def fit(self) -> None:
         """Fit the curves, and write them as the tile's chunks of each variable."""
-        work, (cells, states) = self.work, self.states(BEFORE_FIT)
-        count = self.cells.stop - self.cells.start
+        work, count = self.work, self.cells.stop - self.cells.start
         statistics = {
             name: np.full((count, *variable.shape(work.plan)), variable.fill, variable.dtype)
             for name, variable in result.variables(work.plan).items()
             if not variable.along_time
         }
+        chunks = self._fitted(work.curves if work.draft.holds_curves else (), statistics)
+        work.lease.check()  # a worker may outlive a killed run, and the next is writing here
+        sizes = work.draft.write(chunks)
+        self._keep(FIT, {"statistics": statistics, "chunks": sizes})
+
+    def chunks(self) -> Chunks:
+        """Of a tile that has been fitted: from the draft, or else made again."""
+        draft = self.work.draft
+        if not draft.holds_curves:
+            return self._fitted(self.work.curves, {})
+        if (checkpoint := self.work.checkpoints.read(FIT, self.index)) is None:
+            raise DraftDamaged(f"the checkpoint of tile {self.index} was lost")
+        return ((name, [draft.read_chunk(name)]) for name in checkpoint["chunks"])
+
+    def _fitted(self, names: Sequence[str], statistics: dict[str, np.ndarray]) -> Chunks:
+        """Of those variables along time. The `statistics` are filled in."""
+        work, (cells, states) = self.work, self.states(BEFORE_FIT)
         # A tile with no data writes no chunk, which zarr reads as NaN.
-        curves = {name: self._room(cells) for name in work.curves} if states else {}
+        curves = {name: self._room(cells) for name in names} if states else {}
         for group, state in states:
             records, writer = (
                 self._records(group),
@@ -130,11 +152,10 @@ class Tile:
                 writer.statistics({"observed": records.months.means(work.first_months)})
             elif "observed" in curves:
                 writer.at_own_times("observed", records.observed)
-        work.lease.check()  # a worker may outlive a killed run, and the next is writing here
-        chunks: dict[str, int] = {}
-        for variable, rows in curves.items():
-            chunks |= work.draft.write_tile(work.layout, variable, self.index, rows)
-        self._keep(FIT, {"statistics": statistics, "chunks": chunks})
+        encoded = (
+            work.draft.encode(work.layout, name, self.index, curves[name]) for name in curves
+        )
+        return itertools.chain.from_iterable(encoded)
 
     def states(self, after: list[str]) -> tuple[np.ndarray, list[tuple[slice, State]]]:
         """The cells with data, and the state of each group of them after these stages.

@@ -113,7 +113,9 @@ def _read_pieces(
         if part.network:
             places, rows = np.array(part.places) - asked.start, target >= 0
             if (inside := (places >= 0) & (places < len(asked))).any():
-                yield target[rows], places[inside], read_part(part, reading)[np.ix_(rows, inside)]
+                first, last = np.flatnonzero(inside)[[0, -1]]
+                values = read_part(part, reading, cells=slice(first, last + 1))
+                yield target[rows], places[inside], values[np.ix_(rows, inside[first : last + 1])]
             continue
         length = max(READ_VALUES // width // part.chunk_steps, 1) * part.chunk_steps
         for start in range(0, part.steps, length):

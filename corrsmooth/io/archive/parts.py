@@ -81,6 +81,7 @@ class Part:
     stations: tuple[str, ...] = field(default=(), repr=False)  # its series, if it has several
     labels: dict[str, str] = field(default_factory=dict)  # its constant columns that name a station
     checksums: str = field(default="", repr=False)  # of one series' values, a hexadecimal byte each
+    spacing: float = 0.0  # the usual time between a station's rows, in days; 0 without dates
     station_flag: str = ""
     ranges: tuple[str, ...] = ()  # of `--select`, other than the period
     # From `as_network`: the stations that `sizes` counts, and where each of its own is, or -1.
@@ -221,10 +222,10 @@ def read_part(
     if part.held:
         return np.array(part.held[steps], part.dtype)[:, None].repeat(len(columns), axis=1)
     if part.table:
-        table = parsed_table(part.info, reading).data.values
+        table = parsed_table(part.info, reading).data.variable
         if (len(table), table.size) != (part.steps, part.steps * width):
             raise _changed(part)
-        return table.reshape(part.steps, -1)[steps, cells].astype(part.dtype)
+        return table[(steps, cells)[: table.ndim]].values.reshape(len(rows), -1).astype(part.dtype)
 
     def read(contents: Contents) -> tuple[np.ndarray, Stored, np.ndarray | None]:
         variables = _variables(contents, part)
@@ -267,13 +268,14 @@ class ParsedTable(NamedTuple):
     data: xr.DataArray
     read_as: str
     labels: dict[str, str]
+    spacing: float
     corrected: tuple[str, ...]
     notices: tuple[str, ...]
 
 
 @lru_cache(maxsize=1)  # a table is scanned, described and read, and parsing it is the cost
 def parsed_table(info: FileInfo, reading: Reading) -> ParsedTable:
-    from corrsmooth.io.tables import LABELS, READ_AS, read_table
+    from corrsmooth.io.tables import LABELS, READ_AS, SPACING, read_table
 
     quiet = warnings.catch_warnings(action="ignore")  # of the libraries
     with (
@@ -285,4 +287,5 @@ def parsed_table(info: FileInfo, reading: Reading) -> ParsedTable:
     ):
         table = read_table(info, reading)
     read_as, labels = table.attrs.pop(READ_AS, ""), table.attrs.pop(LABELS, {})
-    return ParsedTable(table, read_as, labels, tuple(sorted(corrections)), tuple(notices))
+    spacing = table.attrs.pop(SPACING, 0.0)
+    return ParsedTable(table, read_as, labels, spacing, tuple(sorted(corrections)), tuple(notices))

@@ -42,7 +42,7 @@ from corrsmooth.timeaxis.axis import check_length
 from corrsmooth.timeaxis.times import time_coordinate
 
 # Raise it with any change that makes the same file give other values, times or series.
-READER_VERSION = 3
+READER_VERSION = 4
 
 
 def scan(info: FileInfo, reading: Reading) -> Part:
@@ -238,7 +238,7 @@ def _storage(data: Stored) -> str:
 
 
 def _scan_table(info: FileInfo, reading: Reading) -> Part:
-    table, read_as, labels, corrected, notices = parsed_table(info, reading)
+    table, read_as, labels, spacing, corrected, notices = parsed_table(info, reading)
     dims = tuple(map(str, table.dims))
     time = time_coordinate(table, dims[0])
     clock = None if time is None else read_clock(time.values)
@@ -264,6 +264,7 @@ def _scan_table(info: FileInfo, reading: Reading) -> Part:
         stations=tuple(table[STATION].values.tolist()) if STATION in dims else (),
         labels=labels,
         checksums=_checksums(table.values) if table.ndim == 1 else "",
+        spacing=spacing,
         station_flag=reading.station or "",
         ranges=tuple(map(str, ranges)),
     )

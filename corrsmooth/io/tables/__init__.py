@@ -29,12 +29,12 @@ from corrsmooth.io.tables.formats.text import plain, read_lines
 from corrsmooth.io.tables.formats.workbook import choose_sheet, read_sheets
 from corrsmooth.io.tables.layout.body import find_table
 from corrsmooth.io.tables.names import has_role, is_about_time
-from corrsmooth.io.tables.series import LABELS, read_series
+from corrsmooth.io.tables.series import LABELS, SPACING, read_series
 from corrsmooth.io.tables.table import Column, Table, shorten
 from corrsmooth.settings.reading import SEPARATORS, Reading
 from corrsmooth.text import simplified
 
-__all__ = ["LABELS", "READ_AS", "is_table", "read_table"]
+__all__ = ["LABELS", "READ_AS", "SPACING", "is_table", "read_table"]
 
 READ_AS = "corrsmooth_read_as"  # the attribute that says, in a line, how a table was read
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".xls", ".xlsx", ".xlsm", ".ods"}

@@ -25,6 +25,7 @@ from corrsmooth.timeaxis.ages import names_an_age
 from corrsmooth.timeaxis.years import units_when_renamed
 
 LABELS = "corrsmooth_labels"  # the attribute that has the `constant_labels`
+SPACING = "corrsmooth_spacing"  # the one that has the median days between a station's rows
 MOST_REMARKED = 10  # of many columns, whose notices would hide all others
 
 
@@ -72,6 +73,8 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
     data = _as_array(values, times, station, chosen)
     if times and times.dated and reading.calendar == calendar.DAYS_360:
         data = data.assign_coords(time=calendar.as_cftime(data.time.values))
+    if times and times.dated:
+        data.attrs[SPACING] = stations.usual_spacing(times, station)
     if not reading.station:
         data.attrs[LABELS] = stations.constant_labels(table, [*chosen, *layers, *used])
     if len(stated) == 1 and "" not in stated:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import limits, names, remarks, shapes
 from corrsmooth.io.tables.cells import Coded, coded
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole
+from corrsmooth.io.tables.sparse import SparseTable
 from corrsmooth.io.tables.table import Column, Table, shorten
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import FROM_NAME, Reading
@@ -18,6 +20,7 @@ from corrsmooth.text import simplified, words_of
 
 LABEL = re.compile(r"^(id|name)$|\b(station|site|location) (id|identifier|number|code)$")
 MOST_COLUMNS_TRIED = 30
+SPARSE = 8  # times × stations for each row, from which the rows take less memory as they are
 FEW_REPEATS = 0.02  # the share of rows that may still repeat once the stations are apart
 SECOND_TABLE = 0.2  # more repeats than the overlap of two downloads makes
 FEWEST_ROWS = 3  # a column with fewer rows for each of its values holds readings or remarks
@@ -186,6 +189,18 @@ def rows_of_each(codes: np.ndarray) -> list[np.ndarray]:
     return np.split(order, np.cumsum(np.bincount(codes))[:-1])
 
 
+def usual_spacing(times: RowTimes, station: Coded | None) -> float:
+    """The median number of days from one of a station's dates to its next."""
+    dates = times.values[times.known]
+    codes = np.zeros(dates.size, int) if station is None else station.codes[times.known]
+    if not (dates[1:] >= dates[:-1]).all() or station is not None:
+        order = np.lexsort([dates, codes])
+        dates, codes = dates[order], codes[order]
+    gaps = np.diff(dates) / np.timedelta64(1, "D")
+    gaps = gaps[(gaps > 0) & (np.diff(codes) == 0)]
+    return float(np.median(gaps)) if gaps.size else 0.0
+
+
 def station_names(columns: list[Column], has_value: np.ndarray) -> Coded:
     """Each row's station."""
     keys = _combined([column.cells.distinct.codes for column in columns])
@@ -212,7 +227,7 @@ def _point_out_near_names(stations: list[str]) -> None:
 
 def by_station(
     values: np.ndarray, times: np.ndarray, names: Coded
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+) -> tuple[Any, np.ndarray, list[str]]:
     """Values as (time, station), a source row for each time, and the stations.
 
     `times` are codes. A time that a station repeats keeps a row for each value.
@@ -223,9 +238,14 @@ def by_station(
         turn = pd.Series(keys).groupby(keys).cumcount().to_numpy()
         row = coded(row * len(values) + turn, sort=True)[0]
     shape = (int(row.max()) + 1, len(used))
-    limits.require_at_most(limits.MAX_CELLS, shape[0] * shape[1], "times × stations")
-    grid = np.full(shape, np.nan)
-    grid[row, station] = values
+    cells = shape[0] * shape[1]
+    if cells > max(limits.DENSE_CELLS, SPARSE * len(values)):
+        limits.require_at_most(limits.MAX_SPARSE_CELLS, cells, "times × stations")
+        grid = SparseTable(row, station, values, shape).lazily()
+    else:
+        limits.require_at_most(limits.MAX_CELLS, cells, "times × stations")
+        grid = np.full(shape, np.nan)
+        grid[row, station] = values
     return grid, _examples(row), [names.texts[code] for code in used]
 
 

@@ -8,6 +8,7 @@ from corrsmooth.engine.extras import input_labels, with_covariates
 from corrsmooth.engine.plan import Plan
 from corrsmooth.io.archive import Archive
 from corrsmooth.io.archive.covariates import label_of, layer_of, read_covariates
+from corrsmooth.io.archive.visits import with_default_every
 from corrsmooth.settings.history import Source
 from corrsmooth.settings.job import Job
 from corrsmooth.settings.smoothing import Settings
@@ -27,7 +28,9 @@ class Planned(NamedTuple):
 def plan_smoothing(job: Job, archive: Archive) -> Planned:
     """Reads the covariates' own files, and none of the input's."""
     label = job.uncertainty and label_of(archive, job.uncertainty, job)
-    settings = Settings.of(job).model_copy(update={"uncertainty": label})
+    settings = with_default_every(archive, Settings.of(job)).model_copy(
+        update={"uncertainty": label}
+    )
     plan = Plan.for_data(archive.time, archive.time_dim, settings)
     covariates = read_covariates(archive, job.reading, job)
     if covariates:

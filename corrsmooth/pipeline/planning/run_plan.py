@@ -10,6 +10,7 @@ from corrsmooth.engine import result
 from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.archive import Archive, read_slab
+from corrsmooth.io.archive.visits import steps_read_together
 from corrsmooth.pipeline.planning.catalogue import part_key
 from corrsmooth.pipeline.planning.extras import Planned, plan_smoothing
 from corrsmooth.pipeline.planning.keys import Keys
@@ -50,6 +51,7 @@ class Copy(NamedTuple):
             archive, reading, slab, lambda tile: tiles.append(sums.encode(span, tile))
         )
         sums.write(span, slab.strip, tiles)
+        working_copy.folder.start_flush(working_copy.name(slab))  # no stage is about to read it
 
     def discard(self, slab: Slab) -> None:
         self.working_copy.discard(slab)
@@ -143,7 +145,10 @@ class RunPlan:
     def working_copy(self) -> WorkingCopy:
         """Cut where the sums' spans are, unless that would split one large file's long chunks."""
         archive, stretches = self.archive, []
-        if self.sums and (archive.parts[1:] or archive.parts[0].chunk_steps <= SEGMENT_STEPS):
+        together = steps_read_together(archive)
+        if self.sums and (
+            together <= SEGMENT_STEPS or (archive.parts[1:] and together < archive.steps)
+        ):
             stretches = [span.steps for span in self.sums.spans]
         scratch = self.paths.scratch
         return WorkingCopy.of(scratch, self.tiling, archive.dtype, self.identities, stretches)

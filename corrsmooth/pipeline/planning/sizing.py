@@ -6,6 +6,7 @@ from functools import cached_property
 
 from corrsmooth.errors import notice
 from corrsmooth.io.archive import Archive
+from corrsmooth.io.archive.visits import steps_read_together
 from corrsmooth.pipeline.planning.memory import (
     choose_tiling,
     held_bytes,
@@ -42,7 +43,7 @@ class Sizing:
             variables=self.variables,
             tile_cells=self.job.tile_cells,
             averaged=self.averaged,
-            time_chunk=archive.parts[0].chunk_steps if archive.cells > 1 else 1,
+            time_chunk=steps_read_together(archive),
         )
         kept = self.scratch.read_json(TILING)
         if kept.get("for") == [list(archive.shape), self.job.tile_cells]:

@@ -9,12 +9,14 @@ from typing import Any
 import google_crc32c
 import msgpack
 import numpy as np
-from numcodecs import blosc
+from isal import isal_zlib
+from numcodecs import Shuffle, blosc
 
 from corrsmooth.core.groups import objects
 
 # On smooth curves, lz4 after a byte shuffle is twice as fast as zarr's default, and smaller.
 COMPRESSOR, LEVEL = "lz4", 5
+DEFLATE_LEVEL = 1
 CHECKSUM_BYTES = 4
 ARRAY, SCALAR, TUPLE, NAMED_TUPLE, OBJECTS, COMPRESSED = range(1, 7)  # msgpack extension codes
 LEAST_COMPRESSED = 2048  # bytes
@@ -57,6 +59,17 @@ def compress(values: np.ndarray, compressor: str = COMPRESSOR, level: int = LEVE
 
 def decompress(content: bytes | memoryview, dtype: np.dtype | str) -> np.ndarray:
     return np.frombuffer(blosc.decompress(content), np.dtype(dtype).newbyteorder("<"))
+
+
+def deflate(values: np.ndarray) -> bytes:
+    """As HDF5's shuffle and deflate filters store a chunk. ISA-L takes a tenth of zlib's time."""
+    values = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
+    return isal_zlib.compress(Shuffle(values.itemsize).encode(values), DEFLATE_LEVEL)
+
+
+def inflate(content: bytes, dtype: np.dtype) -> np.ndarray:
+    shuffled = isal_zlib.decompress(content)
+    return np.frombuffer(Shuffle(dtype.itemsize).decode(shuffled), dtype.newbyteorder("<"))
 
 
 def pack(content: Any) -> tuple[bytes, bytes]:

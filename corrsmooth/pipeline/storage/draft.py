@@ -1,6 +1,6 @@
-"""The next result, as zarr chunks in a folder that no reader knows, whatever the output's kind."""
+"""The next result, as chunks in a folder that no reader knows, whatever the output's kind."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,8 @@ from corrsmooth.pipeline.storage.layout import METADATA, CurveLayout
 
 CLAIM = "draft.json"  # which result is being written
 
+Chunks = Iterator[tuple[str, Sequence[bytes]]]  # each one's name, and its content in pieces
+
 
 class DraftDamaged(TransientError):
     """A chunk of the draft has to be written again."""
@@ -22,6 +24,9 @@ class DraftDamaged(TransientError):
 class Draft:
     home: Folder  # a working folder
     key_encoding: str
+    deflated: tuple[str, ...] = ()  # the curves whose chunks are NetCDF's, and not zarr's
+    # If not, the fit gives only the statistics. The curves are made again as they are published.
+    holds_curves: bool = True
 
     @property
     def folder(self) -> Folder:
@@ -42,18 +47,30 @@ class Draft:
             self.folder.remove()
             self.home.delete([CLAIM])
 
-    def write_tile(
-        self, curves: CurveLayout, variable: str, tile: int, rows: np.ndarray
-    ) -> dict[str, int]:
-        """Write a tile's series of one variable. Returns the size of each chunk, by name."""
-        prefix, sizes = "c." if self.key_encoding == "default" else "", {}
+    def encode(self, curves: CurveLayout, variable: str, tile: int, rows: np.ndarray) -> Chunks:
+        """A tile's series of one variable."""
+        prefix = "c." if self.key_encoding == "default" else ""
         for position, values in curves.split(tile, rows):
-            name = f"{variable}/{prefix}{'.'.join(map(str, position))}"
-            pieces = codec.seal(codec.compress(values, *curves.compression(variable)))
+            if variable in self.deflated:
+                content = codec.deflate(values)
+            else:
+                content = codec.compress(values, *curves.compression(variable))
+            yield f"{variable}/{prefix}{'.'.join(map(str, position))}", codec.seal(content)
+
+    def write(self, chunks: Chunks) -> dict[str, int]:
+        """Returns the size of each, by name."""
+        sizes = {}
+        for name, pieces in chunks:
             self.folder.write(name, *pieces)
             self.folder.start_flush(name)
             sizes[name] = sum(map(len, pieces))
         return sizes
+
+    def as_zarr(self, stored: bytes, dtype: np.dtype) -> bytes:
+        """One of the tiles' chunks."""
+        if not self.deflated:
+            return stored
+        return b"".join(codec.seal(codec.compress(codec.inflate(codec.unseal(stored), dtype))))
 
     def is_intact(self, name: str, size: int) -> bool:
         try:

@@ -7,7 +7,6 @@ import os
 import shutil
 import time
 import uuid
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -23,9 +22,10 @@ REQUESTS_AT_ONCE = 32
 FILES_A_THREAD = 8  # at least
 KEYS_PER_DELETE = 1000  # S3's limit
 CONFLICT_PAUSES = (0.1, 0.3, 1, 3)  # seconds
-FLUSHING_AT_ONCE = 64
+MOST_FLUSHING, FLUSHING_BYTES = 64, 2**26
 
-_flushing: deque[str] = deque()  # the last files that this process sent on their way to the disk
+# The last files that this process sent on their way to the disk, with their sizes.
+_flushing: list[tuple[str, int]] = []
 
 
 @dataclass(frozen=True)
@@ -126,12 +126,10 @@ class Folder:
         An earlier file, which has reached the disk by now, leaves the page cache. A large result
         then reuses the same memory. In a virtual machine that cut the cost of writing by 70%.
         """
-        if self.local and hasattr(os, "posix_fadvise"):
-            _flushing.append(self.path(name))
-            _release(self.path(name))
-            if len(_flushing) > FLUSHING_AT_ONCE:
-                with contextlib.suppress(OSError):  # it may be published or discarded since
-                    _release(_flushing.popleft())
+        if self.local:
+            _flushing.append((path := self.path(name), release(path)))
+            while sum(size for _, size in _flushing) > FLUSHING_BYTES or _flushing[MOST_FLUSHING:]:
+                release(_flushing.pop(0)[0])
 
     def flush(self, names: Iterable[str]) -> None:
         """Wait until these files, and their names, would outlast a power cut."""
@@ -177,7 +175,9 @@ class Folder:
         """The names directly in this folder."""
         try:
             with self._naming_refusals("list"):
-                paths = os.listdir(self.url) if self.local else self.fs.ls(self.url, detail=False)
+                if self.local:
+                    return os.listdir(self.url)
+                paths = self.fs.ls(self.url, detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
         own = self.fs._strip_protocol(self.url).rstrip("/")
@@ -283,10 +283,16 @@ def _is_absence(error: Exception) -> bool:
     return isinstance(error, FileNotFoundError) or "range is not satisfiable" in str(error)
 
 
-def _release(path: str) -> None:
-    """Linux starts to write the file's changed pages, and drops the others from its cache."""
-    with open(path, "rb") as file:
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+def release(path: str) -> int:
+    """Linux starts to write the file's changed pages, and drops the others from its cache.
+
+    Returns its size, or 0 if it is gone by now.
+    """
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        return file.seek(0, os.SEEK_END)
+    return 0
 
 
 def _flush(path: str) -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,8 +43,13 @@ class CurveLayout:
     unpacked: bool  # whether `observed` came from packed integers
 
     @property
+    def nbytes(self) -> int:
+        """Of one variable, before compression."""
+        return math.prod(self.tiling.shape) * self.steps * self.dtype.itemsize
+
+    @property
     def chunk_steps(self) -> int:
-        if math.prod(self.tiling.shape) * self.steps * self.dtype.itemsize < LARGE_BYTES:
+        if self.nbytes < LARGE_BYTES:
             return self.steps
         return max(1, min(-(-self.steps // TIME_CHUNKS), self.steps // LEAST_TIME_CHUNKS))
 
@@ -63,6 +68,12 @@ class CurveLayout:
             values = values.reshape(*self.tiling.tile_shape, length)
             position = self._with_time(self.tiling.position(tile), index)
             yield position, np.moveaxis(values, -1, self.time_axis)
+
+    def tile_of(self, chunk: str) -> int:
+        """From its name."""
+        position = [*position_of(chunk)]
+        del position[self.time_axis]
+        return int(np.ravel_multi_index(position, self.tiling.tile_counts)) if position else 0
 
     def placeholder(
         self, variable: str, dims: tuple[Hashable, ...], attrs: Mapping[str, Any]
@@ -116,14 +127,13 @@ def unrender(files: Mapping[str, bytes]) -> xr.Dataset:
     return open_store(MemoryStore(buffers)).load().drop_encoding()
 
 
-def open_rendered(
-    files: Mapping[str, bytes], chunks: Collection[str], read: Callable[[str], bytes]
-) -> xr.Dataset:
-    """Lazily: the dataset that `render` was given, with the `chunks` that its placeholders lack."""
+def open_rendered(files: Mapping[str, bytes], read: Callable[[str], bytes]) -> xr.Dataset:
+    """Lazily: the dataset that `render` was given. The chunks of its placeholders come from `read`,
+    which raises KeyError for one that there is not."""
 
     class Buffers(dict[str, Any]):
         def __missing__(self, name: str) -> Any:
-            return cpu.Buffer.from_bytes(read(name) if name in chunks else files[name])
+            return cpu.Buffer.from_bytes(files[name] if name in files else read(name))
 
     return open_store(MemoryStore(Buffers()))
 
@@ -158,6 +168,11 @@ def encoding_metadata(key_encoding: str) -> dict[str, Any]:
 
 def other_encoding(key_encoding: str) -> str:
     return "v2" if key_encoding == "default" else "default"
+
+
+def position_of(chunk: str) -> tuple[int, ...]:
+    """Among the chunks of its array, from its name."""
+    return tuple(map(int, re.findall(r"\d+", chunk.partition("/")[2])))
 
 
 def chunks_among(sizes: Mapping[str, int], key_encoding: str) -> dict[str, int]:

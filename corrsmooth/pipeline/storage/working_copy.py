@@ -106,8 +106,11 @@ class WorkingCopy:
         wanted = {f"{segment}.{end}" for segment in {*self.segments, *lenders} for end in ends}
         pieces.prune(self.folder, wanted)
 
+    def name(self, slab: Slab) -> str:
+        return f"{self.segments[slab.segment]}.{slab.strip}"
+
     def discard(self, slab: Slab) -> None:
-        self.folder.delete([f"{self.segments[slab.segment]}.{slab.strip}"])
+        self.folder.delete([self.name(slab)])
 
     def stage(
         self,
@@ -137,9 +140,10 @@ class WorkingCopy:
             rows = rows if has_value.all() else rows[has_value]
             on_tile((np.flatnonzero(has_value), rows))
             encoded.append(_encode(has_value, rows))
-        name = self.segments[slab.segment]
-        self.folder.write(f"{name}.{IDENTITIES}", *codec.pack(slab.identities))
-        pieces.write(self.folder, f"{name}.{slab.strip}", encoded)
+        self.folder.write(
+            f"{self.segments[slab.segment]}.{IDENTITIES}", *codec.pack(slab.identities)
+        )
+        pieces.write(self.folder, self.name(slab), encoded)
 
     def is_empty(self) -> bool:
         """Whether no cell has a value at any time."""

@@ -11,14 +11,16 @@ import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.pipeline.storage.codec import digest
-from corrsmooth.pipeline.storage.draft import Draft
-from corrsmooth.pipeline.storage.layout import FORMAT_ATTRIBUTE, FORMAT_VERSION
+from corrsmooth.pipeline.storage.draft import Chunks, Draft
+from corrsmooth.pipeline.storage.layout import FORMAT_ATTRIBUTE, FORMAT_VERSION, CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.pipeline.storage.paths import OutputPaths
 from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, Provenance
 from corrsmooth.settings.job import Job
 
 T = TypeVar("T")
+# Calls a function on the workers, each time with some tiles' chunks, and returns what it returned.
+Spread = Callable[[Callable[[Chunks], Any]], list[Any]]
 
 VOUCHED = "vouched.json"  # in the working folder
 STAMPED = ("size", "mtime", "created", "ETag")  # on Linux, `created` moves with any change
@@ -68,7 +70,7 @@ class Output(ABC):
         """The published result, lazily."""
 
     @abstractmethod
-    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
+    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease, spread: Spread) -> None:
         """Make a complete draft, whose root metadata is `root`, the result in one step."""
 
     @abstractmethod
@@ -78,6 +80,12 @@ class Output(ABC):
     def draft(self, published: Published | None) -> Draft:
         """Where the result that is to follow `published` is written."""
         return Draft(self.paths.scratch, "default")
+
+    def adapted(
+        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
+    ) -> Draft:
+        """That draft, set to hold these curves as suits this output."""
+        return draft
 
     def is_as_vouched(self) -> bool:
         return self._vouched().get("stamp") == self._stamp()

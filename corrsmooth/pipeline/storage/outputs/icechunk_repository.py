@@ -2,10 +2,13 @@
 
 import asyncio
 import contextlib
+import dataclasses
+import functools
 import itertools
 import json
+import pickle
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import xarray as xr
@@ -23,15 +26,18 @@ from corrsmooth.io.repositories import (
 from corrsmooth.pipeline.faults import RunFailed
 from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.codec import is_sealed
-from corrsmooth.pipeline.storage.draft import Draft
-from corrsmooth.pipeline.storage.layout import METADATA
+from corrsmooth.pipeline.storage.draft import Chunks, Draft
+from corrsmooth.pipeline.storage.folder import Folder
+from corrsmooth.pipeline.storage.layout import METADATA, CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
-from corrsmooth.pipeline.storage.outputs.base import Output, Published
-from corrsmooth.pipeline.storage.provenance import provenance_of
+from corrsmooth.pipeline.storage.outputs.base import Output, Published, Spread
+from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, provenance_of
 from corrsmooth.settings.job import Job
 
 MARK = "corrsmooth"  # a key in the metadata of our commits
-CHUNKS_AT_ONCE = 16
+CHUNKS_AT_ONCE, WRITTEN_AT_ONCE = 16, 32
+LARGE_BYTES = 2**26  # of one variable
+MOST_WATCHED = 50_000  # chunk files, beyond which looking for new ones costs more than it saves
 # What creating a repository writes before the branch that makes it one.
 BEGINNINGS = {"snapshots", "transactions", "refs", "config.yaml"}
 # On a disk, icechunk gives a file such a name until it is whole, and its own collector skips it.
@@ -70,7 +76,7 @@ class IcechunkRepository(Output):
             return False
         return layout.tally(sizes) == published.provenance["chunks"]
 
-    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
+    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease, spread: Spread) -> None:
         folder, provenance = self.paths.output, provenance_of(root)
         with self._plain_errors():
             if (repository := self._repository()) is None:
@@ -78,7 +84,23 @@ class IcechunkRepository(Output):
                     (folder / name).remove()
                 repository = import_icechunk().Repository.create(storage_at(folder.url))
             session = repository.writable_session(BRANCH)
-            sync(_write(session.store, draft, root))
+            # icechunk 1 forks only a session with no changes. 2 merges no array that is replaced.
+            is_old = import_icechunk().__version__.startswith("1.")
+            emptied = session.fork() if is_old else session
+            sync(_describe_arrays(emptied.store, root))
+            fork = pickle.dumps(emptied if is_old else session.fork())
+            sizes: dict[str, int] = {}
+            for own, written in spread(functools.partial(_write_chunks, folder, fork)):
+                session.merge(own)
+                sizes |= written
+            rest = (
+                (name, [draft.read_chunk(name)]) for name in draft.chunks().keys() - sizes.keys()
+            )
+            sizes |= sync(_put(session.store, list(rest)))
+            provenance["chunks"] = layout.tally(sizes)
+            root["attributes"][PROVENANCE_ATTRIBUTE] = json.dumps(provenance)
+            group = {key: value for key, value in root.items() if key != "consolidated_metadata"}
+            sync(session.store.set(METADATA, cpu.Buffer.from_bytes(json.dumps(group).encode())))
             folder.flush_all()  # icechunk leaves that to the system
             lease.check()
             source = provenance["source"]
@@ -87,6 +109,12 @@ class IcechunkRepository(Output):
                 metadata={MARK: provenance["corrsmooth"], "key": provenance["key"]},
             )
             folder.flush_all()
+
+    def adapted(
+        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
+    ) -> Draft:
+        """icechunk cannot take files over, and large curves are sooner made again than copied."""
+        return dataclasses.replace(draft, holds_curves=are_means or layout.nbytes < LARGE_BYTES)
 
     def drop_previous(self, job: Job) -> None:
         """Expire all but the last `keep_versions`. One that has a tag or a branch stays."""
@@ -143,23 +171,37 @@ async def _sound_chunks(store: Any) -> dict[str, int]:
     return sizes
 
 
-async def _write(store: Any, draft: Draft, root: dict[str, Any]) -> None:
-    """Replace all that a session's store holds by the draft, whose chunks go in as they are."""
-
-    async def put(name: str, content: bytes) -> None:
-        await store.set(name, cpu.Buffer.from_bytes(content))
-
-    async def copy(names: Iterable[str]) -> None:
-        for name in names:
-            array, _, key = name.partition("/")
-            content = await asyncio.to_thread(draft.read_chunk, name)
-            await put(f"{array}/{key.replace('.', '/')}", content)
-
+async def _describe_arrays(store: Any, root: dict[str, Any]) -> None:
+    """Replace all that a session's store holds by the arrays of `root`, with no chunks."""
     await store.clear()
-    group = {key: value for key, value in root.items() if key != "consolidated_metadata"}
-    await put(METADATA, json.dumps(group).encode())
     nested = {"chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}}}
-    for array, metadata in layout.arrays_of(root).items():
-        await put(f"{array}/{METADATA}", json.dumps(metadata | nested).encode())
-    names = iter(await asyncio.to_thread(draft.chunks))
-    await asyncio.gather(*(copy(names) for _ in range(CHUNKS_AT_ONCE)))
+    files = {f"{name}/{METADATA}": own | nested for name, own in layout.arrays_of(root).items()}
+    for name, metadata in ({METADATA: {"zarr_format": 3, "node_type": "group"}} | files).items():
+        await store.set(name, cpu.Buffer.from_bytes(json.dumps(metadata).encode()))
+
+
+def _write_chunks(folder: Folder, fork: bytes, chunks: Chunks) -> tuple[Any, dict[str, int]]:
+    """On a worker, through its own copy of a session. Returns that, and each chunk's size."""
+    sizes, stored = {}, folder / "chunks"
+    with plain_errors(folder.url):
+        session, seen = pickle.loads(fork), set(stored.children() if folder.local else ())
+        while some := list(itertools.islice(chunks, WRITTEN_AT_ONCE)):
+            sizes |= sync(_put(session.store, some))
+            if folder.local and len(seen) < MOST_WATCHED:
+                for name in (new := set(stored.children()) - seen):
+                    stored.start_flush(name)
+                seen |= new
+    return session, sizes
+
+
+async def _put(store: Any, chunks: list[tuple[str, Sequence[bytes]]]) -> dict[str, int]:
+    """They go in as they are. Returns each one's size."""
+
+    def put(name: str, pieces: Sequence[bytes]) -> Any:
+        array, _, key = name.partition("/")
+        return store.set(
+            f"{array}/{key.replace('.', '/')}", cpu.Buffer.from_bytes(b"".join(pieces))
+        )
+
+    await asyncio.gather(*itertools.starmap(put, chunks))
+    return {name: sum(map(len, pieces)) for name, pieces in chunks}

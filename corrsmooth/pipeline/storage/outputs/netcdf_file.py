@@ -1,6 +1,7 @@
 """One NetCDF file, written beside the last one and then put in its place."""
 
 import contextlib
+import dataclasses
 import functools
 import os
 import tempfile
@@ -16,17 +17,19 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.export import write_netcdf
 from corrsmooth.io.listing import RESULT_ATTRIBUTE, RESULT_BYTES
 from corrsmooth.pipeline.storage import layout
-from corrsmooth.pipeline.storage.codec import digest
+from corrsmooth.pipeline.storage.codec import CHECKSUM_BYTES, digest
 from corrsmooth.pipeline.storage.draft import Draft
-from corrsmooth.pipeline.storage.folder import UNFINISHED
+from corrsmooth.pipeline.storage.folder import UNFINISHED, release
+from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
-from corrsmooth.pipeline.storage.outputs.base import VOUCHED, Output, Published
+from corrsmooth.pipeline.storage.outputs.base import VOUCHED, Output, Published, Spread
 
 NEXT = f"next.nc{UNFINISHED}"
 # A digest of the variables and their shapes, which tells our file from one derived from it.
 CONTENTS_ATTRIBUTE = "corrsmooth_contents"
-COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+COMPRESSION = {"zlib": True, "complevel": 1, "shuffle": True}  # zlib has its own checksum
 BLOCK_BYTES = 1 << 20
+RELEASED_EVERY = 64  # blocks or chunks; see `Folder.start_flush`
 
 
 class NetcdfFile(Output):
@@ -60,6 +63,11 @@ class NetcdfFile(Output):
             return layout.open_store(file.url, engine="netcdf4")
         return layout.open_store(file.fs.open(file.url), engine="h5netcdf")
 
+    def adapted(
+        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
+    ) -> Draft:
+        return dataclasses.replace(draft, deflated=curves)
+
     def passes_checksums(self, published: Published) -> bool:
         if (checksum := self._vouched_checksum()) is not None:
             return checksum == _checksum(str(self))
@@ -74,7 +82,7 @@ class NetcdfFile(Output):
             return False
         return True
 
-    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
+    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease, spread: Spread) -> None:
         draft.write_metadata(root)
         result = layout.open_store(draft.folder.url, chunks={})
         result.attrs[CONTENTS_ATTRIBUTE] = _contents(result)
@@ -83,9 +91,12 @@ class NetcdfFile(Output):
             for name, variable in result.data_vars.items()
             if variable.ndim and variable.dtype.kind in "fi"
         }
+        for name in result.variables.keys() - draft.deflated:
+            result.variables[name].load()
         file = self.paths.output
-        with self._next_file() as path, dask.config.set(scheduler="synchronous"):
-            write_netcdf(result, path, encoding)  # chunk by chunk
+        with self._next_file() as path:
+            write_netcdf(result, path, encoding)
+            _copy_chunks(draft, path)
             self.paths.work.flush([NEXT])
             lease.check()
             self.paths.work.write_json(VOUCHED, {})  # it would take the new file for damaged
@@ -131,6 +142,26 @@ class NetcdfFile(Output):
                     os.unlink(path)
 
 
+def _copy_chunks(draft: Draft, path: str) -> None:
+    """Those of the curves, into the file, as the workers have compressed them."""
+    import h5py
+
+    names = sorted(name for name in draft.chunks() if name.partition("/")[0] in draft.deflated)
+    try:
+        with h5py.File(path, "r+") as file:
+            arrays = {name: file[name] for name in draft.deflated}
+            for count, name in enumerate(names):
+                array = arrays[name.partition("/")[0]]
+                corner = np.multiply(layout.position_of(name), array.chunks).tolist()
+                content = memoryview(draft.read_chunk(name))[:-CHECKSUM_BYTES]
+                array.id.write_direct_chunk(corner, content)
+                release(draft.folder.path(name))
+                if not count % RELEASED_EVERY:
+                    release(path)
+    except RuntimeError as error:  # how the library reports a full disk
+        raise OSError(f"writing NetCDF in {os.path.dirname(path)} failed: {error}") from None
+
+
 def _is_fault(error: Exception) -> bool:
     """The system's errors and the network's. The library's own count below zero."""
     if type(error).__module__.startswith(("botocore", "aiobotocore", "aiohttp")):
@@ -148,6 +179,8 @@ def _checksum(path: str) -> int:
     with open(path, "rb") as file:
         while block := file.read(BLOCK_BYTES):
             checksum = google_crc32c.extend(checksum, block)
+            if not file.tell() % (RELEASED_EVERY * BLOCK_BYTES):
+                release(path)
     return checksum
 
 

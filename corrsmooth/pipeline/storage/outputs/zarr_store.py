@@ -22,7 +22,7 @@ from corrsmooth.pipeline.storage.draft import Draft
 from corrsmooth.pipeline.storage.folder import REQUESTS_AT_ONCE, UNFINISHED
 from corrsmooth.pipeline.storage.layout import METADATA, chunks_among, other_encoding, tally
 from corrsmooth.pipeline.storage.lock import Lease
-from corrsmooth.pipeline.storage.outputs.base import Output, Published
+from corrsmooth.pipeline.storage.outputs.base import Output, Published, Spread
 from corrsmooth.settings.job import Job
 
 MOVING = "moving.json"  # in the working folder, while chunks enter the store: their key encoding
@@ -57,7 +57,7 @@ class ZarrStore(Output):
         with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
             return all(list(pool.map(lambda name: is_sealed(folder.read(name)), chunks)))
 
-    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease) -> None:
+    def publish(self, draft: Draft, root: dict[str, Any], lease: Lease, spread: Spread) -> None:
         folder = self.paths.output
         if folder.local and not os.path.exists(folder.url):  # then it appears complete
             draft.write_metadata(root)
