@@ -1,7 +1,7 @@
 """The work on the whole grid, as a worker does it: the last variables, and the report."""
 
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -37,7 +37,7 @@ class Assembly:
 
     work: Work
     grid: Grid
-    time: xr.DataArray
+    times: Callable[[], xr.Variable] | None  # makes them, if the input has any
     units: str
     previous: Published | None  # on the same grid
     pooled: dict[str, Any] | None  # the checkpoint of the stage `pool`
@@ -113,10 +113,12 @@ class Assembly:
             | {name: grid.attrs[name] for name in OWN_ATTRIBUTES if name in grid.attrs}
             | ({"units": self.units} if self.units else {})
         )
-        time: Mapping[Any, Any] = self.time.coords.variables
+        time: Mapping[Any, Any] = {}
         if intervals := work.plan.result_intervals:
             time = intervals.coordinates()
             attrs["observed"]["cell_methods"] = attrs["trend"]["cell_methods"]
+        elif self.times:
+            time = {part.time_dim: self.times()}
         curves = {
             name: work.layout.placeholder(name, part.dims, attrs[name]) for name in work.curves
         }
@@ -132,16 +134,23 @@ class Assembly:
             for name, values in statistics.items()
         }
         means = {
-            name: xr.Variable(self.time.dims * each.along_time, regional[name], each.attrs)
+            name: xr.Variable([part.time_dim] * each.along_time, regional[name], each.attrs)
             for name, each in result.regional_variables(work.plan, described).items()
         }
         coords = {**grid.coords.variables, **time, **result.coordinates(work.plan)}
         return xr.Dataset(curves | maps | means, coords)
 
 
-def report_part(output: Output, is_main: bool) -> Any:
-    """Of the page about a published result: its main part and a small picture, or its maps."""
-    with output.open() as dataset:
-        if is_main:
-            return page.main_part(Outline(dataset), output.paths.name), overview_png(dataset)
-        return page.maps(Outline(dataset))
+def main_report(result: xr.Dataset, name: str) -> tuple[dict[str, Any], bytes]:
+    """The page's main part, and a small picture."""
+    return page.main_part(Outline(result), name), overview_png(result)
+
+
+def report_maps(result: xr.Dataset, name: str) -> Any:
+    return page.maps(Outline(result))
+
+
+def report_parts(output: Output, parts: Sequence[Callable[[xr.Dataset, str], Any]]) -> list[Any]:
+    """Of a published result."""
+    with output.open() as result:
+        return [part(result, output.paths.name) for part in parts]

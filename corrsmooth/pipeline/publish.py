@@ -1,5 +1,6 @@
 """The last stage: complete the draft, pass the gates, switch readers over, and report."""
 
+import itertools
 from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import partial
@@ -30,6 +31,7 @@ from corrsmooth.settings.stages import FIT
 PICTURE = "picture.png"
 REPORTED = "reported.json"  # which result the report and the picture show
 INPUTS_RECORDED = 20  # a shell's expansion of a pattern may be thousands
+MANY_STEPS = 100_000  # from which one worker makes the whole report
 TILES_AT_ONCE = 8  # that a worker writes into the output
 STEPS = 3  # as the progress bar counts them: complete, switch, report
 
@@ -63,7 +65,9 @@ def _replace(run: Run) -> Published:
     plan, archive, learned = run.plan, run.plan.archive, pooled(run)
     work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
     restage(run)
-    draft = assembly.Assembly(work, plan.grid, archive.time, archive.units, plan.previous, learned)
+    draft = assembly.Assembly(
+        work, plan.grid, archive.clock and archive.times, archive.units, plan.previous, learned
+    )
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
     advance("publish", 0, STEPS)
@@ -133,12 +137,15 @@ def _report(run: Run, published: Published) -> None:
     shown = {"key": published.provenance["key"], "created": published.provenance["created"]}
     page = paths.parent.path(paths.report_name)
     if paths.work.read_json(REPORTED) != shown or not paths.parent.fs.exists(page):
-        (content, picture), maps = run.cluster.map(
+        parts = [assembly.main_report, assembly.report_maps]
+        is_short = run.plan.smoothing.result_steps < MANY_STEPS  # each worker holds all its times
+        done = run.cluster.map(
             "report",
-            partial(assembly.report_part, run.output),
-            [True, False],
+            partial(assembly.report_parts, run.output),
+            [[part] for part in parts] if is_short else [parts],
             label=lambda _: "the report step",
         )
+        (content, picture), maps = itertools.chain(*done)
         paths.write_beside(paths.report_name, fill_in(content, maps).encode())
         paths.work.write(PICTURE, picture)
         paths.work.write_json(REPORTED, shown)

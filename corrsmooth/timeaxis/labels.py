@@ -1,6 +1,6 @@
 """Between the grid's points and the user's own times: where a shift lies, and when it was."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Self
 
@@ -23,7 +23,8 @@ class Labels:
     """The user's times, in the user's order, and the grid point of each."""
 
     dim: Hashable
-    coordinate: xr.Variable  # the samples' numbers, for data without times
+    # Or a function that makes them: a million cftime dates take seconds and gigabytes to pickle.
+    times: xr.Variable | Callable[[], xr.Variable]
     axis: TimeAxis
 
     @classmethod
@@ -32,6 +33,11 @@ class Labels:
         if coordinate is None:
             coordinate = xr.Variable([dim], np.arange(axis.length), {"units": "samples"})
         return cls(dim, coordinate, axis)
+
+    @property
+    def coordinate(self) -> xr.Variable:
+        """The samples' numbers, for data without times."""
+        return self.times if isinstance(self.times, xr.Variable) else self.times()
 
     @property
     def values(self) -> np.ndarray:

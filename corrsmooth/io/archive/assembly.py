@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -87,13 +88,22 @@ class Archive:
     @cached_property
     def time(self) -> xr.DataArray:
         """The times, which are their own coordinate; bare step numbers where files have none."""
-        dim, units = self.time_dim, self.parts[0].time_units
         if self.clock is None:
-            return xr.DataArray(np.arange(self.steps), dims=dim)
+            return xr.DataArray(np.arange(self.steps), dims=self.time_dim)
+        times = self.times()
+        return xr.DataArray(times, {self.time_dim: times}, name=self.time_dim)
+
+    @property
+    def times(self) -> Callable[[], xr.Variable]:
+        """Makes them, where files have times, and is far smaller than they may be."""
+        assert self.clock is not None
+        dim, units = self.time_dim, self.parts[0].time_units
         if not self.clock.calendar:
             units = units_when_renamed(self.clock.ticks, self.parts[0].time_name, units, dim)
-        times = xr.Variable(dim, self.clock.values(), {"units": units} if units else {})
-        return xr.DataArray(times, {dim: times}, name=dim)
+        return partial(_as_variable, self.clock, dim, units)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "time"}
 
     def time_axis(self) -> TimeAxis:
         return TimeAxis.of(self.time, self.time_dim)
@@ -125,6 +135,10 @@ class Archive:
                 f"{self.parts[0].path} has only one time step{when}, and smoothing needs a series; "
                 "if it is one file of an archive, give the whole folder"
             )
+
+
+def _as_variable(clock: Clock, dim: str, units: str) -> xr.Variable:
+    return xr.Variable(dim, clock.values(), {"units": units} if units else {})
 
 
 def assemble(

@@ -1,5 +1,6 @@
 """A run's covariates and uncertainty: which go into the plan, and which are staged by cell."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,5 +37,7 @@ def plan_smoothing(job: Job, archive: Archive) -> Planned:
     if covariates:
         shared = {name: None if isinstance(x, Source) else x for name, x in covariates.items()}
         plan = with_covariates(plan, input_labels(archive.time, archive.time_dim, plan), shared)
+    if plan.labels and archive.clock and not plan.yearly:
+        plan = replace(plan, labels=replace(plan.labels, times=archive.times))
     names = [job.uncertainty, *(x.name for x in covariates.values() if isinstance(x, Source))]
     return Planned(plan, [(name, layer_of(archive, name, job)) for name in names if name])
