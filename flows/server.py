@@ -64,7 +64,8 @@ def main(port: int, embedded: bool) -> None:
         import uvicorn
         from prefect.server.api import server as api
 
-        api.API_ROUTERS = tuple(sorted(api.API_ROUTERS, key=lambda each: each.prefix not in USED))
+        routers = sorted(api.API_ROUTERS, key=lambda each: each.prefix not in USED)
+        api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
         app = api.create_app(ephemeral=embedded, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

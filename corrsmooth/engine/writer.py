@@ -52,22 +52,24 @@ class Writer:
         """
         names = (name, f"{name}_lower", f"{name}_upper")
         floors, rest = np.full(self.rows.size, floor), np.arange(self.rows.size)
+        band = Band._make(
+            each._replace(values=offset[:, None] + scale[:, None] * each.values) for each in band
+        )
         is_coarse = band.curve.values.shape[1] != spans.table.shape[1]
         if is_coarse and not exponentiate and (self.plan.runs or self._is_direct):
             for each, curves in zip(names, band, strict=True):
-                scaled = curves._replace(values=offset[:, None] + scale[:, None] * curves.values)
                 if self.plan.runs:
-                    self.statistics({each: scaled.means(spans, self.plan.runs)})
+                    self.statistics({each: curves.means(spans, self.plan.runs)})
                 elif each in self.out:
-                    scaled.fill(spans, self.out[each], self.rows)
-            is_plain = _is_plain(band, spans, (floors - offset) / scale)
+                    curves.fill(spans, self.out[each], self.rows)
+            is_plain = _is_plain(band, spans, floors)
             is_plain[list(holes)] = False
             rest = np.flatnonzero(~is_plain)
         if not rest.size:
             return
-        band, spans, offset, scale, floors = take((band, spans, offset, scale, floors), rest)
+        band, spans, floors = take((band, spans, floors), rest)
         tables = np.empty((3, *spans.table.shape))
-        _write_band(band, spans.start, spans.stop, offset, scale, floors, *tables)
+        _write_band(band, spans.start, spans.stop, floors, *tables)
         for member, own in holes.items():
             row = rest.searchsorted(member)
             for start, stop in spans.start[row] + np.array(own):
@@ -76,7 +78,7 @@ class Writer:
             self.part(rest).curve(each, np.exp(table, out=table) if exponentiate else table)
 
     def cycles(self, name: str, coefficients: Array, constant: Array) -> None:
-        """Write the sum of the design's waves times (series, waves) `coefficients`, and a constant."""
+        """Write the design's waves times (series, waves) `coefficients`, plus a constant."""
         plan = self.plan
         if plan.intervals:
             self.statistics({name: times_table(coefficients, plan.mean_waves) + constant[:, None]})
@@ -107,7 +109,7 @@ class Writer:
 
 
 def _is_plain(band: Band, spans: Spans, floors: Array) -> np.ndarray:
-    """Whether each band holds its curve and lies above its floor, so that it is written as it is."""
+    """Whether each band holds its curve and lies above its floor, and so needs no mending."""
     ends = np.c_[spans.start, spans.stop - 1]
     is_plain = np.ones(len(ends), bool)
     for curve, lower, upper in ([each.values for each in band], [each.at(ends) for each in band]):
@@ -120,14 +122,12 @@ def _write_band(
     band: Band,
     starts: np.ndarray,
     stops: np.ndarray,
-    offsets: Array,
-    scales: Array,
     floors: Array,
     out: Array,
     out_lower: Array,
     out_upper: Array,
 ) -> None:
-    """Write offset + scale · each of the three, with the band stretched to hold the curve."""
+    """Write each of the three, with the band stretched to hold the curve."""
     curve, lower, upper = np.empty((3, out.shape[1]))
     for member in range(len(out)):
         start, stop = starts[member], stops[member]
@@ -135,11 +135,11 @@ def _write_band(
         for curves, table in ((band.curve, curve), (band.lower, lower), (band.upper, upper)):
             first, last = curves.first[member], curves.last[member]
             interpolate(curves.values[member], first, last, start, stop, table)
-        offset, scale, floor = offsets[member], scales[member], floors[member]
+        floor = floors[member]
         for i in range(out.shape[1]):  # where a curve is NaN, so then are its edges
-            value = offset + scale * curve[i]
-            below = offset + scale * (lower[i] if lower[i] < curve[i] else curve[i])
-            above = offset + scale * (upper[i] if upper[i] > curve[i] else curve[i])
+            value = curve[i]
+            below = lower[i] if lower[i] < value else value
+            above = upper[i] if upper[i] > value else value
             out[member, i] = floor if value < floor else value
             out_lower[member, i] = floor if below < floor else below
             out_upper[member, i] = floor if above < floor else above

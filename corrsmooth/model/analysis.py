@@ -204,7 +204,7 @@ class Analysis:
         widest = (self.batch.fine.stop - self.batch.fine.start).max()
         empty = np.count_nonzero(self.fine.weight == 0, axis=1)
         longest_gap = np.minimum(series.size - n_valid, (empty + 2) * widest)
-        for row in np.flatnonzero(longest_gap > STRAY_SHARE * series.size):
+        for row in np.flatnonzero(longest_gap > STRAY_SHARE * series.size).tolist():
             kept = without_strays(self.rest_of(row)[slice(*spans[row])], n_valid[row])
             spans[row] = series.start[row] + kept.start, series.start[row] + kept.stop
         return spans

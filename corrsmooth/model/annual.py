@@ -36,12 +36,12 @@ class Months(NamedTuple):
 
     origin: Array  # 0 in an empty year
     total: Array  # (series, years, 12)
-    count: np.ndarray
+    n_valid: np.ndarray
     is_valid: np.ndarray  # (series, years, bytes): a bit for each sample of the year
 
     def means(self, firsts: np.ndarray) -> Array:
         """(series, runs): over the runs of months that begin at `firsts`; NaN in an empty one."""
-        each = (self.total + self.origin[:, :, None] * self.count, self.count)
+        each = (self.total + self.origin[:, :, None] * self.n_valid, self.n_valid)
         total, count = (table.reshape(len(table), -1) for table in each)
         with np.errstate(invalid="ignore"):
             return np.add.reduceat(total, firsts, 1) / np.add.reduceat(count, firsts, 1)
@@ -114,7 +114,7 @@ class Years:
         months = Months(
             origin=np.zeros(shape),
             total=np.zeros((*shape, 12)),
-            count=np.zeros((*shape, 12), np.int32),
+            n_valid=np.zeros((*shape, 12), np.int32),
             is_valid=np.zeros((*shape, self._phasors.shape[2] // 8), np.uint8),
         )
         moments = Moments(
@@ -137,7 +137,7 @@ class Years:
 
     def overall(self, annual: Annual) -> Overall:
         months, moments = annual
-        count, total = months.count.sum(axis=2), months.total.sum(axis=2)
+        count, total = months.n_valid.sum(axis=2), months.total.sum(axis=2)
         n_valid, rows = count.sum(axis=1), np.arange(len(count))
         first, last = (count > 0).argmax(axis=1), -1 - (count[:, ::-1] > 0).argmax(axis=1)
         start = self.edges[first, 0] + moments.ends[rows, first, 0]
@@ -256,7 +256,7 @@ class Summed:
     def _is_valid(self) -> np.ndarray | None:
         """(series, grid), or None if all are."""
         months = self.annual.months
-        is_complete = months.count.sum() == len(months.count) * self.years.size
+        is_complete = months.n_valid.sum() == len(months.n_valid) * self.years.size
         return None if is_complete else self.years.is_valid(months)
 
 
@@ -269,8 +269,8 @@ def _fill_sums(
     months: Months,
     moments: Moments,
 ) -> None:
-    """A year is laid out in rows of one length, a multiple of LANES, so that no loop over it has a
-    remainder: its departures from the origin, and a 1 for each valid value. Both are 0 elsewhere."""
+    """A year is laid out in two rows: its departures from the origin, and a 1 for each valid
+    value. Both are padded with 0 to a multiple of LANES, so that no loop has a remainder."""
     departures, valid, length = work[0], work[1], np.uint64(phasors.shape[2])
     (second, is_second), (third, is_third) = (work[0, 1:], work[1, 1:]), (work[0, 2:], work[1, 2:])
     bits = departures.view(np.uint64)
@@ -311,7 +311,7 @@ def _fill_sums(
                         departure, weight = departures[run + i], valid[run + i]
                         total += departure if run + i < after else 0.0
                         count += weight if run + i < after else 0.0
-                months.total[row, year, month], months.count[row, year, month] = total, count
+                months.total[row, year, month], months.n_valid[row, year, month] = total, count
             # The lowest negative number has the greatest bits, whose maximum is vectorised.
             lowest = np.uint64(0)
             for i in range(length):
@@ -372,15 +372,11 @@ def _fill_months(
         for b in range(layout.start.size):
             place = np.uint64(first + b)
             year, month = divmod(place, np.uint64(12))
-            count = months.count[row, year, month]
+            count = months.n_valid[row, year, month]
             if not count:
                 continue
-            time, time2, cycles, found = (
-                complete[1, place],
-                complete[2, place],
-                in_complete[place],
-                0,
-            )
+            time, time2 = complete[1, place], complete[2, place]
+            cycles, found = in_complete[place], 0
             if count < complete[0, place]:
                 start, stop = max(layout.start[b], 0), min(layout.stop[b], phasors.shape[2])
                 for i in range(np.uint64(start), np.uint64(stop)):
@@ -393,8 +389,8 @@ def _fill_months(
                 for cycle in range(len(phasors)):
                     cos, sin, real, imaginary = phasors[cycle, 0, i], phasors[cycle, 1, i], 0.0, 0.0
                     for j in range(HARMONICS):  # by Horner's rule
-                        wave = np.uint64((cycle + 1) * WAVES - 2 - 2 * j)
-                        real, imaginary = real + own[wave], imaginary - own[wave + np.uint64(1)]
+                        k = np.uint64((cycle + 1) * WAVES - 2 - 2 * j)
+                        real, imaginary = real + own[k], imaginary - own[k + np.uint64(1)]
                         real, imaginary = real * cos - imaginary * sin, real * sin + imaginary * cos
                     cycles -= real
             unit = 1 / count

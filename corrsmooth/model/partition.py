@@ -124,7 +124,7 @@ class Partitions:
     ) -> list[Batch]:
         """Those of `batches` whose blocks are years and months. In place of the series' values,
         (series, years, 12) says in which months they have any."""
-        year, month, has_year = self._width_of(12), self._width_of(1), has_month.any(axis=2)
+        year, month, has_year = self._width_of(12), self._width_of(1), has_month.max(axis=2)
         assert year and month
         wanted = self._wanted(series, timescale)
         fits = self._is_yearly(series, wanted, has_year)

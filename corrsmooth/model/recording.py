@@ -32,7 +32,7 @@ def summed_records(design: Design, annual: Annual, overall: Overall, prior: Prio
     """The same from each year's sums, for those series that need no more. One with a step, for
     example, needs its values to date it."""
     assert design.years is not None
-    has_month = (annual.months.count > 0) & overall.is_usual[:, None, None]
+    has_month = (annual.months.n_valid > 0) & overall.is_usual[:, None, None]
     found = []
     for batch in design.partitions.monthly_batches(overall.span, has_month, design.timescale):
         count, own = batch.rows.size, take(overall, batch.rows)

@@ -209,9 +209,9 @@ def _fill_gappy(
                         )
         for row in range(len(out)):
             for place in range(first.size):
-                j, k, total = np.uint64(first[place]), np.uint64(second[place]), totals[row, place]
-                total = complete[b, j, k] - total if is_full[row] else total
-                out[row, b, j, k] = out[row, b, k, j] = total
+                m, n, total = np.uint64(first[place]), np.uint64(second[place]), totals[row, place]
+                total = complete[b, m, n] - total if is_full[row] else total
+                out[row, b, m, n] = out[row, b, n, m] = total
 
 
 @jit

@@ -29,8 +29,8 @@ from corrsmooth.pipeline.launch import ONE_THREAD
 
 FORKS = sys.platform == "linux"
 CHECK_SECONDS = 0.2
-# glibc hands memory back early, so that every large temporary array is paged in anew. A worker needs
-# the same few megabytes over and over. These are M_TRIM_THRESHOLD and M_MMAP_THRESHOLD.
+# glibc hands memory back early, so that every large temporary array is paged in anew. A worker
+# needs the same few megabytes over and over. These are M_TRIM_THRESHOLD and M_MMAP_THRESHOLD.
 MALLOC_OPTIONS = {-1: 2**27, -3: 2**25}
 
 _standing_by: list["Supervisor"] = []

@@ -65,9 +65,8 @@ def _replace(run: Run) -> Published:
     plan, archive, learned = run.plan, run.plan.archive, pooled(run)
     work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
     restage(run)
-    draft = assembly.Assembly(
-        work, plan.grid, archive.clock and archive.times, archive.units, plan.previous, learned
-    )
+    times = archive.times if archive.clock else None
+    draft = assembly.Assembly(work, plan.grid, times, archive.units, plan.previous, learned)
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
     advance("publish", 0, STEPS)

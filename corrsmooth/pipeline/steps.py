@@ -182,7 +182,9 @@ class Tile:
             return sums._make(table[group] for table in sums)
 
         stored = Stored(lambda: own(self._months[1]), lambda: own(self._moments[1]))
-        return Records(self.work.plan, lambda: self._loaded[1][group], self.work.sums and stored)
+        return Records(
+            self.work.plan, lambda: self._loaded[1][group], stored if self.work.sums else None
+        )
 
     def _room(self, filled: np.ndarray) -> np.ndarray:
         """For a whole tile, NaN but for the rows that are going to be written."""

@@ -13,7 +13,7 @@ from corrsmooth.model import blocks, pilot, weights
 from corrsmooth.model.design import Cycle, Design, Observed
 from corrsmooth.model.partition import Layout, Partitions
 from corrsmooth.model.recording import cycles_of
-from corrsmooth.model.sums import VALUE, Differences, Sums
+from corrsmooth.model.sums import Differences, Means, Sums
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.axis import TimeAxis
 from tests.core.references import gappy, waves
@@ -104,14 +104,14 @@ def test_an_unobserved_season_is_not_filled_with_wild_harmonics():
 
 
 def test_the_variances_of_block_means(table):
-    sums, full = Sums.of(table, None, LAYOUT), LAYOUT.width
-    means, squares, n = sums.mean(VALUE), sums.squares(VALUE), sums.n_valid
+    sums, full = Means.of(table, None, LAYOUT), LAYOUT.width
+    means, squares, n = sums.value, sums.squares, sums.n_valid
     stated = np.random.default_rng(0).uniform(0, 0.002, means.shape)
     found = blocks.variances(sums, LAYOUT, means, squares, stated)
     for row, values in enumerate(table):
         spreads = [TIME[(b == BLOCK) & ~np.isnan(values)].var() for b in LAYOUT.number]
         stretch = np.clip(np.sqrt(12 * full**2 * np.array(spreads) + 1), n[row], full)
-        within, second = squares[row].sum() / (n[row] - 1).sum(), np.diff(means[row], 2) ** 2 / 6
+        within, second = squares[row] / (n[row] - 1).sum(), np.diff(means[row], 2) ** 2 / 6
         least = blocks.LEAST_NOISE * (within / full + stated[row].min())
         noise = max(second.mean(), least)
         for _ in range(2):

@@ -114,7 +114,7 @@ class StoredSums:
         )
         filled = [(span, *own) for span, own in zip(self.spans, stored, strict=True) if own]
         wet = np.unique(np.concatenate([np.empty(0, int), *(cells for _, cells, _ in filled)]))
-        whole = self.years.blank(wet.size)[number]
+        whole: Any = self.years.blank(wet.size)[number]
         for span, cells, sums in filled:
             rows = slice(None) if cells.size == wet.size else wet.searchsorted(cells)
             for table, own in zip(whole, sums, strict=True):

@@ -1,7 +1,7 @@
 """The working copy of the input, turned so that a tile's whole series are quick to read.
 
 Archives come as maps, one file a day or a year. Each slab of them is stored as one file with a
-piece for each tile, which holds only the cells that have a value. So land costs nothing from here on.
+piece for each tile, which holds only the cells that have a value. So land costs nothing more.
 
 Every time step has an identity, made from the file that it came from, and a segment is named after
 the identities of its steps. A changed file thus renames just the segments that it touches, and the

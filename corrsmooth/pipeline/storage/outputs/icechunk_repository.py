@@ -182,7 +182,8 @@ async def _describe_arrays(store: Any, root: dict[str, Any]) -> None:
 
 def _write_chunks(folder: Folder, fork: bytes, chunks: Chunks) -> tuple[Any, dict[str, int]]:
     """On a worker, through its own copy of a session. Returns that, and each chunk's size."""
-    sizes, stored = {}, folder / "chunks"
+    sizes: dict[str, int] = {}
+    stored = folder / "chunks"
     with plain_errors(folder.url):
         session, seen = pickle.loads(fork), set(stored.children() if folder.local else ())
         while some := list(itertools.islice(chunks, WRITTEN_AT_ONCE)):
