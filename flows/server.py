@@ -19,6 +19,7 @@ from corrsmooth.pipeline.launch import importing
 # Held while the database is created or migrated, which two servers must not do at once.
 START_LOCK = "corrsmooth-start.lock"
 GRACE_SECONDS = 3.0
+SQLITE = "sqlite+aiosqlite:///"
 SETTINGS = {
     "PREFECT_SERVER_API_MAX_PARAMETER_SIZE": "0",  # a shell may expand a pattern to 15,000 paths
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
@@ -50,16 +51,18 @@ def main(port: int, embedded: bool) -> None:
     url = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
     for name, value in (SETTINGS | (EMBEDDED_SETTINGS if embedded else {})).items():
         os.environ.setdefault(name, value)
-    if embedded and _has_no_automation():
-        os.environ.setdefault("PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED", "false")
     os.environ["PREFECT_SERVER_UI_API_URL"] = url
     os.environ["PREFECT_SERVER_API_PORT"] = str(listener.getsockname()[1])
 
     with importing():
         from prefect.settings import get_current_settings
 
-        if get_current_settings().api.url:  # named in a profile, which the parent is about to see
+        settings = get_current_settings()
+        if settings.api.url:  # named in a profile, which the parent is about to see
             return
+        database = settings.server.database.connection_url
+        if embedded and database and _has_no_automation(database.get_secret_value()):
+            settings.server.services.triggers.enabled = False  # they take long to start
         import locket
         import uvicorn
         from prefect.server.api import server as api
@@ -70,7 +73,7 @@ def main(port: int, embedded: bool) -> None:
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     wanted.wait()
-    home = get_current_settings().home
+    home = settings.home
     home.mkdir(parents=True, exist_ok=True)
     with locket.lock_file(str(home / START_LOCK)):
         thread.start()
@@ -83,11 +86,12 @@ def main(port: int, embedded: bool) -> None:
         thread.join()
 
 
-def _has_no_automation() -> bool:
-    """In Prefect's own database. The service that runs automations takes long to start."""
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser().absolute()
+def _has_no_automation(database_url: str) -> bool:
+    """False unless an SQLite database says so."""
+    if not database_url.startswith(SQLITE):
+        return False
     with contextlib.suppress(sqlite3.Error):
-        address = f"{(home / 'prefect.db').as_uri()}?mode=rw"
+        address = f"{Path(database_url.removeprefix(SQLITE)).absolute().as_uri()}?mode=rw"
         with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
             return database.execute("SELECT count(*) FROM automation").fetchone() == (0,)
     return False

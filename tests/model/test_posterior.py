@@ -9,6 +9,7 @@ from benchmarks.inference import ar1
 from corrsmooth.model import basis, noises, posterior, trends
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import Blocks, Resolution
+from corrsmooth.model.pooling.informing import _given
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import default_prior
 
@@ -97,6 +98,32 @@ def test_equals_the_mixture_of_pairs_fitted_one_by_one(count, per_year, awkward)
         assert_allclose(
             marginals.variance[0, part], np.average(variances + (values - mean) ** 2, 0, own), 1e-4
         )
+
+
+def test_a_further_observation_is_a_kalman_update_under_each_error():
+    before = Posterior.of(blocks_of(45, 1.0, 0), default_prior())
+    functions = np.random.default_rng(0).normal(size=(2, before.mean().shape[1]))
+    weight, means, variances = (each[0] for each in before.marginals(functions))
+    both = before.marginals(functions.sum(axis=0)[None]).variance[0, :, 0]
+    covariance = (both - variances.sum(axis=1)) / 2
+    observed, errors, shares = weight @ means[:, 0] + 0.3, np.array([0.02, 0.5]), np.r_[0.3, 0.7]
+    total, surprise = variances[:, 0] + errors[:, None], observed - means[:, 0]
+    joint = weight * np.exp(-(surprise**2) / total / 2) / np.sqrt(total)
+    joint *= shares[:, None] / joint.sum(axis=1, keepdims=True)
+    mean = means[:, 1] + covariance * surprise / total
+    variance = variances[:, 1] - covariance**2 / total + (mean - np.sum(joint * mean)) ** 2
+    after = _given(before, functions[:1], np.array([observed]), errors[None], shares[None])
+    found = after.marginals(functions[1:])
+    assert_allclose(found.expected(), np.sum(joint * mean))
+    assert_allclose(found.total_variance(), np.sum(joint * variance))
+
+
+def test_the_precision_of_a_mixture_of_noises():
+    weights = np.random.default_rng(0).random((2, len(noises.NOISES)))
+    places = np.array([0, 0, 7, 900, noises.LAGS - 1])
+    frequencies = np.tile(noises.FREQUENCIES[places] + [0, 0, 0, 0, 5], (2, 1))
+    expected = weights @ (1 / noises.spectra()[:, places])
+    assert_allclose(noises.mixed_precision(weights, frequencies), expected)
 
 
 def test_the_basis_is_orthonormal_and_free_at_the_ends():

@@ -65,6 +65,36 @@ def test_sums_are_weighted_products_of_the_terms(table, periods, others, weighte
             assert sums.n_valid[row, b] == np.count_nonzero(heed)
 
 
+def test_sums_times_multiples_of_the_terms(table):
+    design = Design(Partitions(SIZE), (Cycle(YEAR),))
+    columns = design.columns(np.empty((3, 0, SIZE)), np.empty((3, 0), int), np.empty((3, 0)))
+    sums = Sums.of(table, None, LAYOUT, columns)
+    multiples = np.random.default_rng(0).normal(size=sums.of_values.shape)
+    assert_allclose(sums.times(multiples), (sums.products @ multiples[..., None])[..., 0], 0, 1e-9)
+
+
+def test_means_in_blocks(table):
+    given = np.random.default_rng(0).random(table.shape)
+    found, squares = Means.of(table, given, LAYOUT), np.zeros(len(table))
+    for row, b in np.ndindex(found.value.shape):
+        own = (b == BLOCK) & ~np.isnan(table[row])
+        heed, terms = given[row, own], np.array([TIME[own], table[row, own]])
+        time, value = np.average(terms, 1, heed)
+        variances = np.cov(terms, aweights=heed, ddof=0).diagonal()
+        wanted = own.sum(), heed.sum(), time, variances[0], value
+        assert_allclose([each[row, b] for each in found[:-1]], wanted, 0, 1e-10)
+        squares[row] += heed.sum() * variances[1]
+    assert_allclose(found.squares, squares)
+
+
+def test_visits_differ_from_one_to_the_next():
+    values = gappy(SIZE, 0.97)
+    visits = np.flatnonzero(~np.isnan(values))
+    found = Differences.of(values[None], None, None)
+    assert_allclose(found.half_square, np.mean(np.diff(values[visits]) ** 2) / 2)
+    assert_allclose(found.square_step, np.mean(np.diff(visits) ** 2))
+
+
 def test_differences(table):
     found = Differences.of(table, None, None)
     assert_allclose(found.half_square, np.nanmean(np.diff(table) ** 2, axis=1) / 2)

@@ -1,5 +1,7 @@
 """The icechunk and NetCDF outputs, and what any output's reader may rely on."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,6 +10,7 @@ from corrsmooth import CorrsmoothError
 from corrsmooth.cli import main
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.pipeline.storage import layout
+from corrsmooth.pipeline.storage.outputs import icechunk_repository
 from corrsmooth.pipeline.storage.tiling import Tiling
 from tests.pipeline.helpers import (
     assert_holds,
@@ -72,6 +75,31 @@ def test_a_handle_on_icechunk_keeps_its_version(update, tmp_path, sea):
     assert_holds(out, sea[:140])
     with pytest.raises(Exception, match=r"not found|No such file"):
         expired.load()
+
+
+@pytest.mark.slow
+def test_large_curves_reach_icechunk_with_no_draft(update, tmp_path, sea, sabotage, monkeypatch):
+    out = tmp_path / "out.icechunk"
+    monkeypatch.setattr(icechunk_repository, "LARGE_BYTES", 0)
+    sabotage.arm("/draft/trend/", "error", times=1000)
+    update(1100, output=out)
+    before = snapshot(out)
+    with pytest.raises(GateBreached):
+        update(1200, output=out, **REJECTED)
+    assert snapshot(out) == before
+    assert Path(update(1200, output=out, report=True)["report"]).is_file()
+    assert not sabotage.strikes()
+    assert_holds(out, sea)
+    assert update(1200, output=out, level=0.9, pool=True)["outcome"] == "published"
+    assert_holds(out, sea, level=0.9, pool=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shape", ["one series", "time last"])
+def test_netcdf_of_other_shapes(run, tmp_path, sea, shape):
+    data = sea[:, 2, 2] if shape == "one series" else sea.transpose("lon", "lat", "time")
+    run(write(data, tmp_path / "in.nc"), output=tmp_path / "out.nc", tile_cells=3)
+    assert_holds(tmp_path / "out.nc", data)
 
 
 @pytest.mark.slow

@@ -112,7 +112,9 @@ class StoredSums:
             len(self.tiling.strip(strip)) * parts,
             codec.unpack_sound,
         )
-        filled = [(span, *own) for span, own in zip(self.spans, stored, strict=True) if own]
+        filled: list[Any] = [
+            (span, *own) for span, own in zip(self.spans, stored, strict=True) if own
+        ]
         wet = np.unique(np.concatenate([np.empty(0, int), *(cells for _, cells, _ in filled)]))
         whole: Any = self.years.blank(wet.size)[number]
         for span, cells, sums in filled:

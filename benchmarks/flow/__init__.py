@@ -1,0 +1,1 @@
+"""`corrsmooth run` at scale; see `python -m benchmarks.flow --help`."""
