@@ -80,7 +80,8 @@ def test_differences_within_each_year(table):
     moments = YEARS.sums(table).moments
     for place, year in enumerate(range(1999, 2005)):
         wanted = Differences.of(np.ascontiguousarray(table[:, DAYS.year == year]), None, None)
-        found = moments.squares[:, place, 1:] / moments.pairs[:, place] / (2, 6)
+        with np.errstate(invalid="ignore"):
+            found = moments.squares[:, place, 1:] / moments.pairs[:, place] / (2, 6)
         assert_allclose(found.T, wanted[:2], 1e-12)
 
 
@@ -101,8 +102,13 @@ def long_records():
 def test_results_are_those_from_the_values(long_records, monkeypatch, settings):
     """But for the lag-1 autocorrelation: the sums lack each difference across a new year."""
     asked, values = set(), Inputs.values
+
+    def watched(own, rows):
+        asked.update(rows if len(own.observed) > 1 else ())  # one alone is the archive's mean
+        return values(own, rows)
+
     with monkeypatch.context() as patch:
-        patch.setattr(Inputs, "values", lambda own, rows: asked.update(rows) or values(own, rows))
+        patch.setattr(Inputs, "values", watched)
         found = smooth(long_records, **settings)
     assert asked == {4, 5, 6, 7}
     monkeypatch.setattr(Plan, "years", None)

@@ -55,9 +55,9 @@ def dask_setup(worker=None):
         return
     read_part, write = archive.read_part, folder.Folder.write
 
-    def faulty_read(part, *arguments):
+    def faulty_read(part, *arguments, **options):
         _pass(f"read:{part.path}")
-        return read_part(part, *arguments)
+        return read_part(part, *arguments, **options)
 
     def faulty_open(path, mode="r", **options):
         if mode == "wb" and _pass(re.sub(r"\.\w+\.unfinished$", "", path)) == "full":

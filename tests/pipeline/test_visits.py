@@ -26,7 +26,7 @@ def test_a_sparse_table_reads_as_a_dense_one(key):
 @pytest.mark.parametrize("a_file_each", [False, True])
 def test_the_result_is_as_small_as_the_rows(run, tmp_path, out, a_file_each):
     network = visits(tmp_path / "network", STATIONS, a_file_each)
-    statistics = run(network, tile_cells=None, settle="0s")
+    statistics = run(network, tile_cells=None)
     assert any("means over intervals of 1M" in notice for notice in statistics["notices"])
     result = read(out)
     assert result["trend"].shape == (VISITS, STATIONS)
