@@ -16,8 +16,7 @@ __all__ = ["smooth_archive"]
 def smooth_archive(job: Job) -> dict[str, Any]:
     """Smooth an archive, or bring its result up to date.
 
-    This is the Prefect flow behind `corrsmooth run`. In a script, call it under
-    `if __name__ == "__main__":`, since Dask's workers import the script.
+    This is the Prefect flow behind `corrsmooth run`.
 
     Parameters
     ----------
