@@ -5,6 +5,7 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -39,6 +40,12 @@ def zero(path, start=0.5, count=500):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
+def zero_in_trend(path):
+    with h5py.File(path) as file:
+        chunk = file["trend"].id.get_chunk_info(0)
+    zero(path, (chunk.byte_offset + chunk.size // 2) / path.stat().st_size)
+
+
 def cut(path):
     os.truncate(path, path.stat().st_size * 3 // 4)
 
@@ -57,7 +64,7 @@ DAMAGE = {
         lambda out: cut(largest(out)),
         lambda out: lose(out, "chunks/*", "manifests/*"),
     ],
-    "out.nc": [lambda out: zero(out, 0.9), lambda out: zero(out, 0), cut],
+    "out.nc": [zero_in_trend, lambda out: zero(out, 0), cut],
 }
 
 

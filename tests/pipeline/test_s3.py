@@ -126,10 +126,10 @@ def test_a_handle_on_icechunk_keeps_its_version(update, sea):
     first, handle = read(out), opened(out)
     assert update(out, sea[:110])[0] == 0
     assert update(out, sea[:120], *REJECTED)[0] == 3
-    assert_same(read(out), expected(sea[:110]))
+    assert_same(read(out), expected(sea[:110], season="none"))
     status, said = update(out, sea[:120], "--keep-versions", 3, "--report")
     assert status == 0 and "note:" not in said, said
-    assert_same(read(out), expected(sea[:120]))
+    assert_same(read(out), expected(sea[:120], season="none"))
     xr.testing.assert_identical(handle.load(), first)
 
 
@@ -170,7 +170,7 @@ def test_denied_deletes_publish_nothing_stale(s3, update, sea):
     assert status == 0 and "note: the result is sound" in said and "s3:DeleteObject" in said
     status, said = update(out, drained)
     assert status == 1 and "s3:DeleteObject" in said.splitlines()[-1]
-    assert_same(read(out), expected(sea[:100] + 1))
+    assert_same(read(out), expected(sea[:100] + 1, season="none"))
 
 
 @pytest.fixture
