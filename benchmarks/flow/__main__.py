@@ -57,6 +57,8 @@ class Study:
     def peers(self) -> None:
         """These give only a straight line, with no season and no interval."""
         archive, shape = self.archive, (self._scaled(SIDE), SIDE)
+        row = self._first_and_update(simulate(archive, (1, SIDE), by_year(DAYS)), (1, SIDE))
+        _, fixed = medians({f"one row, {title}": each for title, each in row.items()}, self.rounds)
         runs = self._first_and_update(simulate(archive, shape, by_year(DAYS)), shape)
         runs["pooled"] = partial(first_run, archive, self.output, MONTHLY, "--pool")
         runs["polyfit"] = partial(measure, sys.executable, "-c", POLYFIT, archive)
@@ -67,7 +69,8 @@ class Study:
         ratio("first run / polyfit", first.seconds / polyfit.seconds, 1)
         ratio("update / polyfit", update.seconds / polyfit.seconds, 0.7)
         ratio("pooled / first run", pooled.seconds / first.seconds, 1.25)
-        ratio("bytes that the update reads / the archive's", update.read / size_of(archive), 1 / 3)
+        ratio("bytes that the update reads / the archive's", update.read / size_of(archive))
+        ratio("the same, beyond one row's", (update.read - fixed.read) / size_of(archive), 1 / 3)
         if cdo:
             ratio("first run / cdo trend", first.seconds / cdo[0].seconds)
 

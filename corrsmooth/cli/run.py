@@ -62,9 +62,11 @@ def _run(job: Job, verbose: bool) -> "RunStatistics":
     with launch.own_server() as server, contextlib.ExitStack() as stack:
         with launch.importing():
             from corrsmooth.cli.bars import progress_bars
-            from corrsmooth.pipeline import publish  # noqa: F401  (which the workers share)
+            from corrsmooth.pipeline import worker
             from corrsmooth.pipeline.monitoring import alert, status
             from corrsmooth.pipeline.planning.preflight import preflight
+
+            worker.share_imports()
         stack.enter_context(local_workers.standing_by())
         stack.enter_context(progress_bars())
         job = alert.without_secrets(job)

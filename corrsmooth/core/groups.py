@@ -65,8 +65,14 @@ class Batches(NamedTuple):
         return zip(self.rows, self.parts, strict=True)
 
     def map(self, function: Callable[..., Any], *others: "Batches") -> "Batches":
-        """`function` of each part, and of the same part of `others`."""
-        return self._replace(parts=tuple(map(function, self.parts, *(b.parts for b in others))))
+        """`function` of each part, and of the same series of `others`."""
+        return self._replace(parts=tuple(map(function, self.parts, *map(self._alike, others))))
+
+    def _alike(self, other: "Batches") -> Iterable[Any]:
+        """Its parts, cut as these are. They are smaller once series have been tried one by one."""
+        if len(self.rows) == len(other.rows) and all(map(np.array_equal, self.rows, other.rows)):
+            return other.parts
+        return (take(other, rows).gathered() for rows in self.rows)
 
     def gathered(self) -> Any:
         """The parts as one. They must hold every series of the group."""

@@ -1,6 +1,6 @@
 """The user's series on their way to the model and to a method: trimmed, standardised and summed."""
 
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from corrsmooth.model.design import Cycle, Design, Observed, combined, seasonal
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.pilot import LEAST_OWN_SHARE
 from corrsmooth.model.pooling.aligned import Aligned, common_layout
-from corrsmooth.model.pooling.informing import informed
+from corrsmooth.model.pooling.informing import Evidence, evidence_of, informed
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record
@@ -137,17 +137,18 @@ class Records(Inputs):
         )
 
     def group(
-        self, preparation: Preparation, rows: np.ndarray, aligned: Aligned | None = None
+        self, preparation: Preparation, rows: np.ndarray, evidence: Batches | None = None
     ) -> Group:
-        """What a method sees of the series at `rows`. With `aligned`, the archive informs them."""
+        """What a method sees of the series at `rows`. The archive's `evidence` informs them."""
         own = take(preparation, rows)
 
         @cache
         def posteriors() -> Batches:
             alone = self.posteriors(own, rows)
-            if self.plan.common is None or aligned is None:
+            if (common := self.plan.common) is None or evidence is None:
                 return alone
-            return informed(self.plan.common, own.records, alone, take(aligned, rows), own.scale)
+            blocks = own.records.map(lambda record: record.blocks)
+            return blocks.map(partial(informed, common), alone, take(evidence, rows))
 
         return Group(
             size=own.stop - own.start,
@@ -158,6 +159,18 @@ class Records(Inputs):
             posteriors=posteriors,
             weights=lambda: self.weights(own, rows),
         )
+
+    def evidence(self, preparation: Preparation, aligned: Aligned, rows: np.ndarray) -> Batches:
+        """The archive's `Evidence` about the series at `rows`."""
+        own, common = take(preparation, rows), self.plan.common
+
+        def of_batch(record: Record, alone: Posterior, members: np.ndarray) -> Evidence:
+            assert common is not None
+            cells = take(aligned, rows[members])
+            return evidence_of(common, record.blocks, alone, cells, own.scale[members])
+
+        places = own.records._replace(parts=own.records.rows)
+        return own.records.map(of_batch, self.posteriors(own, rows), places)
 
     # Each of the following takes the preparation of the series at `rows`, and no others.
 

@@ -5,6 +5,7 @@ named arrays that it adds. A series that cannot be smoothed carries a status, an
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class State(NamedTuple):
     status: Any = None  # OK while a series can be smoothed
     preparation: Any = None  # a `Preparation`
     aligned: Any = None  # the `Aligned` block means, for pooling
+    evidence: Any = None  # what the archive says of each series, if it is pooled
     pilot: Any = None  # this and the next are of the method's own types, which only it reads
     noise: Any = None
     selection: Any = None  # `Selections`
@@ -62,13 +64,17 @@ def pilot(records: Records, state: State) -> Added:
 def autocorrelation(records: Records, state: State) -> Added:
     """Estimate the noise's dependence."""
     settings = records.plan.settings
+    if records.plan.common:
+        compare = partial(records.evidence, state.preparation, state.aligned)
+        status, evidence = _on_usable(state.status, compare)
+        state = state._replace(status=status, evidence=evidence)
 
     def step(rows: np.ndarray) -> Any:
         group, pilots = _group(records, state, rows), take(state.pilot, rows)
         return method_named(settings.method).autocorrelation(group, pilots, settings)
 
     status, noise = _on_usable(state.status, step)
-    return {"status": status, "noise": noise}
+    return {"status": status, "evidence": state.evidence, "noise": noise}
 
 
 def bandwidth(records: Records, state: State) -> Added:
@@ -146,7 +152,7 @@ def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
 
 
 def _group(records: Records, state: State, rows: np.ndarray) -> Group:
-    return records.group(state.preparation, rows, state.aligned)
+    return records.group(state.preparation, rows, state.evidence)
 
 
 @np.errstate(all="ignore")

@@ -20,12 +20,7 @@ from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.settings.smoothing import Settings
 
-LATE_IMPORTS = (
-    "corrsmooth.pipeline.publish",
-    "matplotlib.backends.backend_agg",
-    "matplotlib.figure",
-    "netCDF4",
-)
+LATE_IMPORTS = ("matplotlib.backends.backend_agg", "matplotlib.figure", "netCDF4")
 
 
 def version() -> str:
@@ -47,9 +42,16 @@ def objection(expected: str, lease: Lease, paths: Sequence[str]) -> str | None:
     return None
 
 
+def share_imports() -> None:
+    """Those that both the command and its workers need, to be made before they are forked."""
+    import_module("corrsmooth.pipeline.publish")
+    xr.IndexVariable("time", [0])  # for which xarray imports each kind of array that is installed
+
+
 def warm_up() -> None:
     """Make the imports that the stages put off, and load the kernels that most jobs use."""
     _use_one_thread()
+    share_imports()
     xr.backends.list_engines()
     for name in LATE_IMPORTS:
         import_module(name)

@@ -1,5 +1,7 @@
 """A series gets the same result in any group, whatever becomes of the others."""
 
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -8,7 +10,7 @@ from benchmarks.papers.common import ar1, design
 from corrsmooth import smooth
 from corrsmooth.engine import stages
 from corrsmooth.engine.result import Status
-from corrsmooth.methods import cv
+from corrsmooth.methods import auto, cv
 
 
 def mixed_rows(n):
@@ -56,3 +58,20 @@ def test_a_series_whose_arithmetic_breaks_down_harms_no_other(stage, monkeypatch
     assert found.status[2] == Status.FAILED and found.trend[2].isnull().all()
     others = {found.status.dims[0]: [0, 1, 3]}
     xr.testing.assert_equal(found.trend.isel(others), expected.trend.isel(others))
+
+
+def test_a_failure_after_the_pilot_harms_no_other_series(monkeypatch):
+    noise = np.random.default_rng(0).standard_normal((5, 300))
+    data = xr.DataArray(noise + np.arange(300) / 100, dims=("series", "time"))
+    wanted, split, calls = smooth(data), auto.autocorrelation, itertools.count()
+
+    def failing(*arguments):
+        if next(calls) in (0, 2):  # the whole group, and then the second that is tried alone
+            raise ArithmeticError
+        return split(*arguments)
+
+    monkeypatch.setattr(auto, "autocorrelation", failing)
+    found = smooth(data)
+    sound = found.status.values != Status.FAILED
+    assert sound.sum() == 4
+    xr.testing.assert_identical(found.isel(series=sound), wanted.isel(series=sound))

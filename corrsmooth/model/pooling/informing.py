@@ -9,9 +9,11 @@ where κ is the regression of the companion's noise on the series' own. Near cop
 so teach each other nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from corrsmooth.core.groups import Batches, alike, take
+from corrsmooth.core.groups import alike
 from corrsmooth.core.jit import Array, jit
 from corrsmooth.model import basis
 from corrsmooth.model.basis import LINE
@@ -22,15 +24,11 @@ from corrsmooth.model.posterior import Posterior, Tier
 from corrsmooth.model.residuals import noise_levels
 
 
-def informed(
-    common: Common, records: Batches, posteriors: Batches, aligned: Aligned, scale: Array
-) -> Batches:
-    """The `posteriors` of a group whose standardised series are in multiples of `scale`."""
-    parts = (
-        _informed(common, record.blocks, posterior, take(aligned, rows), scale[rows] / common.unit)
-        for (rows, record), posterior in zip(records.items(), posteriors.parts, strict=True)
-    )
-    return posteriors._replace(parts=tuple(parts))
+class Evidence(NamedTuple):
+    """What the archive says of a batch's series, in its own unit."""
+
+    compared: Array  # (series, fields of a `Comparison`, patterns)
+    functions: Array  # (series, patterns, coefficients) that give each pattern's size
 
 
 def levels_of(blocks: Blocks, posterior: Posterior, count: int, width: float) -> Array:
@@ -39,26 +37,31 @@ def levels_of(blocks: Blocks, posterior: Posterior, count: int, width: float) ->
     return noise_levels(blocks, posterior, half_cycles) * blocks.resolution.width / width
 
 
-def _informed(
+def evidence_of(
     common: Common, blocks: Blocks, posterior: Posterior, aligned: Aligned, scale: Array
-) -> Posterior:
-    """A series that cannot be compared with the archive keeps its own posterior."""
+) -> Evidence:
+    """For standardised series that are in multiples of `scale`."""
     cells = Aligned(aligned.mean / common.unit, aligned.weight * common.known)
-    levels = levels_of(blocks, posterior, common.time.size, common.width) * scale[:, None] ** 2
+    scale = scale[:, None] / common.unit
+    levels = levels_of(blocks, posterior, common.time.size, common.width) * scale**2
     patterns = common.patterns(cells)
     compared, _ = common.compare(cells, patterns, levels)
-    departures, likelihoods = compared.likelihoods(common.typical_error)
-    spreads = common.spread_weights[:, :, None] * likelihoods
-    spreads /= spreads.sum(axis=0)
-
-    bends, columns = blocks.resolution.bends, blocks.columns.shape[2]
-    weighted = cells.weight * patterns.at_blocks
+    bends, weighted = blocks.resolution.bends, cells.weight * patterns.at_blocks
     functions = np.empty((*weighted.shape[:2], LINE + bends))
     for (start, stop), rows in alike(zip(blocks.start, blocks.stop, strict=True)).items():
         at_blocks = basis.at((common.time - start) / (stop - start), bends)
         functions[:, rows] = (weighted[:, rows, None] @ at_blocks)[:, :, 0]
-    functions = np.insert(functions * scale[:, None], [LINE] * columns, 0, axis=2)
-    for pattern, function in enumerate(functions):
+    functions = np.insert(functions * scale, [LINE] * blocks.columns.shape[2], 0, axis=2)
+    return Evidence(np.moveaxis(compared, -1, 0), functions.swapaxes(0, 1))
+
+
+def informed(common: Common, blocks: Blocks, posterior: Posterior, evidence: Evidence) -> Posterior:
+    """A series that cannot be compared with the archive keeps its own posterior."""
+    compared = Comparison(*np.moveaxis(evidence.compared, 0, -1).copy())
+    departures, likelihoods = compared.likelihoods(common.typical_error)
+    spreads = common.spread_weights[:, :, None] * likelihoods
+    spreads /= spreads.sum(axis=0)
+    for pattern, function in enumerate(evidence.functions.swapaxes(0, 1).copy()):
         own = Comparison(*(each[pattern] for each in compared))
         is_sound = np.isfinite(own).all(axis=0) & np.isfinite(function).all(axis=1)
         function = np.where(is_sound[:, None], function, 0)
@@ -69,7 +72,7 @@ def _informed(
             )
         shared = np.clip(own.covariance / own.own_variance, 0, 1)
         apart = own.companion_variance + shared * (shared * own.own_variance - 2 * own.covariance)
-        if columns:  # the companion's estimate shares the doubt about the design
+        if blocks.columns.size:  # the companion's estimate shares the doubt about the design
             doubt = posterior.marginals(function[:, None]).total_variance()[:, 0]
             apart *= np.maximum(doubt / own.own_variance, 1)
         variances = departures[:, pattern] + np.maximum(apart, 0)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 # Each batch of tiles gives back one outcome, which in pooling takes up to 10 MB.
-MOST_BATCHES = 16
+MOST_BATCHES, FEWEST_TILES = 16, 4
 SLACK = 1.01  # by which a segment may be longer than the rest, so that a leap year is not cut
 
 
@@ -49,8 +49,8 @@ class Tiling:
     @property
     def batches(self) -> list[range]:
         """The tiles, dealt out for a step whose outcomes are added up."""
-        firsts = range(min(self.tiles, MOST_BATCHES))
-        return [range(first, self.tiles, MOST_BATCHES) for first in firsts]
+        count = min(-(-self.tiles // FEWEST_TILES), MOST_BATCHES)
+        return [range(first, self.tiles, count) for first in range(count)]
 
     def cells(self, tile: int) -> slice:
         """A tile's cells, counted through the flattened grid."""

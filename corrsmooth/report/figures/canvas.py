@@ -1,8 +1,10 @@
 """Figures in one style, made without pyplot so that no window opens and no global state changes."""
 
+import contextlib
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -84,15 +86,24 @@ def short_label(text: str, longest: int = LONGEST_LABEL) -> str:
     return textwrap.wrap(line, longest - 1)[0] + "…" if len(line.strip()) > longest else line
 
 
-def save(figure: "Figure", target: str | Path | IO[bytes], **options: Any) -> None:
-    """Write the figure. A character that the font lacks shows as a box, which says enough."""
+@contextlib.contextmanager
+def _any_characters() -> Iterator[None]:
+    """One that the font lacks shows as a box, which says enough."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(target, dpi=figure.dpi, **options)
+        yield
 
 
+@_any_characters()
+def save(figure: "Figure", target: str | Path | IO[bytes], **options: Any) -> None:
+    figure.savefig(target, dpi=figure.dpi, **options)
+
+
+@_any_characters()
 def png(figure: "Figure") -> bytes:
-    """The figure as a PNG file."""
+    """The figure as a PNG file. `savefig` would draw it twice."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
     buffer = io.BytesIO()
-    save(figure, buffer, format="png", metadata={"Software": None})
+    FigureCanvasAgg(figure).print_png(buffer, metadata={"Software": None})
     return buffer.getvalue()
