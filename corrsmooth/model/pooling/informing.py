@@ -52,7 +52,7 @@ def evidence_of(
         at_blocks = basis.at((common.time - start) / (stop - start), bends)
         functions[:, rows] = (weighted[:, rows, None] @ at_blocks)[:, :, 0]
     functions = np.insert(functions * scale, [LINE] * blocks.columns.shape[2], 0, axis=2)
-    return Evidence(np.moveaxis(compared, -1, 0), functions.swapaxes(0, 1))
+    return Evidence(np.array(compared).transpose(2, 0, 1), functions.swapaxes(0, 1))
 
 
 def informed(common: Common, blocks: Blocks, posterior: Posterior, evidence: Evidence) -> Posterior:
