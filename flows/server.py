@@ -69,6 +69,7 @@ def main(port: int, embedded: bool) -> None:
 
         routers = sorted(api.API_ROUTERS, key=lambda each: each.prefix not in USED)
         api.API_ROUTERS = tuple(routers)  # type: ignore[assignment]
+    with importing():  # anew, since this collects the garbage among all that is not yet spared
         app = api.create_app(ephemeral=embedded, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="error", lifespan="on"))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
