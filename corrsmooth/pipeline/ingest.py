@@ -141,7 +141,7 @@ def _stage(run: Run, copy: Copy, slabs: list[Slab]) -> set[str]:
         steps, unread = working_copy.segment_steps[slab.segment], slab.unread
         return [
             piece.part
-            for piece in archive.pieces_in(steps)
+            for piece in archive.pieces_in(steps, working_copy.tiling.strip_cells(slab.strip))
             if unread[piece.target.start - steps.start : piece.target.stop - steps.start].any()
         ]
 

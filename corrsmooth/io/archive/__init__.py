@@ -74,7 +74,7 @@ def read_slab(
 
 def _averaged(archive: Archive, reading: Reading, steps: slice, cells: slice) -> np.ndarray:
     rows, width = range(archive.steps)[steps], len(range(archive.cells)[cells])
-    pieces = archive.pieces_in(steps)
+    pieces = archive.pieces_in(steps, cells)
     is_network = bool(archive.parts[0].network)
     if len(pieces) == 1 and len(rows) * width <= 4 * READ_VALUES and not is_network:  # no copy
         values = read_part(archive.parts[pieces[0].part], reading, pieces[0].source, cells)
@@ -82,7 +82,7 @@ def _averaged(archive: Archive, reading: Reading, steps: slice, cells: slice) ->
     slab = np.empty((len(rows), width), archive.dtype)
     if is_network:
         slab.fill(np.nan)
-    repeats = _Repeats(archive.coverage()[steps] > 1, width)
+    repeats = _Repeats(archive.coverage(cells)[steps] > 1, width)
     for target, columns, values in _read_pieces(archive, reading, pieces, cells):
         slab[_block(target - rows.start, columns)] = values
         repeats.add(target - rows.start, columns, values)

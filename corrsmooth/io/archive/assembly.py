@@ -52,7 +52,8 @@ class Archive:
 
     parts: tuple[Part, ...] = field(repr=False)  # in order of first time
     clock: Clock | None = field(repr=False)
-    pieces: tuple[Piece, ...] = field(repr=False)  # in order of first step
+    # A row for each piece, in order: its first step here, its part, its first there, its length.
+    runs: np.ndarray = field(repr=False)
     steps: int
     corrections: frozenset[Correction] = frozenset()
 
@@ -108,24 +109,27 @@ class Archive:
     def time_axis(self) -> TimeAxis:
         return TimeAxis.of(self.time, self.time_dim)
 
-    def pieces_in(self, steps: slice) -> list[Piece]:
-        """The pieces that fall on a run of the archive's steps, cut to it."""
-        start, stop, _ = steps.indices(self.steps)
-        cut = []
-        for piece in self.pieces:
-            first, last = max(piece.target.start, start), min(piece.target.stop, stop)
-            if first < last:
-                shift = piece.source.start - piece.target.start
-                cut.append(
-                    Piece(piece.part, slice(first + shift, last + shift), slice(first, last))
-                )
-        return cut
+    def pieces_in(self, steps: slice = slice(None), cells: slice = slice(None)) -> list[Piece]:
+        """The pieces that fall on a run of the archive's steps, cut to it, and on these cells."""
+        runs = self._runs_in(steps, cells).tolist()
+        return [Piece(part, slice(at, at + n), slice(step, step + n)) for step, part, at, n in runs]
 
-    def coverage(self) -> np.ndarray:
-        """How many pieces fall on each step."""
-        ends = np.array([(piece.target.start, piece.target.stop) for piece in self.pieces])
-        opened, closed = (np.bincount(end, minlength=self.steps + 1) for end in ends.T)
+    def coverage(self, cells: slice = slice(None)) -> np.ndarray:
+        """How many of the pieces with these cells fall on each step."""
+        step, _, _, length = self._runs_in(slice(None), cells).T
+        opened, closed = (np.bincount(x, minlength=self.steps + 1) for x in (step, step + length))
         return np.cumsum(opened - closed)[:-1]
+
+    def _runs_in(self, steps: slice, cells: slice) -> np.ndarray:
+        start, stop, _ = steps.indices(self.steps)
+        step, part, source, length = self.runs.T
+        first, last = np.maximum(step, start), np.minimum(step + length, stop)
+        is_wanted = first < last
+        if self.parts[0].network:
+            asked = range(self.cells)[cells]
+            has_cell = [any(place in asked for place in each.places) for each in self.parts]
+            is_wanted &= np.array(has_cell)[part]
+        return np.c_[first, part, source + first - step, last - first][is_wanted]
 
     def require_series(self) -> None:
         """Refuse a record that is one moment."""
@@ -174,8 +178,7 @@ def _assemble(parts: Sequence[Part], settings: CurveSettings | None) -> Archive:
     if parts[0].clock is None:
         if parts[0].period:
             raise CorrsmoothError(f"--select {parts[0].period}: {parts[0].label} has no times")
-        whole = slice(0, parts[0].steps)
-        return Archive((parts[0],), None, (Piece(0, whole, whole),), whole.stop)
+        return Archive((parts[0],), None, np.array([[0, 0, 0, parts[0].steps]]), parts[0].steps)
     first = parts[0]
     if not parts[0].clock.calendar and age_unit(
         parts[0].clock.ticks, first.time_name, first.time_units
@@ -213,12 +216,9 @@ def _join(parts: Sequence[Part]) -> Archive:
     breaks = (np.diff(owner) != 0) | (np.diff(source) != 1) | (np.diff(target) != 1)
     starts = np.concatenate([[0], np.flatnonzero(breaks) + 1])
     lengths = np.diff(starts, append=rows.size)
-    runs = np.column_stack([target[starts], owner[starts], source[starts], lengths]).tolist()
-    pieces = tuple(
-        Piece(part, slice(first, first + length), slice(step, step + length))
-        for step, part, first, length in sorted(runs)
-    )
-    return Archive(_oriented(ordered), Clock(distinct, calendar), pieces, distinct.size)
+    runs = np.column_stack([target[starts], owner[starts], source[starts], lengths])
+    runs = runs[np.lexsort(runs.T[::-1])]
+    return Archive(_oriented(ordered), Clock(distinct, calendar), runs, distinct.size)
 
 
 def _selected_steps(clocks: dict[Part, Clock]) -> dict[Part, np.ndarray]:

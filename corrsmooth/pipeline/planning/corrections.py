@@ -54,7 +54,7 @@ def are_redated(archive: Archive, old: Source, times: np.ndarray) -> bool:
                 return False
     names = [os.path.basename(part.path) for part in archive.parts]
     first, last = os.path.basename(old["first_file"]), os.path.basename(old["last_file"])
-    ends = [piece.target.stop for piece in archive.pieces if names[piece.part] == last]
+    ends = [piece.target.stop for piece in archive.pieces_in() if names[piece.part] == last]
     return (first in names or old["files"] == 1) and max(ends, default=archive.steps) >= old[
         "steps"
     ]

@@ -72,3 +72,7 @@ class Tiling:
     def strip(self, strip: int) -> range:
         """The tiles of a strip."""
         return range(strip * self.strip_tiles, min((strip + 1) * self.strip_tiles, self.tiles))
+
+    def strip_cells(self, strip: int) -> slice:
+        tiles = self.strip(strip)
+        return slice(self.cells(tiles[0]).start, self.cells(tiles[-1]).stop)

@@ -121,8 +121,7 @@ class WorkingCopy:
     ) -> None:
         """Read a slab and store it. `on_tile` is shown each tile's part of it."""
         tiles = self.tiling.strip(slab.strip)
-        first = self.tiling.cells(tiles[0]).start
-        cells = slice(first, self.tiling.cells(tiles[-1]).stop)
+        first = (cells := self.tiling.strip_cells(slab.strip)).start
         values = _read(archive, reading, self.segment_steps[slab.segment], cells, slab.unread)
         encoded = []
         for tile in tiles:
@@ -194,7 +193,7 @@ class WorkingCopy:
 def step_identities(archive: Archive, part_keys: Sequence[str]) -> np.ndarray:
     """A number for each step, which changes with any file that gives it a value."""
     identities = np.zeros(archive.steps, np.uint64)
-    for piece in archive.pieces:
+    for piece in archive.pieces_in():
         odd = 2 * np.arange(piece.source.start, piece.source.stop, dtype=np.uint64) + 1
         identities[piece.target] += odd * np.uint64(int(part_keys[piece.part][:16], 16) | 1)
     return identities
