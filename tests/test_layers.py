@@ -74,17 +74,8 @@ def test_imports_point_down():
         (
             "model",
             [
-                *(
-                    "basis",
-                    "partition",
-                    "sums",
-                    "annual",
-                    "weights",
-                    "noises",
-                    "trends",
-                    "prior",
-                    "blocks",
-                ),
+                *("basis", "partition", "sums", "annual", "summed"),
+                *("weights", "noises", "trends", "prior", "blocks"),
                 *("tables", "posterior", "design", "pilot", "coefficients", "evolving", "fine"),
                 *("record", "residuals", "analysis", "steps", "recording"),
             ],

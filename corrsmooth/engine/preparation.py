@@ -15,7 +15,7 @@ from corrsmooth.engine.spikes import replace_spikes, spikes_of
 from corrsmooth.errors import notice
 from corrsmooth.methods.base import Group
 from corrsmooth.model import recording
-from corrsmooth.model.annual import Overall, Summed
+from corrsmooth.model.annual import Overall
 from corrsmooth.model.design import Cycle, Design, Observed, combined, seasonal
 from corrsmooth.model.partition import Layout
 from corrsmooth.model.pilot import LEAST_OWN_SHARE
@@ -24,6 +24,7 @@ from corrsmooth.model.pooling.informing import Evidence, evidence_of, informed
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record
+from corrsmooth.model.summed import Summed
 from corrsmooth.model.sums import Means
 from corrsmooth.model.weights import weights_of
 

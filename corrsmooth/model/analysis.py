@@ -15,7 +15,6 @@ from corrsmooth.core.groups import alike, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.noise.memory import periodograms
 from corrsmooth.model import weights as weighting
-from corrsmooth.model.annual import Summed
 from corrsmooth.model.basis import LINE
 from corrsmooth.model.blocks import (
     NEAR_COLUMN,
@@ -35,6 +34,7 @@ from corrsmooth.model.pilot import Pilot, fit_pilot, within_blocks
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record, Scatter, Terms
+from corrsmooth.model.summed import Summed
 from corrsmooth.model.sums import ADJACENT, COLUMNS, TIME, VALUE, Columns, Differences, Means, Sums
 
 # From sums, the cycles' part in the squared differences of neighbours is known to a few percent. A

@@ -13,11 +13,12 @@ from corrsmooth.core.groups import Batches, take
 from corrsmooth.core.jit import Array
 from corrsmooth.model import weights as weighting
 from corrsmooth.model.analysis import Analysis, SummedAnalysis
-from corrsmooth.model.annual import Annual, Overall, Summed
+from corrsmooth.model.annual import Annual, Overall
 from corrsmooth.model.design import Design, Evolution, Observed
 from corrsmooth.model.prior import Prior
 from corrsmooth.model.record import Record
 from corrsmooth.model.steps import further_step, suspects
+from corrsmooth.model.summed import Summed
 
 LAG_ROUNDS = 2
 

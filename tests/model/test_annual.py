@@ -10,8 +10,9 @@ from benchmarks.inference import ar1
 from corrsmooth import smooth
 from corrsmooth.engine.inputs import Inputs
 from corrsmooth.engine.plan import Plan
-from corrsmooth.model.annual import Summed, Years
+from corrsmooth.model.annual import Years
 from corrsmooth.model.partition import Layout
+from corrsmooth.model.summed import Summed
 from corrsmooth.model.sums import Differences, Means, Sums
 from tests.core.references import waves
 

@@ -112,10 +112,10 @@ def _read_pieces(
             target[piece.source] = range(piece.target.start, piece.target.stop)
         if part.network:
             places, rows = np.array(part.places) - asked.start, target >= 0
-            if (inside := (places >= 0) & (places < len(asked))).any():
-                first, last = np.flatnonzero(inside)[[0, -1]]
-                values = read_part(part, reading, cells=slice(first, last + 1))
-                yield target[rows], places[inside], values[np.ix_(rows, inside[first : last + 1])]
+            inside = (places >= 0) & (places < len(asked))
+            first, last = np.flatnonzero(inside)[[0, -1]]
+            values = read_part(part, reading, cells=slice(first, last + 1))
+            yield target[rows], places[inside], values[np.ix_(rows, inside[first : last + 1])]
             continue
         length = max(READ_VALUES // width // part.chunk_steps, 1) * part.chunk_steps
         for start in range(0, part.steps, length):

@@ -121,7 +121,8 @@ class WorkingCopy:
     ) -> None:
         """Read a slab and store it. `on_tile` is shown each tile's part of it."""
         tiles = self.tiling.strip(slab.strip)
-        first = (cells := self.tiling.strip_cells(slab.strip)).start
+        cells = self.tiling.strip_cells(slab.strip)
+        first = cells.start
         values = _read(archive, reading, self.segment_steps[slab.segment], cells, slab.unread)
         encoded = []
         for tile in tiles:
