@@ -18,7 +18,7 @@ from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import beside, name_of, named_covariates
 from corrsmooth.io.geography import area_weights
-from corrsmooth.io.meanings import DIRECTION_NOTICE, is_direction
+from corrsmooth.io.meanings import WRAPS, refuse_leaps, turn_of
 from corrsmooth.model.pooling.aligned import Sample
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
@@ -189,8 +189,11 @@ def smooth(
     )
     array = as_data_array(data)
     dim = find_time_dim(array, dim)
-    if is_direction(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
-        notice(DIRECTION_NOTICE.format(array.name or "the data"))
+    if turn := turn_of(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
+        if array.chunks is None:
+            refuse_leaps(array.transpose(dim, ...).values, turn, str(array.name or "the data"))
+        else:
+            notice(WRAPS.format(array.name or "the data"))
     plan = Plan.for_data(array, dim, settings)
     plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
     variables = result.variables(plan, array.attrs)

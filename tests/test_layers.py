@@ -14,7 +14,6 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     {"text", "__init__"},
     {"errors"},
-    {"charsets"},
     {"settings", "core"},
     {"timeaxis", "model"},
     {"methods"},

@@ -144,7 +144,8 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
     status = result.status.values.ravel()
     done = np.isin(status, SMOOTHED)
     outline, values = Outline(result), "values"
-    first, last = map(show_time, observed[dim].values[[0, -1]])
+    has_value = observed.notnull().any([each for each in observed.dims if each != dim]).values
+    first, last = map(show_time, observed[dim].values[has_value][[0, -1]])
     if outline.months:
         values = f"yearly means of {outline.months}"
         first, last = map(outline.timeline.show, (0, -1))

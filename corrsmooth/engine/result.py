@@ -190,12 +190,12 @@ def _squared(units: str | None) -> str | None:
 
 
 def regional_variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> dict[str, Variable]:
-    """Those of the area-weighted mean of all series, which `pool` adds."""
+    """Those of the mean of all series, by area where that is known, which `pool` adds."""
     if not plan.settings.pool:
         return {}
     each, regional = variables(plan, attrs), {}
     for name in (f"{name}{edge}" for name in REGIONAL for edge in ("", "_lower", "_upper")):
-        long_name = f"{each[name].attrs['long_name']}, of the area-weighted mean of all series"
+        long_name = f"{each[name].attrs['long_name']}, of the mean of all series"
         regional[f"mean_{name}"] = each[name]._replace(
             attrs=each[name].attrs | {"long_name": long_name}
         )

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 from xarray.coding.times import contains_cftime_datetimes, encode_cf_datetime
 
-GEOGRAPHIC = {"degrees_north": "latitude", "degrees_east": "longitude"}
+from corrsmooth.io.geography import axis_of
+
 EXACT_IN_FLOAT = 2**53
 ATTRIBUTION_KEY = "attribution"  # in the encoding of data read from a file: its licence and so on
 
@@ -36,7 +37,7 @@ def conforming(result: xr.Dataset) -> xr.Dataset:
 
 
 def _name_coordinate(name: str, variable: xr.Variable) -> None:
-    if standard := GEOGRAPHIC.get(str(variable.attrs.get("units"))):
+    if standard := axis_of("", variable.attrs):
         variable.attrs.setdefault("standard_name", standard)
     if "standard_name" not in variable.attrs:
         variable.attrs.setdefault("long_name", name)

@@ -1,81 +1,112 @@
-"""Conventional codes for a missing value, known by lying far outside the other values."""
+"""Codes for a missing value that a file does not declare, in tables and grids alike.
+
+A code is a value that repeats exactly, and lies far outside the rest. One that is spelt as codes
+are, such as -999, need not repeat.
+"""
 
 import re
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from corrsmooth.errors import notice
-
 # -99.99, 999.9, 99, -888.8, a logger's -6999 and the ends of 16-bit integers.
-CODE = re.compile(
+SPELLING = re.compile(
     r"-?9{2,}(\.9+)?|-9(\.9+)?|9\.99+|-?([78])\3{2,}(\.\3+)?|-[67]999|-?3276[678]|65535"
 )
-SMALLEST_CODE = 9
 SMALLEST_FILL_VALUE = 1e19  # 1e20, -1e34 and 9.96921e36 come from NetCDF files and models
-SMALLEST_LONE_CODE = 99  # a series that holds nothing else is taken as missing from here up
-
-# "Far" is measured to the nearest other value, in spreads of the others. A code that recurs
-# need not be as far as a single one, which could be a real extreme.
-FAR_ONCE, FAR_OFTEN, OFTEN = 1.0, 1 / 3, 3
-FAR_FOR_ITS_SIZE = 0.2  # so that 99 stays beside readings of 96 to 97, however steady they are
-FEWEST_STEPS, OTHER_CELLS = 10, 1000
-
-
-def find_codes(values: np.ndarray) -> tuple[list[float], list[float]]:
-    """The codes in one series, and the values that look like codes but are not far enough."""
-    values = values[~np.isnan(values)]
-    distinct, counts = np.unique(values, return_counts=True)
-    suspect = _looks_like_code(distinct)
-    suspects = dict(zip(distinct[suspect].tolist(), counts[suspect].tolist(), strict=True))
-    if not suspects:
-        return [], []
-    rest = values[~np.isin(values, list(suspects))]
-    if not rest.size:
-        sure = values.size > OFTEN or np.abs(values).min() > 100
-        return [code for code in suspects if abs(code) >= SMALLEST_LONE_CODE and sure], []
-    low, high = np.quantile(rest, [0.01, 0.99])
-    codes, doubtful = [], []
-    for code, count in suspects.items():
-        gap = np.abs(rest - code).min()
-        if low <= code <= high or gap < FAR_FOR_ITS_SIZE * abs(code):
-            continue
-        recurs = count >= OFTEN and abs(code) >= SMALLEST_LONE_CODE
-        if code < 0 <= rest.min() or gap > (FAR_OFTEN if recurs else FAR_ONCE) * (high - low):
-            codes.append(code)
-        else:
-            doubtful.append(code)
-    return codes, doubtful
+SMALLEST_SURE_CODE = 99  # a smaller one may be a reading, even where nothing else is near
+OFTEN = 3
+MOST_AT_ONE_END, KEPT_AT_ONE_END, FEWEST_OTHERS = 3, 12, 5  # different values
+FAR_FOR_ITS_SIZE = 0.2  # so that 99 stays beside readings of 96 to 97, and 271.35 K beside 275
+# A gap under this, as from water at freezing to the summer's, must be as many ranges wide.
+WIDE_GAP = 9
+# Zero is often a reading. It must lie so many ranges from the rest, unless it fills a few runs.
+FAR_FOR_ZERO, FAR_FOR_PADDING, MOST_RUNS = 3, 1 / 3, 3
+SAMPLE = 1 << 14
 
 
-def point_out_codes(slab: np.ndarray) -> None:
-    """Announce codes in (steps, cells), from the two series that hold the extreme values."""
-    if not slab.size:
-        return
-    lows, highs = np.fmin.reduce(slab, axis=0), np.fmax.reduce(slab, axis=0)
-    for cell in dict.fromkeys(np.nan_to_num(x, nan=np.inf).argmin() for x in (lows, -highs)):
-        series = slab[:, cell]
-        if len(slab) < FEWEST_STEPS:  # an update of a day or two is judged by the other cells
-            series = np.append(series, slab[:, :: slab.shape[1] // OTHER_CELLS + 1])
-        series = series[np.isfinite(series)].astype(np.float64)
-        for code in find_codes(series)[0]:
-            notice(
-                f"{code:.7g} looks like a code for a missing value, but the file does not declare "
-                f"it, so it counts as data; --missing={code:.7g} drops it"
-            )
+class Extremes(NamedTuple):
+    """The lowest and the highest different values, in order, and how often each occurs."""
+
+    values: tuple[float, ...] = ()
+    counts: tuple[int, ...] = ()  # of zero, in how many steps
+    is_padded: bool = False  # whether the steps with nothing but zeros make a few long runs
+
+    @classmethod
+    def of(cls, slab: np.ndarray, zero_is_data: bool = False) -> "Extremes":
+        """Of (steps, cells), or of one series."""
+        slab = slab[:, None] if slab.ndim == 1 else slab
+        some = np.unique(slab.flat[:: slab.size // SAMPLE + 1])
+        low, high = np.inf, -np.inf  # beyond which the ends lie; a sample saves sorting all
+        if (some := some[np.isfinite(some)]).size > KEPT_AT_ONE_END:
+            low, high = some[KEPT_AT_ONE_END], some[-KEPT_AT_ONE_END]
+        outer = slab[(slab <= low) | (slab >= high)]
+        values, counts = np.unique(outer[np.isfinite(outer)], return_counts=True)
+        is_padded = False
+        if 0 in values:
+            has_zero = (slab == 0).any(axis=1)
+            counts[values == 0] = 0 if zero_is_data else np.count_nonzero(has_zero)
+            is_empty = has_zero & ~(np.abs(slab) > 0).any(axis=1)
+            runs = np.count_nonzero(np.diff(is_empty, prepend=False) & is_empty)
+            is_padded = bool(0 < runs <= MOST_RUNS and is_empty.sum() >= OFTEN * runs)
+        ends = _ends(values.size)
+        return cls((*values[ends].tolist(),), (*counts[ends].tolist(),), is_padded)
+
+    @classmethod
+    def merged(cls, parts: Iterable["Extremes"]) -> "Extremes":
+        each_values, each_counts, padded = zip(*parts, strict=True)
+        values, place = np.unique(np.concatenate(each_values), return_inverse=True)
+        counts, ends = np.bincount(place, np.concatenate(each_counts)), _ends(values.size)
+        return cls((*values[ends].tolist(),), (*counts[ends].astype(int).tolist(),), any(padded))
+
+    def codes(self) -> list[float]:
+        values, often = np.array(self.values), np.array(self.counts) >= OFTEN
+        is_spelt = _are_spelt_as_codes(values)
+        is_sure = is_spelt & (np.abs(values) >= SMALLEST_SURE_CODE)
+        rest, repeats = values[~is_spelt], often[~is_spelt]
+        if not rest.size:
+            return values[is_sure & (often | (np.abs(values) > 100))].tolist()
+        codes = self._at_top(rest, repeats) + self._at_top(rest[::-1], repeats[::-1])
+        rest = np.setdiff1d(rest, codes)
+        low, high = rest[[spikes := min(MOST_AT_ONE_END, rest.size // 10), -1 - spikes]]
+        for code, recurs in zip(values[is_spelt], (is_sure & often)[is_spelt], strict=True):
+            gap = np.abs(rest - code).min()
+            is_far = recurs or code < 0 <= rest[0] or gap > high - low
+            if is_far and gap >= FAR_FOR_ITS_SIZE * abs(code) and not low <= code <= high:
+                codes.append(float(code))
+        return sorted(codes)
+
+    def _at_top(self, values: np.ndarray, often: np.ndarray) -> list[float]:
+        """Those of the last few values that repeat, if a gap parts them from the others."""
+        for count in range(min(MOST_AT_ONE_END, values.size - FEWEST_OTHERS), 0, -1):
+            rest, first = values[:-count], values[-count]
+            gap = abs(first - rest[-1])
+            width = abs(rest[-1] - rest[min(MOST_AT_ONE_END, rest.size // 4)])
+            is_wide = gap >= WIDE_GAP * min(width, 1)
+            if first == 0:
+                is_far = is_wide and gap > FAR_FOR_ZERO * width
+                is_far |= self.is_padded and gap > FAR_FOR_PADDING * width
+            else:
+                is_far = gap > max(width, FAR_FOR_ITS_SIZE * abs(first)) or first < 0 <= rest.min()
+                is_far &= is_wide
+            if is_far:
+                return values[-count:][often[-count:]].tolist()
+        return []
 
 
-def _looks_like_code(distinct: np.ndarray) -> np.ndarray:
-    size = np.abs(distinct)
-    suspect = size >= SMALLEST_FILL_VALUE
-    if np.count_nonzero(suspect) > OFTEN:  # numbers that are simply large
-        suspect[:] = False
-    with np.errstate(all="ignore"):
-        leading = size / 10 ** np.floor(np.log10(size))
-    possible = (size >= SMALLEST_CODE) & ((leading > 6.5) | (np.abs(size - 32767) < 2))
-    for index in np.flatnonzero(possible):
-        # Seven digits, since -99.9 comes out of single precision as -99.90000153.
-        suspect[index] |= bool(CODE.fullmatch(f"{distinct[index]:.7g}")) or size[index] in _NINES
-    return suspect
+def code_notice(code: float, name: str, count: str = "") -> str:
+    return f"{code:.7g} in {name} was taken as missing{count}; --no-detect-missing keeps it"
 
 
-_NINES = {10.0**digits - 1 for digits in range(8, 13)}
+def _ends(size: int) -> np.ndarray:
+    places = np.arange(size)
+    return places[(places < KEPT_AT_ONE_END) | (places >= size - KEPT_AT_ONE_END)]
+
+
+def _are_spelt_as_codes(values: np.ndarray) -> np.ndarray:
+    is_huge = np.abs(values) >= SMALLEST_FILL_VALUE
+    # Seven digits, since -99.9 comes out of single precision as -99.90000153.
+    texts = (f"{x:.7g}" if abs(x) < 1e7 else f"{x:.0f}" for x in values.tolist())
+    is_spelt = np.array([bool(SPELLING.fullmatch(text)) for text in texts], bool)
+    return is_spelt | (is_huge & (is_huge.sum() <= OFTEN))  # more are simply large numbers

@@ -14,6 +14,7 @@ import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.cf import ATTRIBUTION_KEY, conforming
+from corrsmooth.io.geography import AREA
 from corrsmooth.timeaxis.intervals import COUNT
 
 SUFFIXES = (".csv", ".nc")
@@ -159,7 +160,10 @@ def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
 def _series_labels(whole: xr.Dataset, dim: Hashable, taken: set[str]) -> dict[str, np.ndarray]:
     """The station or the coordinates of each series; its index along a dimension with neither."""
     one_step = whole["observed"].isel({dim: 0}, drop=True)
-    names = dict.fromkeys([*one_step.dims, *(n for n, c in one_step.coords.items() if c.dims)])
+    places = [
+        n for n, c in one_step.coords.items() if c.dims and c.attrs.get("standard_name") != AREA
+    ]
+    names = dict.fromkeys([*one_step.dims, *places])
     labels = {}
     for name in names:
         values = one_step[name].variable.set_dims(dict(one_step.sizes)).values.ravel()

@@ -23,7 +23,7 @@ from corrsmooth.io.inputs import (
     reaching,
     suffix_of,
 )
-from corrsmooth.io.remote import REQUESTS_AT_ONCE, filesystem_of, read_start
+from corrsmooth.io.remote import INDIRECT, REQUESTS_AT_ONCE, filesystem_of, read_start
 from corrsmooth.settings.addresses import is_web, with_query_concealed
 
 T = TypeVar("T")
@@ -103,6 +103,8 @@ class Listing:
             return [repositories.latest(root, names, place.anonymous)]
         if names & ZARR_MARKERS:
             return [_store_info(place, root)]
+        if ".zmetadata" in names:  # with no store around it
+            raise CorrsmoothError(f"{root} is a kerchunk index: {INDIRECT}")
         if infos := self._data_among(list(_walk(place, root, None))):
             return infos
         raise CorrsmoothError(

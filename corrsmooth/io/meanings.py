@@ -1,8 +1,12 @@
 """Words that mean the same in tables and in grids: units, quality flags, directions and dates."""
 
+import math
 import re
 import unicodedata
 
+import numpy as np
+
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.text import simplified, words_of
 
 # Publishers respell their units between versions of one product.
@@ -16,7 +20,7 @@ SAME_UNITS = {
 }
 FLAG_NAME = re.compile(
     r"\b(q?c?fla?gs?|q[acfn]|qaqc|qual|qualifiers?|status|^valid$|validity|grade"
-    r"|q (?=\w)|(?<=\w )q$"
+    r"|q (?=\w)|(?<=\w )q$|qartod"
     r"|(?<!air )(?<!water )(quality|qualit(ae?t|e|a)|calidad|qualidade|kwaliteit|kvalitet))\b"
 )
 BAD = re.compile(
@@ -35,13 +39,15 @@ DIRECTION = re.compile(
     r"\b(\w*direction|(w|wi?nd|wave|m)?dir|m?wd|wdf|drct|dd|ddvec|wind deg|\w*richtung|\w*richting"
     r"|\w*riktning|\w*retning|direccion|direzione|direcao|azimuth|bearing|heading|风向|風向)\b"
 )
+YEAR = 365
+DAY_OF_YEAR = re.compile(r"\b(doy|yday|jday|julian day|day of (the )?year)\b")
 ANGLE = re.compile(
     r"(deg(rees?)?|°|grad|graden|grados|degres?|rad(ians?)?)[ _.]?(t|true|n|m|(from|clockwise).*)?"
 )
 DATE_IN_NAME = re.compile(r"(?<![^\W_])(1[89]|20)\d\d([-_]?[01]\d)?([-_]?[0-3]\d)?(?![^\W_])")
-DIRECTION_NOTICE = (
-    "{} is a direction, but is smoothed as a plain number, so the curve is wrong wherever the "
-    "values cross north; smooth the eastward and northward components instead"
+WRAPS = (
+    "{} wraps round, as a direction does at north, so a curve through its numbers would be wrong; "
+    "name its eastward and northward components with --var, or count on past the end of the turn"
 )
 
 
@@ -66,14 +72,27 @@ def means_bad(meaning: str) -> bool:
     return bool(BAD.search(words)) and not NOT_BAD.search(words)
 
 
-def is_direction(names: str, units: str) -> bool:
-    """Whether a variable with these names, and these units if any, is an angle on the compass."""
+def turn_of(names: str, units: str) -> float:
+    """After which a direction, or a day of the year, wraps round; 0 for any other variable."""
     words = words_of(names)
-    is_spread = re.search(r"\b(spread|std|sd|sigma|deviation)\b", words)
-    is_named = DIRECTION.search(words) or "true" in units.lower()
-    return bool(is_named and (not units or is_angle(units)) and not is_spread)
+    if re.search(r"\b(spread|std|sd|sigma|deviation)\b", words):
+        return 0
+    if (DIRECTION.search(words) or "true" in units.lower()) and (not units or is_angle(units)):
+        return full_turn(units)
+    return YEAR * bool(DAY_OF_YEAR.search(f"{words} {words_of(units)}"))
 
 
 def is_angle(units: str) -> bool:
     """Whether units are degrees of no temperature scale, or radians."""
     return bool(ANGLE.fullmatch(simplified(units)))
+
+
+def full_turn(units: str) -> float:
+    """In the units of an angle."""
+    return math.tau if units.startswith("rad") else 360
+
+
+def refuse_leaps(values: np.ndarray, turn: float, name: str) -> None:
+    """If any series along the first axis leaps across the end of its turn, if it has one."""
+    if turn and (np.abs(np.abs(np.diff(values, axis=0)) - turn) < turn / 2).any():
+        raise CorrsmoothError(WRAPS.format(name))

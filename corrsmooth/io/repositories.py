@@ -10,7 +10,7 @@ from typing import Any
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.inputs import REPOSITORY, FileInfo, is_remote
-from corrsmooth.io.remote import filesystem_of
+from corrsmooth.io.remote import INDIRECT, filesystem_of
 
 BRANCH = "main"
 FORMAT_2 = "repo"  # the file at the top of a repository in the format that icechunk 2 brought
@@ -68,6 +68,8 @@ def plain_errors(path: str) -> Iterator[None]:
         yield
     except icechunk.IcechunkError as error:
         text = " ".join(str(error).partition("context:")[0].split()).strip("x×| ")
+        if re.search("virtual ?(chunk|ref)", str(error), re.I):
+            raise CorrsmoothError(f"{path} has virtual chunks: {INDIRECT}") from None
         if "No space left" in str(error):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), path) from None
         if re.search("AccessDenied|ermission denied", str(error)):

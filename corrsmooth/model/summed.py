@@ -71,7 +71,8 @@ class Summed:
         squares = moments.squares[:, :, 1:].sum(axis=1) / moments.pairs.sum(axis=1)
         squares /= self.scale[:, None] ** 2
         first, second = (squares - own).T
-        return Differences(first / 2, second / 6, np.ones(first.size)), (own / squares).max(axis=1)
+        ones = np.ones(first.size)
+        return Differences(first / 2, second / 6, ones, ones), (own / squares).max(axis=1)
 
     @cached_property
     def _rise(self) -> Array:

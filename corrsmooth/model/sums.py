@@ -112,22 +112,33 @@ class Differences(NamedTuple):
     half_square: Array  # half the mean squared difference, less stated errors; NaN with no pairs
     white_variance: Array  # a sixth of the mean squared second difference; NaN with no triples
     square_step: Array  # of the samples from one neighbour to the next, on average
+    # The values' mean weight, if their stated errors exceed their scatter; else 1. Such errors are
+    # not independent, or are overstated, so they are not taken out of `half_square`.
+    discount: Array
 
     @classmethod
     def of(cls, values: Array, errors: Array | None, weights: Array | None) -> Self:
         """`errors` are the stated standard errors, from which the `weights` come."""
-        out = cls(*np.ones((3, len(values))))
+        out = cls(*np.ones((4, len(values))))
         _fill_differences(values, out)
         if errors is None or weights is None:
             return out
         excess = np.diff(values) ** 2 - errors[:, 1:] ** 2 - errors[:, :-1] ** 2
         heed = np.where(np.isnan(excess), 0, weights[:, 1:] * weights[:, :-1])
         half_square = np.nansum(heed * excess, axis=1) / heed.sum(axis=1) / 2
+        # Half a mean square of n differences has a relative standard error of √(3/n).
+        pairs = heed.sum(axis=1) ** 2 / (heed**2).sum(axis=1)
+        exceed = half_square < -2 * np.sqrt(3 / pairs) * out.half_square
+        mean_weight = np.mean(weights, axis=1, where=~np.isnan(values))
+        out = out._replace(
+            half_square=np.where(exceed, out.half_square, half_square),
+            discount=np.where(exceed, mean_weight, 1),
+        )
         for row in np.flatnonzero(out.square_step > 1):
             own = values[row] == values[row]
-            visits = (each[row, own][None] for each in (values, errors, weights))
-            [half_square[row]] = cls.of(*visits).half_square
-        return out._replace(half_square=half_square)
+            of_visits = cls.of(*(each[row, own][None] for each in (values, errors, weights)))
+            [out.half_square[row]], [out.discount[row]] = of_visits.half_square, of_visits.discount
+        return out
 
 
 def design_sums(weights: np.ndarray, layout: Layout, columns: Columns) -> Array:

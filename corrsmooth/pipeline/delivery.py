@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from corrsmooth.io.archive import Archive
 from corrsmooth.pipeline.examination import Examination, Finding
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.pipeline.monitoring.statistics import now
-from corrsmooth.pipeline.planning.corrections import corrections_since
+from corrsmooth.pipeline.planning.source import READ_OTHERWISE, is_read_anew
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.ledger import WHOLE, Ledger
@@ -27,6 +27,8 @@ from corrsmooth.settings.stages import FIT
 
 FILES_NAMED = 3  # of each kind of change
 NOTHING_PUBLISHED = "Nothing was published"
+
+Breach = tuple[str, str, int, int]  # what was found; the gate's name, its figure and its limit
 
 
 def check_delivery(run: Run) -> None:
@@ -48,9 +50,14 @@ def check_delivery(run: Run) -> None:
     ledger = Ledger(files, ticks, tally.by_step, excerpts)
     were = before.counts_at(ticks) if before else None
     run.statistics["changes"] = _changes(screening, ledger, before, were, is_first=not published)
-    if published and not run.job.replace and not _is_corrected(archive, published):
-        _check_revisions(screening, findings)
-        _check_loss(run, screening, tally, were)
+    if published and not run.job.replace:
+        breaches = [*_revisions(screening, findings), *_losses(run, screening, tally, were)]
+        if breaches and not is_read_anew(archive, published.provenance["source"]):
+            found, gate, count, limit = breaches[0]
+            advice = "Restore the input, or pass --replace if this is intended"
+            raise GateBreached(f"{found}. {NOTHING_PUBLISHED}. {advice}", gate, count, limit)
+        for breach in breaches:
+            run.tell(READ_OTHERWISE + breach[0])
     if not tally.by_step.any():
         raise CorrsmoothError(
             f"{archive.name} has no value at any place or time (is it all land?), "
@@ -99,30 +106,22 @@ def _check_steps(run: Run, screening: Screening, suspects: list[Suspect]) -> lis
     return verdict.accepted
 
 
-def _check_revisions(screening: Screening, findings: list[Finding]) -> None:
+def _revisions(screening: Screening, findings: list[Finding]) -> Iterator[Breach]:
     if revised := [each for each in findings if each.revision]:
         where = screening.place(screening.archive.steps // 2, revised[0].cell)
-        raise GateBreached(
-            f"the record{where} has changed as a whole: {revised[0].revision}. "
-            f"{NOTHING_PUBLISHED}. Restore the input, or pass --replace if this is intended",
-            "changed_values",
-            len(revised),
-            0,
-        )
+        found = f"the record{where} has changed as a whole: {revised[0].revision}"
+        yield found, "changed_values", len(revised), 0
 
 
-def _check_loss(run: Run, screening: Screening, tally: Tally, were: np.ndarray | None) -> None:
+def _losses(
+    run: Run, screening: Screening, tally: Tally, were: np.ndarray | None
+) -> Iterator[Breach]:
     previous = run.plan.previous
     by_cell = previous.unless_damaged(partial(_valid_counts, previous)) if previous else None
     if loss := counts.find_loss(tally.by_step, tally.by_cell, were, by_cell):
-        raise GateBreached(
-            f"{loss.values:,} published values are now missing, from about "
-            f"{screening.time(loss.step)}{screening.place(loss.step, loss.cell)} on. "
-            f"{NOTHING_PUBLISHED}. Restore the input, or pass --replace if they were withdrawn",
-            "lost_values",
-            loss.values,
-            counts.MANY_VALUES,
-        )
+        start = f"{screening.time(loss.step)}{screening.place(loss.step, loss.cell)}"
+        found = f"{loss.values:,} published values are now missing, from about {start} on"
+        yield found, "lost_values", loss.values, counts.MANY_VALUES
 
 
 def _valid_counts(published: Published) -> np.ndarray:
@@ -133,11 +132,6 @@ def _valid_counts(published: Published) -> np.ndarray:
 def _is_read_alike(run: Run) -> bool:
     reading = Reading.of(run.job).model_dump(mode="json")
     return run.published is not None and run.published.provenance["reading"] == reading
-
-
-def _is_corrected(archive: Archive, published: Published) -> bool:
-    """Whether the published result has values that today's reader knows to leave out."""
-    return bool(corrections_since(archive, published.provenance["source"], "values"))
 
 
 def _changes(

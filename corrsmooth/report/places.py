@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from corrsmooth.io.geography import DIRECTIONS, NAMES, geographic
+from corrsmooth.io.geography import AXES, geographic
 from corrsmooth.timeaxis.times import show_time
 
 Cell = Mapping[Hashable, int]
@@ -14,7 +14,7 @@ Cell = Mapping[Hashable, int]
 
 def degrees(angle: float, which: str) -> str:
     """An angle as an atlas writes it."""
-    _, positive, negative = DIRECTIONS[which]
+    positive, negative = "NS" if which == "latitude" else "EW"
     angle = round(angle, 3)
     if which == "longitude":
         angle = (angle + 180) % 360 - 180
@@ -25,7 +25,7 @@ def degrees(angle: float, which: str) -> str:
 def place_name(values: xr.DataArray, cell: Cell) -> str:
     """The station, or the position, of the series at `cell`."""
     angles, covered = [], set[Hashable]()
-    for which in NAMES:
+    for which in AXES:
         coordinate = geographic(values, which)
         if coordinate is not None and set(coordinate.dims) <= set(cell):
             angle = float(coordinate.isel(cell, missing_dims="ignore"))

@@ -93,7 +93,9 @@ class Screening:
         """How to go on."""
         times = list(dict.fromkeys(self.time(each.start).replace(" ", "T") for each in suspects))
         flags = " ".join(f"--accept={time}" for time in (["all"] if times[SHOWN:] else times))
-        return f"Mend the input or, if these values are real, pass {flags}"
+        return (
+            f"Mend the input, name a code with --missing or, if these values are real, pass {flags}"
+        )
 
     def left_to_robust(self, suspects: Sequence[Suspect]) -> str:
         return f"{self.summary(suspects)}. That is left to robust"

@@ -9,7 +9,6 @@ from typing import Any, Literal, Self
 
 from pydantic import ByteSize, Field, TypeAdapter, ValidationInfo, field_validator
 
-from corrsmooth import charsets
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.addresses import (
     FROM_ENVIRONMENT,
@@ -233,7 +232,9 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
     """
     path = Path(path)
     try:
-        shared = tomllib.loads(_text_of(path))
+        shared = tomllib.loads(path.read_text("utf-8-sig"))
+    except UnicodeError:
+        raise CorrsmoothError(f"{path} is not UTF-8 text, as TOML is; save it as UTF-8") from None
     except OSError as error:
         raise CorrsmoothError(f"cannot read {path}: {error.strerror}") from None
     except tomllib.TOMLDecodeError as error:
@@ -245,15 +246,6 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
         if "covariate" in table and "covariates" not in table:  # as its flag is spelt
             table["covariates"] = table.pop("covariate")
     return {name: _anchored(shared | own, path.absolute().parent) for name, own in jobs.items()}
-
-
-def _text_of(path: Path) -> str:
-    content, advice = path.read_bytes(), f"if names look odd, save {path} as UTF-8"
-    try:
-        text, _ = charsets.decode(content, charsets.marked_encoding(content), advice)
-    except UnicodeError:
-        raise CorrsmoothError(f"cannot tell the encoding of {path}; save it as UTF-8") from None
-    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def split_schedule(values: dict[str, Any]) -> tuple[Job, Schedule]:

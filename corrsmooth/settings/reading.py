@@ -20,7 +20,7 @@ class Reading(SettingsModel):
     var: str | None = Field(
         None,
         description="variable or column: a name, group/name or a number from 1; "
-        "in tables also A,B or all",
+        "A|B if files name it differently; in tables also A,B or all",
     )
     time: str | None = Field(
         None,
@@ -34,10 +34,16 @@ class Reading(SettingsModel):
     )
     missing: tuple[str, ...] = Field((), description="a value that means missing; may be repeated")
     detect_missing: bool = Field(
-        True, description="in tables, take codes like -999 far outside the other values as missing"
+        True, description="take a code such as -999, far outside the other values, as missing"
     )
     keep_flagged: bool = Field(
-        False, description="in grids, keep the values that a quality flag marks as bad"
+        False, description="keep the values that the file marks as bad, or as limits of detection"
+    )
+    min_quality: int | None = Field(
+        None, ge=0, le=5, description="the least GHRSST quality_level that is kept (default: 2)"
+    )
+    average_repeats: bool = Field(
+        False, description="average all values of one time, even if they look like several series"
     )
     station: str | None = Field(
         None, description="the column (or A,B) that names each row's station, filename, or none"
@@ -52,7 +58,7 @@ class Reading(SettingsModel):
         "year, excel, unix, age, number or 'days since 1900-01-01'",
     )
     first_year: int | None = Field(
-        None, ge=1, le=9900, description="the record's earliest year, where years have two digits"
+        None, ge=1, le=9900, description="the record's earliest year, where its years leave doubt"
     )
     calendar: Literal["standard", "360_day"] | None = Field(
         None, description="the calendar of a table's dates"
@@ -134,15 +140,36 @@ class Reading(SettingsModel):
         """The columns or variables that are read beside the values, and so are not the values."""
         return ()
 
+    @property
+    def is_layer(self) -> bool:
+        """Whether a covariate or an uncertainty is read, in which a run of zeros is no padding."""
+        return False
+
+    @property
+    def least_quality(self) -> int:
+        """GHRSST's levels 0 and 1 are no data and bad data, and the others are usable."""
+        return 2 if self.min_quality is None else self.min_quality
+
+    @property
+    def averages(self) -> bool:
+        """Whether the user has said that all values of one time are samples of one series."""
+        return self.average_repeats or self.station == "none"
+
     def with_layers(self, names: tuple[str, ...]) -> "Reading":
         return _WithLayers(**self._own(), names=names) if names else Reading(**self._own())
 
-    def of_layer(self, name: str) -> "Reading":
+    def of_layer(self, name: str | None) -> "Reading":
         """How one of the layers is read."""
-        return Reading.build(**self._own() | {"var": name})
+        return _OfLayer.build(**self._own() | {"var": name})
 
     def _own(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in Reading.model_fields}
+
+
+class _OfLayer(Reading):
+    @property
+    def is_layer(self) -> bool:
+        return True
 
 
 class _WithLayers(Reading):

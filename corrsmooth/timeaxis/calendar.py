@@ -124,11 +124,11 @@ def _marked_months(years: np.ndarray) -> np.ndarray | None:
     if np.abs((known * 12 - phase + 0.5) % 1 - 0.5).max() > MONTH_TOLERANCE:
         return None
     months = np.round(years * 12 - phase)
-    months -= mark_month_ends(years)
+    months -= _mark_month_ends(years)
     return months if _keeps_apart(months, years) else None
 
 
-def mark_month_ends(years: np.ndarray) -> bool:
+def _mark_month_ends(years: np.ndarray) -> bool:
     """Whether the decimal years near New Year all lie before it, where rounding never puts them."""
     known = years[np.isfinite(years)]
     months = np.round(known * 12 - _phase(known * 12))

@@ -60,9 +60,7 @@ def test_the_image_has_every_reader_and_the_tested_versions():
     text = (ROOT / "deployments" / "Dockerfile").read_text()
     extras = set(re.search(r"/source\[(.*)\]", text)[1].split(","))
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert (
-        {"grib", "icechunk", "parquet", "s3"} <= extras <= project["optional-dependencies"].keys()
-    )
+    assert {"grib", "icechunk", "s3"} <= extras <= project["optional-dependencies"].keys()
     copied = " ".join(re.findall(r"^COPY (.*) \S+$", text, re.MULTILINE)).split()
     assert "--constraint /source/constraints.txt" in text and "constraints.txt" in copied
     assert all((ROOT / name).exists() for name in copied)

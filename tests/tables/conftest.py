@@ -5,6 +5,7 @@ import warnings
 import pytest
 
 from corrsmooth.errors import CorrsmoothWarning
+from corrsmooth.io.inputs import FileInfo
 from corrsmooth.io.tables import read_table
 from corrsmooth.settings.reading import Reading
 
@@ -19,7 +20,8 @@ def read(tmp_path):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("error")
             warnings.simplefilter("always", CorrsmoothWarning)
-            data = read_table(str(path), Reading.build(**settings))
-        return data.assign_attrs(notes="\n".join(str(note.message) for note in caught))
+            series = read_table(FileInfo(str(path)), Reading.build(**settings))
+        notes = "\n".join(str(note.message) for note in caught)
+        return series.data.assign_attrs(notes=notes, read_as="; ".join(series.decisions))
 
     return read

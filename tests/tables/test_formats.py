@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.tables import READ_AS
 from tests.tables.helpers import CLEAN, DAYS, NAN, VALUES, assert_series
 
 
@@ -116,7 +115,7 @@ def test_parquet(read, times, as_index):
     )
     data = read((frame.set_index("date") if as_index else frame.set_axis([7, 3, 4])).to_parquet())
     assert_series(data, values=[1.234, NAN, 300])
-    assert (data.units, data.attrs[READ_AS][:7]) == ("K", "Parquet")
+    assert (data.units, data.read_as[:7]) == ("K", "Parquet")
 
 
 def test_parquet_in_long_form_keeps_every_digit(read):

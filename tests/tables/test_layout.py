@@ -10,7 +10,8 @@ import fsspec
 import pytest
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.tables import READ_AS, is_table, limits, read_table
+from corrsmooth.io.inputs import FileInfo
+from corrsmooth.io.tables import is_table, limits, read_table
 from corrsmooth.settings.reading import Reading
 from tests.tables.helpers import CLEAN, DAYS, NAN, assert_series, with_values
 
@@ -212,8 +213,8 @@ def test_limits(read, monkeypatch, limit, value, what):
 
 def test_urls_and_the_account_of_the_reading():
     fsspec.filesystem("memory").pipe("/tables/a.csv", CLEAN.encode())
-    data = read_table("memory://tables/a.csv", Reading())
-    assert data.attrs[READ_AS] == (
+    series = read_table(FileInfo("memory://tables/a.csv"), Reading())
+    assert "; ".join(series.decisions) == (
         "utf-8 text, comma-separated; data on lines 2 to 4; values from temp; time from date"
     )
 

@@ -11,16 +11,14 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
+from corrsmooth.io.archive import fit
 from corrsmooth.io.archive.network import as_network
 from corrsmooth.io.archive.parts import Part
 from corrsmooth.io.archive.selection import within_period
-from corrsmooth.io.corrections import Correction, collecting_corrections, corrected
-from corrsmooth.io.grids.clock import GREGORIAN, Clock, read_clock
-from corrsmooth.io.grids.coordinates import Fingerprint
-from corrsmooth.io.grids.dating import ATTRIBUTE
-from corrsmooth.io.meanings import canonical_units
+from corrsmooth.io.codes import Extremes, code_notice
+from corrsmooth.io.grids.clock import Clock, read_clock
+from corrsmooth.io.meanings import WRAPS
 from corrsmooth.settings.ranges import parse_range
-from corrsmooth.settings.reading import FROM_NAME
 from corrsmooth.settings.smoothing import CurveSettings
 from corrsmooth.timeaxis import calendar as dates
 from corrsmooth.timeaxis.ages import age_unit
@@ -30,7 +28,6 @@ from corrsmooth.timeaxis.years import all_between, counts_years, units_when_rena
 
 LONGEST_SEASON = 0.75  # years between times; yearly values have no use for dates
 FIRST_DATED_YEAR = 100  # earlier years are a model's own count
-MOST_GRIDS = 10  # that are told apart, to find the usual one
 NOTICES_SHOWN = 10  # each of a thousand tables may have its own
 
 
@@ -47,7 +44,7 @@ class Piece:
 class Archive:
     """Files as one record, whose steps are their distinct times in order.
 
-    Where pieces overlap, the record holds the mean of their values.
+    Where pieces overlap, `overlaps` finds the record's value.
     """
 
     parts: tuple[Part, ...] = field(repr=False)  # in order of first time
@@ -55,7 +52,7 @@ class Archive:
     # A row for each piece, in order: its first step here, its part, its first there, its length.
     runs: np.ndarray = field(repr=False)
     steps: int
-    corrections: frozenset[Correction] = frozenset()
+    paths: tuple[str, ...] = field(default=(), repr=False)  # of every part, even one left out
 
     @property
     def name(self) -> str:
@@ -152,13 +149,11 @@ def assemble(
     if not parts:
         raise CorrsmoothError("there is no file to read")
     parts = [member for part in parts for member in (replace(part, siblings=()), *part.siblings)]
-    with collecting_corrections() as names:
-        archive = _assemble(as_network(parts), settings)
-    names.update(name for part in parts for name in part.corrected)
+    archive = _assemble(as_network(fit.without_climatologies(parts)), settings)
     check_length(archive.steps, archive.time_dim)
     if not allow_one_step:
         archive.require_series()
-    return replace(archive, corrections=frozenset(Correction[name] for name in names))
+    return replace(archive, paths=tuple(part.path for part in parts))
 
 
 def assemble_layer(archive: Archive, place: int, settings: CurveSettings) -> Archive:
@@ -168,35 +163,49 @@ def assemble_layer(archive: Archive, place: int, settings: CurveSettings) -> Arc
 
 
 def _assemble(parts: Sequence[Part], settings: CurveSettings | None) -> Archive:
+    if all(part.lack for part in parts):
+        raise CorrsmoothError(f"{parts[0].label}: {parts[0].lack}")
     if len(parts) > 1:
-        _check_fit(parts)
-        _check_dates_differ(parts)
-    for message in list(dict.fromkeys(m for part in parts for m in part.notices))[:NOTICES_SHOWN]:
+        parts = fit.checked(parts)
+    messages = [message for part in parts for message in part.notices]
+    if empty := [part.label for part in parts if part.lack]:
+        messages.insert(0, f"{len(empty):,} file(s) have no values, and are gaps: {empty[0]}")
+    for message in list(dict.fromkeys(messages))[:NOTICES_SHOWN]:
         notice(message)
-    for variable in (parts, *zip(*(part.layers for part in parts), strict=True)):
-        _announce_flagged(variable)
+    counts: Counter[str] = Counter()
+    for part in parts:
+        for each in (part, *part.layers):
+            counts.update(each.counts)
+    for message, count in counts.items():
+        notice(message.replace("{}", f"{count:,}"))
+    parts = _with_codes(parts)
     if parts[0].clock is None:
         if parts[0].period:
             raise CorrsmoothError(f"--select {parts[0].period}: {parts[0].label} has no times")
         return Archive((parts[0],), None, np.array([[0, 0, 0, parts[0].steps]]), parts[0].steps)
-    first = parts[0]
-    if not parts[0].clock.calendar and age_unit(
-        parts[0].clock.ticks, first.time_name, first.time_units
-    ):
-        corrected(Correction.AGES)
     return _join(_with_years_as_dates(parts, settings))
 
 
-def _announce_flagged(parts: Sequence[Part]) -> None:
-    flagged = [part.flagged for part in parts if part.flagged.number or not part.flagged.is_all]
-    if flagged:
-        number = f"{sum(each.number for each in flagged):,}"
-        if not all(each.is_all for each in flagged):
-            number += " in the part of each file that was counted"
-        notice(
-            f"values of {parts[0].name} that {flagged[0].meanings} are left out ({number}); "
-            "--keep-flagged keeps them"
-        )
+def _with_codes(parts: Sequence[Part]) -> Sequence[Part]:
+    """Each with the missing-value codes that all the files of its series show together."""
+    groups: dict[tuple[str, ...], list[Extremes]] = {}
+    for part in parts:
+        if part.extremes:
+            groups.setdefault(part.stations, []).append(part.extremes)
+    codes, first = {}, parts[0]
+    for stations, own in groups.items():
+        extremes = Extremes.merged(own)
+        codes[stations] = tuple(extremes.codes() if first.detects_codes else ())
+        for code in codes[stations]:
+            notice(code_notice(code, first.name))
+        # Each file has been checked for leaps, but not one against the next.
+        rest = np.setdiff1d(extremes.values, codes[stations])
+        turns = np.ptp(rest) / first.turn if first.turn and rest.size else 0
+        if 0.75 < turns < 1.5 and own[1:]:
+            raise CorrsmoothError(WRAPS.format(f"{first.name} in {first.label}"))
+    if not any(codes.values()):
+        return parts
+    return [replace(part, codes=codes.get(part.stations, ())) for part in parts]
 
 
 def _join(parts: Sequence[Part]) -> Archive:
@@ -218,7 +227,12 @@ def _join(parts: Sequence[Part]) -> Archive:
     lengths = np.diff(starts, append=rows.size)
     runs = np.column_stack([target[starts], owner[starts], source[starts], lengths])
     runs = runs[np.lexsort(runs.T[::-1])]
-    return Archive(_oriented(ordered), Clock(distinct, calendar), runs, distinct.size)
+    first_steps, last_steps = (
+        each.reduceat(target, np.searchsorted(rows, offsets[:-1]))
+        for each in (np.minimum, np.maximum)
+    )
+    fit.check_turns(ordered, first_steps, last_steps)
+    return Archive(fit.oriented(ordered), Clock(distinct, calendar), runs, distinct.size)
 
 
 def _selected_steps(clocks: dict[Part, Clock]) -> dict[Part, np.ndarray]:
@@ -252,7 +266,6 @@ def _shortest_forecasts(
     if (is_shortest := leads == shortest[time]).all():
         return wanted
     notice("several files have forecasts for one time; the shortest forecast is read")
-    corrected(Correction.LEADS)
     each = np.split(is_shortest, np.cumsum([part.steps for part in wanted])[:-1])
     kept = {part: wanted[part] & own for part, own in zip(wanted, each, strict=True)}
     return {part: steps for part, steps in kept.items() if steps.any()}
@@ -274,8 +287,6 @@ def _with_years_as_dates(parts: Sequence[Part], settings: CurveSettings | None) 
         )
         return parts
     notice(f"the numbers in {name} are read as years; --date-format number keeps them as they are")
-    if dates.mark_month_ends(years):
-        corrected(Correction.TIMES)
     each = np.split(dates.from_decimal_years(years), np.cumsum([part.steps for part in parts])[:-1])
     return [
         replace(part, clock=read_clock(own), time_units="")
@@ -294,84 +305,3 @@ def _may_become_dates(part: Part) -> bool:
         return False
     in_calendar = all_between(years, FIRST_DATED_YEAR, dates.LAST_YEAR)
     return in_calendar and counts_years(years, units=part.time_units)
-
-
-def _oriented(parts: list[Part]) -> tuple[Part, ...]:
-    """The parts, with each dimension running as it does in the first."""
-    first, oriented = parts[0], []
-    flipped: set[str] = set()
-    rounded: set[str] = set()
-    for part in parts:
-        described = part.fingerprints.keys() & first.fingerprints.keys()
-        own = tuple(sorted((set(part.descending) ^ set(first.descending)) & described))
-        oriented.append(replace(part, flipped=own) if own else part)
-        flipped.update(own)
-        if not own:
-            rounded.update(name for name, x in part.grid.items() if first.grid.get(name, x) != x)
-    for dim in sorted(flipped):
-        notice(f"{dim} runs the other way in some files, which are turned to match the earliest")
-    for name in sorted(rounded):
-        notice(f"{name} differs between files by rounding alone; the earliest file's is kept")
-    return tuple(oriented)
-
-
-def _check_dates_differ(parts: Sequence[Part]) -> None:
-    """A date that most maps share with another is that of their release, or part of theirs."""
-    dated = [(int(part.clock.ticks[0]), part) for part in parts if part.dated_by and part.clock]
-    counts = Counter(tick for tick, _ in dated)
-    if 2 * len(counts) <= len(dated) and dated:
-        one, other, *_ = (part for tick, part in dated if tick == counts.most_common(1)[0][0])
-        advice = "give each map a name such as map_20010131.nc"
-        raise CorrsmoothError(
-            f"{one.label} has the same date in {one.dated_by} as {other.label}, and so have "
-            f"others; {advice}" + f", and use --time {FROM_NAME}" * (one.dated_by == ATTRIBUTE)
-        )
-
-
-def _check_fit(parts: Sequence[Part]) -> None:
-    for part in parts:
-        if part.clock is None:
-            raise CorrsmoothError(
-                f"{part.label} has no time coordinate, so its place among the files is unknown"
-            )
-    grids: dict[str, list[Fingerprint]] = {}
-    traits = [_traits(part, grids) for part in parts]
-    for trait in dict.fromkeys(name for each in traits for name in each):
-        groups: dict[str, list[int]] = {}
-        for number, each in enumerate(traits):
-            if trait in each:
-                groups.setdefault(each[trait][0], []).append(number)
-        if len(groups) > 1:  # the odd one out is blamed, wherever it stands
-            usual, *_, odd = (group[0] for group in sorted(groups.values(), key=len, reverse=True))
-            found, expected = traits[odd][trait][1], traits[usual][trait][1]
-            detail = f"{trait} {found}, not {expected}" if found else f"other {trait}"
-            raise CorrsmoothError(
-                f"{parts[odd].label} does not fit with {parts[usual].label}: it has {detail}; "
-                "leave it out, or smooth it separately"
-            )
-
-
-def _traits(part: Part, grids: dict[str, list[Fingerprint]]) -> dict[str, tuple[str, str]]:
-    """What all parts must share: for each trait, the value compared and the value shown.
-
-    `grids` gathers the different values that each coordinate has had so far.
-    """
-    assert part.clock is not None
-    sizes = " × ".join(f"{dim} {n}" for dim, n in zip(part.space_dims, part.shape, strict=True))
-    calendar = part.clock.calendar or "none (plain numbers)"
-    traits = {
-        "the variable": (part.name, part.name),
-        "the grid": (sizes, f"({sizes or 'one series'})"),
-        "the calendar": ("standard" if calendar == GREGORIAN else calendar, calendar),
-    }
-    for name, own in part.fingerprints.items():
-        seen = grids.setdefault(name, [])
-        like = next((at for at, other in enumerate(seen) if own.matches(other)), len(seen))
-        if like == len(seen) < MOST_GRIDS:
-            seen.append(own)
-        traits[f"{name} values, so another grid"] = (str(like), "")
-    if part.units:
-        traits["the units"] = (canonical_units(part.units), repr(part.units))
-    if part.time_units:
-        traits["the time units"] = (part.time_units, repr(part.time_units))
-    return traits

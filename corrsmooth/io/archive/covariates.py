@@ -102,7 +102,7 @@ def _from_file(source: Source, settings: CurveSettings, anonymous: bool) -> xr.D
     """The flags that say how to read the input do not hold for it."""
     try:
         with collecting_notices() as notices:
-            reading = Reading.build(var=source.name or None, anonymous=anonymous)
+            reading = Reading.build(anonymous=anonymous).of_layer(source.name or None)
             series = open_input([source.file], reading, settings)
     except CorrsmoothError as error:
         message = str(error).partition(", or several stations")[0]

@@ -13,7 +13,6 @@ import xarray as xr
 from corrsmooth.errors import notice
 from corrsmooth.io.archive.parts import STATION, Part
 from corrsmooth.io.archive.selection import find_window
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.grids.coordinates import Fingerprint, digest
 from corrsmooth.io.meanings import DATE_IN_NAME
 from corrsmooth.io.tables.names import has_role, month_number, words_in
@@ -33,7 +32,6 @@ def as_network(parts: Sequence[Part]) -> Sequence[Part]:
     if not all(part.table and (part.clock or len(parts) == 1) for part in parts):
         return parts
     if names := _by_labels(parts) or _by_paths(parts):
-        corrected(Correction.NETWORK)
         parts = [
             replace(part, stations=tuple(f"{name} {x}".strip() for x in part.stations or [""]))
             for part, name in zip(parts, names, strict=True)
@@ -100,7 +98,7 @@ def _by_labels(parts: Sequence[Part]) -> list[str]:
 def _by_paths(parts: Sequence[Part]) -> list[str]:
     """Each file's name from its path, if asked for, or if the files stand side by side."""
     asked = parts[0].station_flag == FROM_NAME
-    if not asked and (parts[0].station_flag or len(parts) == 1):
+    if not asked and (parts[0].station_flag or parts[0].averages or len(parts) == 1):
         return []
     paths = [PurePosixPath("/", printable(part.path)) for part in parts]
     root = os.path.commonpath([path.parent for path in paths])
@@ -160,7 +158,8 @@ def _side_by_side(parts: Sequence[Part]) -> bool:
     The files of one series follow one another, and agree where they overlap.
     """
     clocks = [(part.clock, part.checksums) for part in parts if part.clock and part.checksums]
-    if len(clocks) < 2 or len({clock.calendar for clock, _ in clocks}) > 1:
+    is_revised = len({part.finality for part in parts}) > 1
+    if len(clocks) < 2 or is_revised or len({clock.calendar for clock, _ in clocks}) > 1:
         return False
     sizes = [clock.ticks.size for clock, _ in clocks]
     ticks = np.concatenate([clock.ticks for clock, _ in clocks])

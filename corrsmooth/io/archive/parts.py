@@ -3,28 +3,31 @@
 import dataclasses
 import json
 import math
+import re
 import threading
 import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.errors import collecting_notices
+from corrsmooth.errors import collecting_notices, notice
 from corrsmooth.io.archive.selection import Window
-from corrsmooth.io.corrections import collecting_corrections
+from corrsmooth.io.codes import Extremes, code_notice
+from corrsmooth.io.geography import with_bounded_areas
 from corrsmooth.io.grids.boxes import read_cells
 from corrsmooth.io.grids.clock import Clock
 from corrsmooth.io.grids.coordinates import Fingerprint, fingerprint, grid_coordinates, plain_attrs
 from corrsmooth.io.grids.opening import with_contents
-from corrsmooth.io.grids.quality import Flagged, bad_values
+from corrsmooth.io.grids.quality import bad_values
 from corrsmooth.io.grids.schema import Schema
-from corrsmooth.io.grids.stored import Contents, Stored, Variables
+from corrsmooth.io.grids.stored import Contents, Stored, Variables, bare_name
 from corrsmooth.io.grids.values import decode
 from corrsmooth.io.grids.views import (
     cropped,
+    in_runs,
     reversed_along,
     with_places_fixed,
     with_versions_joined,
@@ -32,14 +35,14 @@ from corrsmooth.io.grids.views import (
 from corrsmooth.io.inputs import FileInfo, UnreadableFile, label_of, reaching
 from corrsmooth.settings.reading import Reading
 
-ATTRIBUTION = (
-    "license",
-    "licence",
-    "institution",
-    "references",
-    "acknowledgement",
-    "acknowledgment",
+if TYPE_CHECKING:
+    from corrsmooth.io.tables.series import Series
+
+ATTRIBUTION = re.compile(r"licen[cs]e|institution|references|acknowledge?ment", re.I)
+PRELIMINARY = re.compile(
+    r"prelim|provisional|interim|real.?time|(?<![a-z])(n?rt|recent|akt)(?![a-z])"
 )
+FINAL = re.compile(r"final|revis|corrected|reprocessed|(?<![a-z])rev(?![a-z])")
 STATION = "station"  # the dimension of a table's series
 _HIDING_WARNINGS = threading.Lock()  # the warnings module's state is shared by all threads
 
@@ -68,14 +71,24 @@ class Part:
     siblings: tuple["Part", ...] = field(default=(), repr=False)  # the zip's other members
     descending: tuple[str, ...] = ()  # the dimensions whose coordinates fall
     flipped: tuple[str, ...] = ()  # those to read backwards, as the archive decides
+    rolled: dict[str, int] = field(default_factory=dict)  # where to start reading a longitude
     unpacked_range: bool = False  # whether its valid range, despite its type, is of unpacked values
     stays_numbers: bool = False  # whether the user wants decimal years left as numbers
     dated_by: str = ""  # where the date of a map stands, if not in a coordinate
-    corrected: tuple[str, ...] = ()  # the names of the `Correction`s that apply
     packed: bool = False  # into integers so coarse that float32 holds their values
     window: Window | None = None  # the selected cells, which `sizes` counts
     period: str = ""  # the selected times, as NAME=LOW:HIGH; `clock` has them all
-    flagged: Flagged = field(default_factory=Flagged)
+    counts: dict[str, int] = field(default_factory=dict)  # for the {} in the archive's notices
+    extremes: Extremes | None = field(default=None, repr=False)  # of a grid or a single series
+    detects_codes: bool = True
+    is_sampled: bool = False  # whether those are of only some of its values
+    codes: tuple[float, ...] = ()  # for a missing value, as the archive decides
+    turn: float = 0  # after which its values wrap round, if they can
+    lack: str = ""  # why it has no value at all, if so
+    identity: dict[str, str] = field(default_factory=dict)  # a model's name, member and experiment
+    created: float = 0  # by its own word, in seconds since 1970
+    is_climatology: bool = False
+    averages: bool = False  # whether the user wants all values of one time averaged
     leads: tuple[float, ...] = field(default=(), repr=False)  # of a forecast's steps, in seconds
     open_end: float | None = None  # a whole number that ends a text in mid-line, and so may be cut
     # Of a table, for `as_network`:
@@ -100,6 +113,18 @@ class Part:
     def label(self) -> str:
         """What messages call it."""
         return label_of(self.info, self.member)
+
+    @property
+    def finality(self) -> int:
+        """Below zero if its path calls it preliminary, and above if final or revised."""
+        path = self.label.lower()
+        return len(FINAL.findall(path)) - len(PRELIMINARY.findall(path))
+
+    @property
+    def span(self) -> list[float]:
+        """Its first and its last tick."""
+        assert self.clock is not None
+        return np.sort(self.clock.ticks[self.clock.known])[[0, -1]].tolist()
 
     @property
     def grid(self) -> dict[str, str]:
@@ -142,7 +167,8 @@ class Part:
 
     def has_coordinate(self, name: str, other: xr.Variable) -> bool:
         """Whether one of its coordinates equals `other`, but for rounding."""
-        return self.fingerprints[name].matches(fingerprint(Stored.of(other), self.descending))
+        own, found = self.fingerprints[name], fingerprint(name, Stored.of(other), self.descending)
+        return own.matches(found) and own.origin == found.origin
 
     def to_json(self) -> str:
         clock = self.clock and [self.clock.ticks.tolist(), self.clock.calendar]
@@ -161,13 +187,13 @@ class Part:
         fields = {name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()}
         fields["info"] = FileInfo(*fields["info"])
         fields["siblings"] = tuple(map(cls.from_json, fields["siblings"]))
-        fields["layers"] = tuple(map(cls.from_json, fields.get("layers", ())))
+        fields["layers"] = tuple(map(cls.from_json, fields["layers"]))
         fields["fingerprints"] = {
-            name: Fingerprint(digest, tuple(sums), tolerance)
-            for name, (digest, sums, tolerance) in fields["fingerprints"].items()
+            name: Fingerprint(digest, tuple(sums), *rest)
+            for name, (digest, sums, *rest) in fields["fingerprints"].items()
         }
         fields["window"] = fields["window"] and Window(*fields["window"])
-        fields["flagged"] = Flagged(*fields["flagged"])
+        fields["extremes"] = fields["extremes"] and Extremes(*fields["extremes"])
         if fields["clock"]:
             ticks, calendar = fields["clock"]
             fields["clock"] = Clock(np.array(ticks), calendar)
@@ -181,22 +207,23 @@ class Part:
 def describe(part: Part, reading: Reading) -> xr.Dataset:
     """The variable with no steps: name, attributes, dimensions, and coordinates other than time."""
     if part.table:
-        table = parsed_table(part.info, reading).data
+        table = _table(part, reading)
         timeless = table.isel({part.time_dim: 0}, drop=True)
         attrs, coords = table.attrs, dict(timeless.coords.variables)
         if part.network:
             coords = {STATION: xr.Variable(STATION, np.array(part.network))}
     else:
-        schema = Schema(part.name, part.time_dim, part.time_name)
+        schema = Schema(bare_name(part.source), part.time_dim, part.time_name)
 
         def read(contents: Contents) -> tuple[dict[Any, Any], dict[Any, xr.Variable]]:
             variables = _variables(contents, part, places=True)
-            return plain_attrs(variables[part.name]), grid_coordinates(variables, schema)
+            return plain_attrs(variables[schema.name]), grid_coordinates(variables, schema)
 
         attrs, coords = with_contents(part.info, part.member, read)
     sizes = dict(zip(part.dims, part.sizes, strict=True)) | {part.time_dim: 0}
     empty = np.empty(tuple(sizes.values()), part.dtype)
-    return xr.Dataset({part.name: (part.dims, empty, attrs)}, coords)
+    attrs = attrs | ({"units": part.units} if part.units else {})
+    return with_bounded_areas(xr.Dataset({part.name: (part.dims, empty, attrs)}, coords))
 
 
 def attribution(part: Part) -> dict[str, str]:
@@ -204,7 +231,7 @@ def attribution(part: Part) -> dict[str, str]:
     if part.table:
         return {}
     attrs = with_contents(part.info, part.member, lambda contents: dict(contents.read_attrs()))
-    return {name.lower(): str(text) for name, text in attrs.items() if name.lower() in ATTRIBUTION}
+    return {name.lower(): str(text) for name, text in attrs.items() if ATTRIBUTION.fullmatch(name)}
 
 
 def read_part(
@@ -221,22 +248,42 @@ def read_part(
     if not rows or not columns:
         return np.empty((len(rows), len(columns)), part.dtype)
     if part.held:
-        return np.array(part.held[steps], part.dtype)[:, None].repeat(len(columns), axis=1)
-    if part.table:
-        table = parsed_table(part.info, reading).data.variable
+        values = np.array(part.held[steps], part.dtype)[:, None].repeat(len(columns), axis=1)
+    elif part.table:
+        table = _table(part, reading).variable
         if (len(table), table.size) != (part.steps, part.steps * width):
             raise _changed(part)
-        return table[(steps, cells)[: table.ndim]].values.reshape(len(rows), -1).astype(part.dtype)
+        values = (
+            table[(steps, cells)[: table.ndim]].values.reshape(len(rows), -1).astype(part.dtype)
+        )
+    else:
+        values = _read_grid(part, reading, rows, columns)
+    codes = set(part.codes)
+    if (
+        part.extremes and part.is_sampled and reading.detect_missing
+    ):  # whose sample may have missed one
+        found = Extremes.merged([part.extremes, Extremes.of(values, reading.is_layer)]).codes()
+        for code in set(found) - codes:
+            notice(code_notice(code, part.name))
+        codes.update(found)
+    for code in codes:
+        values[values == np.float64(code)] = np.nan
+    return values
+
+
+def _read_grid(part: Part, reading: Reading, steps: range, cells: range) -> np.ndarray:
+    name, sizes = bare_name(part.source), dict(zip(part.dims, part.sizes, strict=True))
+    runs = {dim: [[start, sizes[dim]], [0, start]] for dim, start in part.rolled.items()}
 
     def read(contents: Contents) -> tuple[np.ndarray, Stored, np.ndarray | None]:
         variables = _variables(contents, part)
-        data = variables[part.name]
+        data, bad = variables[name], bad_values(variables, name, reading)
         axis = data.dims.index(part.time_dim) if part.time_dim in data.dims else None
 
         def slab(variable: Stored) -> np.ndarray:
-            return read_cells(reversed_along(variable, part.flipped), axis, rows, columns)
+            turned = in_runs(reversed_along(variable, part.flipped), runs)
+            return read_cells(turned, axis, steps, cells)
 
-        bad = None if reading.keep_flagged else bad_values(variables, part.name)
         return slab(data), data.detached(), slab(bad) if bad else None
 
     raw, data, is_bad = with_contents(part.info, part.member, read)
@@ -248,12 +295,13 @@ def read_part(
 
 def _variables(contents: Contents, part: Part, places: bool = False) -> Variables:
     """The part's variable, which must still have the shape that was scanned, and its scope."""
-    variables = with_versions_joined(contents.scope(part.source), part.name)
+    name = bare_name(part.source)
+    variables = with_versions_joined(contents.scope(part.source), name)
     if places:
-        variables = with_places_fixed(variables, part.name, part.time_dim)
+        variables = with_places_fixed(variables, name, part.time_dim)
     if part.window:
         variables = cropped(variables, *part.window)
-    data = variables.get(part.name)
+    data = variables.get(name)
     if data is None or part.sizes not in (data.shape, (1, *data.shape)):
         raise _changed(part)
     return variables
@@ -263,33 +311,15 @@ def _changed(part: Part) -> UnreadableFile:
     return UnreadableFile(f"{part.path} changed while it was being read; run again")
 
 
-class ParsedTable(NamedTuple):
-    """A table's series, and what its reader has to say."""
-
-    data: xr.DataArray
-    read_as: str
-    labels: dict[str, str]
-    spacing: float
-    open_end: float | None
-    corrected: tuple[str, ...]
-    notices: tuple[str, ...]
+def _table(part: Part, reading: Reading) -> xr.DataArray:
+    return parsed_table(part.info, reading, part.source)[0].data
 
 
 @lru_cache(maxsize=1)  # a table is scanned, described and read, and parsing it is the cost
-def parsed_table(info: FileInfo, reading: Reading) -> ParsedTable:
-    from corrsmooth.io.tables import LABELS, OPEN_END, READ_AS, SPACING, read_table
+def parsed_table(info: FileInfo, reading: Reading, source: str) -> tuple["Series", tuple[str, ...]]:
+    """Its series, and its reader's notices."""
+    from corrsmooth.io.tables import read_table
 
     quiet = warnings.catch_warnings(action="ignore")  # of the libraries
-    with (
-        _HIDING_WARNINGS,
-        quiet,
-        collecting_notices() as notices,
-        collecting_corrections() as corrections,
-        reaching(info.path),
-    ):
-        table = read_table(info, reading)
-    read_as, labels = table.attrs.pop(READ_AS, ""), table.attrs.pop(LABELS, {})
-    spacing, open_end = table.attrs.pop(SPACING, 0.0), table.attrs.pop(OPEN_END, None)
-    return ParsedTable(
-        table, read_as, labels, spacing, open_end, tuple(sorted(corrections)), tuple(notices)
-    )
+    with _HIDING_WARNINGS, quiet, collecting_notices() as notices, reaching(info.path):
+        return read_table(info, reading, source), tuple(notices)

@@ -4,14 +4,16 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
-from corrsmooth.errors import CorrsmoothError
+from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.io.archive.parts import STATION, Part, parsed_table, read_part
-from corrsmooth.io.archive.selection import find_window, split_ranges
-from corrsmooth.io.corrections import Correction
+from corrsmooth.io.archive.selection import find_window, split_ranges, within_period
+from corrsmooth.io.codes import Extremes
 from corrsmooth.io.grids import dating
+from corrsmooth.io.grids.boxes import read_sample
 from corrsmooth.io.grids.choice import choose, offers
 from corrsmooth.io.grids.clock import read_clock
 from corrsmooth.io.grids.coordinates import (
@@ -22,27 +24,35 @@ from corrsmooth.io.grids.coordinates import (
     grid_coordinates,
 )
 from corrsmooth.io.grids.opening import is_grid, with_contents
-from corrsmooth.io.grids.quality import Flagged, count_flagged, unexplained_flags
-from corrsmooth.io.grids.schema import Schema, find_schema
-from corrsmooth.io.grids.steps import Steps, read_leads, read_steps
-from corrsmooth.io.grids.stored import Contents, Stored, bare_name
+from corrsmooth.io.grids.quality import bad_values, count_flagged, unexplained_flags
+from corrsmooth.io.grids.schema import find_schema, find_time, row_keys
+from corrsmooth.io.grids.steps import Steps, is_climatology, read_leads, read_steps
+from corrsmooth.io.grids.stored import Contents, Stored, Variables, bare_name
 from corrsmooth.io.grids.values import (
+    SAMPLE_VALUES,
+    decode,
     decoded_dtype,
     flag_values,
     is_coarsely_packed,
     range_is_unpacked,
+    valid_range,
 )
 from corrsmooth.io.grids.views import VERSIONS, cropped, with_places_fixed, with_versions_joined
 from corrsmooth.io.inputs import FileInfo, UnreadableFile, label_of
-from corrsmooth.io.meanings import DIRECTION_NOTICE, is_direction
+from corrsmooth.io.meanings import refuse_leaps, turn_of
+from corrsmooth.settings.ranges import parse_range
 from corrsmooth.settings.reading import FROM_NAME, Reading
 from corrsmooth.text import printable
-from corrsmooth.timeaxis.ages import are_ages
 from corrsmooth.timeaxis.axis import check_length
 from corrsmooth.timeaxis.times import time_coordinate
 
 # Raise it with any change that makes the same file give other values, times or series.
-READER_VERSION = 4
+READER_VERSION = 5
+IDENTITY = {  # the attributes in which CMIP and CORDEX say whose run a file is
+    "model": ("source_id", "model_id", "driving_model_id", "driving_source_id"),
+    "member": ("variant_label", "realization", "driving_model_ensemble_member"),
+    "experiment": ("experiment_id", "driving_experiment_id", "scenario"),
+}
 
 
 def scan(info: FileInfo, reading: Reading) -> Part:
@@ -54,9 +64,13 @@ def scan(info: FileInfo, reading: Reading) -> Part:
             raise UnreadableFile(f"{part.label} holds no time steps")
         if part.cells == 0:
             raise CorrsmoothError(f"{part.name} in {part.label} has a dimension of length 0")
-    if not layers:
-        return found
-    first, *others = (_with_layers(part, layers) for part in (found, *found.siblings))
+    # Under --var 'A|B', all files go by the first name.
+    name = (reading.var or "").partition("|")[0] if "|" in (reading.var or "") else ""
+    asked: dict[str, Any] = {"averages": reading.averages, "detects_codes": reading.detect_missing}
+    first, *others = (
+        _with_layers(replace(part, name=name or part.name, **asked), layers)
+        for part in (found, *found.siblings)
+    )
     return replace(first, siblings=tuple(others))
 
 
@@ -105,22 +119,27 @@ def _scan_file(info: FileInfo, reading: Reading) -> Part:
     """Of a zip, the first member that has the variable, with the others as its siblings."""
     var, time = reading.var, _time_name(reading)
 
-    def scan_unless_zip(contents: Contents) -> Part | tuple[str, ...]:
+    def scan_unless_zip(contents: Contents) -> Part | tuple[str, ...] | str:
         if contents.members:
             return contents.members
         source = choose(offers(contents, var, time), var, info.path, reading.layers)
-        return _scan_grid(info, "", source, reading, contents)
+        schema = find_time(contents.scope(source), bare_name(source), time)
+        in_rows = schema and row_keys(contents.scope(source), schema)
+        return source if in_rows else _scan_grid(info, "", source, reading, contents)
 
     found = with_contents(info, "", scan_unless_zip)
     if isinstance(found, Part):
         return found
+    if isinstance(found, str):
+        return _scan_table(info, reading, found)
     held = {name: with_contents(info, name, lambda each: offers(each, var, time)) for name in found}
     offered = {path: offer for own in held.values() for path, offer in own.items()}
-    source = choose(offered, var, info.path, reading.layers)
+    sources = [choose(offered, var, info.path, reading.layers)]
+    sources += [name for name in (var or "").split("|") if name in offered]
     first, *others = (
         with_contents(info, member, partial(_scan_grid, info, member, source, reading))
         for member, own in held.items()
-        if source in own
+        for source in [name for name in sources if name in own][:1]
     )
     return replace(first, siblings=tuple(others))
 
@@ -171,17 +190,28 @@ def _scan_grid(
     unpacked_range = range_is_unpacked(data, axis)
     descending = descending_dims(variables, set(dims) - {schema.time_dim})
     notices = [
-        *(steps.notices if steps else [_without_times(schema)]),
+        *(
+            steps.notices
+            if steps
+            else [f"{schema.time_dim} has no coordinate, so its steps are taken as even"]
+        ),
         *_remarks(name, data, joined, unpacked_range),
-        *unexplained_flags(variables, name),
+        *unexplained_flags(variables, name, reading),
         contents.notices.get(source, ""),
     ]
-    flagged = Flagged() if reading.keep_flagged else count_flagged(variables, name, axis)
-    corrections = {
-        Correction.PLACED_TIMES: steps and steps.moved,
-        Correction.KEYS: joined,
-        Correction.TIMES: steps and are_ages("", steps.units) and schema.time_name not in dims,
-        Correction.FLAGS: flagged.number,
+    wanted = np.arange(length)
+    if period and steps:
+        wanted = wanted[within_period(steps.clock, parse_range(period), schema.time_name, steps.units)]
+    names = f"{name} {data.text('standard_name')} {data.text('long_name')}"
+    extremes, turn, attrs = None, turn_of(names, data.text("units")), contents.read_attrs()
+    # A file with a valid range has said which numbers are data.
+    if wanted.size and (turn or (reading.detect_missing and None in valid_range(data))):
+        sample = _sample(variables, name, axis, slice(wanted[0], wanted[-1] + 1), reading, unpacked_range)
+        refuse_leaps(sample, turn, f"{name} in {label}")
+        extremes = Extremes.of(sample, reading.is_layer)
+    identity = {
+        what: " ".join(str(attrs[key]) for key in keys if key in attrs)
+        for what, keys in IDENTITY.items()
     }
     return Part(
         info,
@@ -207,14 +237,27 @@ def _scan_grid(
         unpacked_range=unpacked_range,
         stays_numbers=reading.date_format == "number",
         dated_by=dated_by,
-        corrected=tuple(correction.name for correction, applies in corrections.items() if applies),
-        flagged=flagged,
+        counts=count_flagged(variables, name, axis, reading),
+        extremes=extremes,
+        is_sampled=bool(np.prod(sizes) > SAMPLE_VALUES),
+        turn=turn,
+        identity={what: text for what, text in identity.items() if text},
+        created=dating.creation_time(attrs),
+        is_climatology=is_climatology(variables.get(schema.time_name or "", data), data),
         leads=read_leads(variables, schema.time_dim, length),
     )
 
 
-def _without_times(schema: Schema) -> str:
-    return f"{schema.time_dim} has no coordinate, so its steps are taken as even"
+def _sample(
+    variables: Variables, name: str, axis: int | None, among: slice, reading: Reading, unpacked: bool
+) -> np.ndarray:
+    """Of the values `among` some steps."""
+    with collecting_notices():  # which the reading itself will give
+        raw = read_sample(variables[name], axis, SAMPLE_VALUES, among)
+        values = decode(raw, variables[name], reading.missing, unpacked)
+    if bad := bad_values(variables, name, reading):
+        values[read_sample(bad, axis, SAMPLE_VALUES, among)] = np.nan
+    return values
 
 
 def _remarks(name: str, data: Stored, joined: bool, unpacked_range: bool) -> Iterator[str]:
@@ -224,10 +267,6 @@ def _remarks(name: str, data: Stored, joined: bool, unpacked_range: bool) -> Ite
         meanings = printable(data.text("flag_meanings"))
         listed = ", ".join(f"{flag:g}" for flag in flags) + (f": {meanings}" if meanings else "")
         yield f"the flag_values of {name} ({listed}) count as missing"
-    names = f"{name} {data.text('standard_name')} {data.text('long_name')}"
-    units = data.text("units")
-    if (units or "direction" in data.text("standard_name")) and is_direction(names, units):
-        yield DIRECTION_NOTICE.format(name)
     if unpacked_range:
         yield f"the valid range of {name} rejects its stored numbers, so it is applied unpacked"
 
@@ -237,9 +276,10 @@ def _storage(data: Stored) -> str:
     return f"{packed}{data.dtype.name}"
 
 
-def _scan_table(info: FileInfo, reading: Reading) -> Part:
-    table, read_as, labels, spacing, open_end, corrected, notices = parsed_table(info, reading)
-    dims = tuple(map(str, table.dims))
+def _scan_table(info: FileInfo, reading: Reading, source: str = "") -> Part:
+    series, notices = parsed_table(info, reading, source)
+    table, dims = series.data, tuple(map(str, series.data.dims))
+    is_looked_at = table.size == len(table) and (reading.detect_missing or series.turn)
     time = time_coordinate(table, dims[0])
     clock = None if time is None else read_clock(time.values)
     period, ranges = split_ranges(reading, dims[0])
@@ -258,14 +298,17 @@ def _scan_table(info: FileInfo, reading: Reading) -> Part:
         {dim: Fingerprint(digest(table[dim].values)) for dim in dims[1:]},
         table=True,
         period=period,
-        read_as=read_as,
+        read_as="; ".join(series.decisions),
+        source=source,
         notices=notices,
-        corrected=corrected,
         stations=tuple(table[STATION].values.tolist()) if STATION in dims else (),
-        labels=labels,
+        labels=series.labels,
         checksums=_checksums(table.values) if table.ndim == 1 else "",
-        spacing=spacing,
-        open_end=open_end,
+        spacing=series.spacing,
+        open_end=series.open_end,
+        extremes=Extremes.of(table.values, reading.is_layer) if is_looked_at else None,
+        turn=series.turn,
+        lack=series.lack,
         station_flag=reading.station or "",
         ranges=tuple(map(str, ranges)),
     )

@@ -10,15 +10,12 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.geography import axis_of
 from corrsmooth.io.grids.clock import EPOCH, Clock
 from corrsmooth.settings.ranges import DATE, FORM, Range, parse_range
 from corrsmooth.settings.reading import Reading
 from corrsmooth.timeaxis.years import counts_years, year_of
 
-GEOGRAPHIC = {
-    "latitude": (r"(nav_|x)?lat(itude)?", "degrees_north"),
-    "longitude": (r"(nav_|x)?lon(g|gitude)?", "degrees_east"),
-}
 ROUNDING = 2 * float(np.finfo(np.float32).eps)  # so that 0.1 takes in a float32's 0.1
 SEAM_STEPS = 1.5  # a grid goes round the globe if its ends are no further apart than this
 
@@ -50,7 +47,7 @@ def find_window(
         values = coordinate.values
         if values.dtype.kind not in "iuf":
             inside = _among(values.astype(str), asked, label)
-        elif _is_a("longitude", name, coordinate) and asked.low and asked.high:
+        elif axis_of(name, coordinate.attrs) == "longitude" and asked.low and asked.high:
             inside = _between_meridians(values, asked)
             if coordinate.dims == (name,):
                 longitudes[name] = asked
@@ -106,22 +103,13 @@ def _coordinate(
         return asked.name, usable[asked.name]
     if asked.name in sizes:
         return asked.name, xr.Variable(asked.name, np.arange(sizes[asked.name]))
-    for kind, (pattern, _) in GEOGRAPHIC.items():
-        if re.fullmatch(pattern, asked.name, re.IGNORECASE):
-            for name, coordinate in usable.items():
-                if _is_a(kind, name, coordinate):
-                    return name, coordinate
+    for name, coordinate in usable.items():
+        if axis_of(name, coordinate.attrs) == (axis_of(asked.name, {}) or None):
+            return name, coordinate
     known = ", ".join(dict.fromkeys(["time", *sizes, *usable]))
     raise CorrsmoothError(
         f"--select {asked}: {label} has no coordinate {asked.name}; it has {known}"
     )
-
-
-def _is_a(kind: str, name: str, coordinate: xr.Variable) -> bool:
-    pattern, units = GEOGRAPHIC[kind]
-    attrs = coordinate.attrs
-    marked = attrs.get("standard_name") == kind or attrs.get("units") == units
-    return marked or bool(re.fullmatch(pattern, name, re.IGNORECASE))
 
 
 def _ends(asked: Range) -> tuple[float, float]:

@@ -25,6 +25,17 @@ def read_cells(variable: Stored, time_axis: int | None, steps: range, cells: ran
     return slabs[0] if len(slabs) == 1 else np.concatenate(slabs, axis=1)
 
 
+def read_sample(variable: Stored, time_axis: int | None, size: int, among: slice = slice(None)) -> np.ndarray:
+    """Up to `size` values as (steps, cells): the middle of the first maps `among` some."""
+    count = 1 if time_axis is None else variable.shape[time_axis]
+    if not (cells := math.prod(variable.shape) // max(count, 1)):
+        return np.empty((0, 0), variable.dtype)
+    together = variable.chunks[time_axis] if variable.chunks and time_axis is not None else 1
+    steps = range(count)[among][: min(max(size // cells, together), size)]
+    start = max(cells - size // len(steps), 0) // 2
+    return read_cells(variable, time_axis, steps, range(cells)[start:][: size // len(steps)])
+
+
 def _boxes(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[Box, slice]]:
     """Boxes that cover a run of flattened cells, each with the part of it that is wanted."""
     if not shape:

@@ -21,8 +21,8 @@ class Offer:
 
 def offers(contents: Contents, var: str | None, time: str | None) -> dict[str, Offer]:
     """The variables that `var` names, or else those that it could, by their paths."""
-    if var and var.lstrip("/") in contents.root:
-        return {var.lstrip("/"): Offer()}
+    if var and (named := _named(contents.root, var)):
+        return dict.fromkeys(named, Offer())
     found = _ranked(dict.fromkeys(contents.root, contents.root), time)
     if var is None or var.isdecimal():
         if any(offer.rank >= ALONG_STEPS for offer in found.values()):
@@ -57,9 +57,11 @@ def choose(
 
 
 def _named(paths: Mapping[str, object], var: str) -> list[str]:
-    """A name may leave out its groups, or the first of them."""
-    var = var.lstrip("/")
-    return [var] if var in paths else [path for path in paths if path.endswith(f"/{var}")]
+    """A name may leave out its groups, or the first of them. A|B is either."""
+    for name in (each.lstrip("/") for each in (var, *var.split("|"))):
+        if found := [name] if name in paths else [x for x in paths if x.endswith(f"/{name}")]:
+            return found
+    return []
 
 
 def _ranked(scopes: Mapping[str, Variables], time: str | None) -> dict[str, Offer]:

@@ -29,6 +29,8 @@ MONTHS_IN = {r"months?": 1, YEARS: 12}
 CALENDARS = {
     "": "standard",
     "gregorian": "standard",
+    "utc": "standard",  # but for leap seconds, as is the next
+    "tai": "standard",
     "365_day": "noleap",
     "365": "noleap",
     "no_leap": "noleap",
@@ -71,6 +73,13 @@ class Clock:
             dates = self.ticks.view("M8[us]")
             return dates.astype("M8[ns]") if abs(self.ticks).max() < NANOSECOND_RANGE else dates
         return cftime.num2date(self.ticks, EPOCH, self.calendar)
+
+
+def as_standard(clock: Clock) -> Clock:
+    """The same dates in the standard calendar, but for days past the 28th."""
+    dates = cftime.num2date(np.where(clock.known, clock.ticks, 0), EPOCH, clock.calendar)
+    ticks = [_tick(cftime.datetime(x.year, x.month, min(x.day, 28), x.hour)) for x in dates]
+    return Clock(np.where(clock.known, ticks, NO_TIME), "standard")
 
 
 def read_clock(values: np.ndarray, units: str = "", calendar: str = "") -> Clock:
@@ -154,18 +163,6 @@ def spell_out(origin: str) -> tuple[str, str]:
     clock = f"{hour:02}:{parts['minute']:0>2}:{parts['second']:0>2}"
     zone = f"{match['sign'] or '+'}{parts['zone_hour']:0>2}:{parts['zone_minute']:0>2}"
     return f"{match['date']} {clock}{zone}", match["rest"].strip()
-
-
-def cftime_misreads(origin: str) -> bool:
-    """Whether cftime alone takes a reference time for another."""
-    spelled = spell_out(origin)[0]
-    try:
-        given, meant = (
-            cftime.num2date(0, f"days since {x}", "all_leap") for x in (origin, spelled)
-        )
-    except (ValueError, TypeError):
-        return not spelled.endswith(" 00:00:00+00:00")
-    return given != meant
 
 
 def _tick(date: cftime.datetime) -> int:

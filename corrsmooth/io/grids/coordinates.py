@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from corrsmooth.io.geography import AREA, axis_of, measure_of
 from corrsmooth.io.grids.schema import Schema, holds_dates, is_place
 from corrsmooth.io.grids.stored import Stored, Variables, bare_name
 from corrsmooth.io.grids.values import coordinate_values
@@ -23,6 +24,8 @@ STORAGE_ATTRS = re.compile(
 # Larger curvilinear coordinates are compared between files by three of their rows.
 COMPARED_WHOLE = 100_000
 ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the largest value: two float32 steps or more
+OF_A_CELL = 0.005  # what rounding to a few decimals may move a coordinate by
+SEAM = -0.0123  # longitudes are compared from here round, where no grid has a cell
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Fingerprint:
     # digit. Any two positions differ in a digit, so an exchange shows. Text has none.
     sums: tuple[float, ...] = ()
     tolerance: float = 0  # none for whole numbers, which may be ids
+    origin: int = 0  # of longitudes in rising order, the place of the first east of Greenwich
 
     def matches(self, other: "Fingerprint") -> bool:
         """Whether the values are the same, but for rounding."""
@@ -59,13 +63,13 @@ def fingerprints(
 ) -> dict[str, Fingerprint]:
     """Those of the coordinates that say where the cells are."""
     return {
-        name: fingerprint(variables[name], descending)
+        name: fingerprint(name, variables[name], descending)
         for name in _coordinate_names(variables, schema)
         if variables[name].dims or is_place(name, variables[name])
     }
 
 
-def fingerprint(variable: Stored, descending: tuple[str, ...]) -> Fingerprint:
+def fingerprint(name: str, variable: Stored, descending: tuple[str, ...]) -> Fingerprint:
     """One coordinate's, in a file whose `descending` dimensions are known."""
     values = _compared(variable)
     stored = digest(values)
@@ -74,11 +78,18 @@ def fingerprint(variable: Stored, descending: tuple[str, ...]) -> Fingerprint:
     if set(descending) & set(variable.dims):
         values = _compared(reversed_along(variable, descending))
     flat = np.nan_to_num(values.astype(np.float64).ravel(), posinf=0, neginf=0)
+    steps, origin = np.diff(flat), 0
+    is_axis = flat.size > 1 and (values.ndim > 1 or (steps > 0).all())
+    slack = OF_A_CELL * np.median(np.abs(steps)) if is_axis else 0
+    tolerance = max(ROUNDING * np.abs(flat).max(), slack) if (flat % 1).any() else 0
+    if axis_of(name, variable.attrs) == "longitude":
+        flat = (flat - SEAM) % 360
+        origin = int(flat.argmin()) if is_axis and variable.dims == (name,) else 0
+        flat = np.roll(flat, -origin)
     positions = np.arange(flat.size)
     digits = range((flat.size - 1).bit_length())
     sums = [flat.sum(), *(flat[positions >> digit & 1 == 1].sum() for digit in digits)]
-    tolerance = ROUNDING * float(np.abs(flat).max()) if (flat % 1).any() else 0
-    return Fingerprint(stored, tuple(float(each) / flat.size for each in sums), tolerance)
+    return Fingerprint(stored, tuple(float(x) / flat.size for x in sums), float(tolerance), origin)
 
 
 def _compared(variable: Stored) -> np.ndarray:
@@ -102,19 +113,26 @@ def digest(values: np.ndarray) -> str:
 
 
 def grid_coordinates(variables: Variables, schema: Schema) -> dict[str, xr.Variable]:
-    """The coordinates that do not vary in time, with their bounds and the map projection."""
+    """The coordinates that do not vary in time, with bounds, areas and the map projection."""
     names = _coordinate_names(variables, schema)
     names += [variables[name].text("bounds") for name in names]
     names += variables[schema.name].text("grid_mapping").replace(":", " ").split()
-    coordinates = {}
-    for name in dict.fromkeys(names):
+    coordinates, areas = {}, _area_names(variables, variables[schema.name])
+    for name in dict.fromkeys(names + areas):
         if name in variables and schema.time_dim not in variables[name].dims:
             variable = variables[name]
-            attrs = plain_attrs(variable)
+            attrs = plain_attrs(variable) | ({"standard_name": AREA} if name in areas else {})
             if attrs.get("bounds") not in variables:
                 attrs.pop("bounds", None)
             coordinates[name] = xr.Variable(variable.value_dims, coordinate_values(variable), attrs)
     return coordinates
+
+
+def _area_names(variables: Variables, data: Stored) -> list[str]:
+    """The one that `cell_measures` names, or else one that says that it holds the cells' areas."""
+    marked = (name for name, each in variables.items() if each.text("standard_name") == AREA)
+    names = filter(variables.__contains__, [measure_of(data.attrs), *marked])
+    return [name for name in names if set(variables[name].dims) < set(data.dims)][:1]
 
 
 def plain_attrs(variable: Stored) -> dict[str, Any]:

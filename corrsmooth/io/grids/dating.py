@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 ATTRIBUTE = "time_coverage_start"
+CREATION = ("date_created", "date_modified", "creation_date")
 SPELLED_DATE = re.compile(r"^\d\d?[- ][a-z]{3,9}[- ]\d{4}\b", re.IGNORECASE)
 SHORTEST_DAY, FIRST_PASS = pd.Timedelta(hours=18), pd.Timedelta(hours=4)
 
@@ -32,16 +33,25 @@ NAMED_DATES = [
 
 def file_date(attrs: Mapping[str, Any], name: str) -> tuple[np.datetime64, str] | None:
     """The date in UTC and where it was found, if there is one."""
-    if pd.notna(date := _attribute(attrs, ATTRIBUTE)):
-        # A composite of a day or more starts with a satellite's first pass, around midnight.
-        lasts_days = _attribute(attrs, "time_coverage_end") - date > SHORTEST_DAY
-        if lasts_days and date != date.floor("h") and abs(date - date.round("D")) < FIRST_PASS:
-            date = date.round("D")
-        return np.datetime64(date.tz_localize(None).floor("us"), "us"), ATTRIBUTE
     # The first date in a name starts its period; a later one ends it, or tells of processing.
-    if first := min(_dates_in(name), key=lambda found: found[0], default=None):
-        return np.datetime64(first[1], "us"), "its name"
-    return None
+    named = min(_dates_in(name), key=lambda found: found[0], default=(None, None))[1]
+    if pd.isna(date := _attribute(attrs, ATTRIBUTE)):
+        return (np.datetime64(named, "us"), "its name") if named else None
+    # A composite of a day or more starts with a satellite's first pass: by day around midnight,
+    # and by night on the afternoon before.
+    length = _attribute(attrs, "time_coverage_end") - date
+    if length > SHORTEST_DAY and date != date.floor("h"):
+        if named and abs(date - pd.Timestamp(named, tz="UTC")) < SHORTEST_DAY:
+            return np.datetime64(named, "us"), ATTRIBUTE
+        if length > 2 * SHORTEST_DAY or abs(date - date.round("D")) < FIRST_PASS:
+            date = date.round("D")
+    return np.datetime64(date.tz_localize(None).floor("us"), "us"), ATTRIBUTE
+
+
+def creation_time(attrs: Mapping[str, Any]) -> float:
+    """When a file says that it was made or last revised, in seconds since 1970; else 0."""
+    dates = (_attribute(attrs, name) for name in CREATION if name in attrs)
+    return max((date.timestamp() for date in dates if pd.notna(date)), default=0.0)
 
 
 def _attribute(attrs: Mapping[str, Any], name: str) -> Any:

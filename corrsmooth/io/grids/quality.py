@@ -1,22 +1,31 @@
-"""The values that a CF ancillary variable marks as bad."""
+"""The values that a file's flags mark as bad, or as lying under ice."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from corrsmooth.io.grids.boxes import read_cells
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.grids.boxes import read_sample
 from corrsmooth.io.grids.stored import Box, Stored, Variables, bare_name
-from corrsmooth.io.grids.values import is_filled
+from corrsmooth.io.grids.values import decode, is_filled
 from corrsmooth.io.meanings import means_bad, names_flags
-from corrsmooth.text import printable
+from corrsmooth.settings.reading import Reading
+from corrsmooth.text import printable, words_of
 
 COUNTED_VALUES = 1 << 23  # of one file; its other values are left out too, but not counted
 ALL_BITS = -1
+GHRSST = "quality_level"
+SST = re.compile(r"temperature|sst|sses|dt_analysis", re.I)
+# The words of a flag's name that do not say whose it is.
+OF_ANY = re.compile(r"\b(q[acf]|qaqc|qual\w*|q?c?flags?|control|status|levels?|mask|data)\b")
+# NASA's qual_sst, whose files may not spell this out.
+OBPG = {"flag_values": range(5), "flag_meanings": "best good questionable bad unusable"}
+LEAST_ICE = 0.15  # the share of a cell from which it counts as covered
 
 
 class Flag(NamedTuple):
@@ -29,57 +38,42 @@ class Flag(NamedTuple):
     value: int | None  # under the mask; None for any but 0
 
 
-class Flagged(NamedTuple):
-    """What was left out of one file."""
-
-    number: int = 0
-    is_all: bool = True  # whether all of the file was counted
-    meanings: str = ""
+def bad_values(variables: Variables, name: str, reading: Reading) -> Stored | None:
+    """True where a value of `name` is to be left out; None if no flag could say so."""
+    return _where(variables, name, _bad_flags(variables, name, reading))
 
 
-def bad_values(variables: Variables, name: str) -> Stored | None:
-    """True where a value of `name` is flagged as bad; None if no flag could say so."""
-    data, flags = variables[name], _bad_flags(variables, name)
-
-    def read(box: Box) -> np.ndarray:
-        sides = dict(zip(data.dims, box, strict=True))
-        bad = xr.Variable(data.dims, np.zeros([side.stop - side.start for side in box], bool))
-        for source in {flag.variable for flag in flags}:
-            variable = variables[source]
-            raw = variable.read(tuple(sides[dim] for dim in variable.dims))
-            own = [flag for flag in flags if flag.variable == source]
-            bad = bad | xr.Variable(variable.dims, _is_set(raw, variable, own))
-        return bad.values
-
-    return replace(data, dtype=np.dtype(bool), read_box=read) if flags else None
-
-
-def count_flagged(variables: Variables, name: str, time_axis: int | None) -> Flagged:
-    """How many values are flagged as bad that would else be read, and by which flags."""
-    data, bad = variables[name], bad_values(variables, name)
-    if bad is None or not math.prod(data.shape):
-        return Flagged()
-    length = 1 if time_axis is None else data.shape[time_axis]
-    cells = range(min(math.prod(data.shape) // length, COUNTED_VALUES))
-    steps = range(min(length, COUNTED_VALUES // len(cells)))
-    marked = read_cells(bad, time_axis, steps, cells)
-    if marked.any():
-        marked = marked & ~is_filled(read_cells(data, time_axis, steps, cells), data)
-    flags = _bad_flags(variables, name)
+def count_flagged(
+    variables: Variables, name: str, time_axis: int | None, reading: Reading
+) -> dict[str, int]:
+    """Notices with {} for a number of values, and this file's share of it."""
+    data, flags = variables[name], _bad_flags(variables, name, reading)
     sources = " and ".join(dict.fromkeys(flag.variable for flag in flags))
-    meanings = f"{sources} marks as {' or '.join(dict.fromkeys(flag.meaning for flag in flags))}"
-    return Flagged(int(marked.sum()), marked.size == math.prod(data.shape), printable(meanings))
+    meanings = printable(" or ".join(dict.fromkeys(flag.meaning for flag in flags)))
+    marks = {
+        f"values of {name} that {sources} marks as {meanings} are left out ({{}}); "
+        "--keep-flagged keeps them": _where(variables, name, flags),
+        f"values of {name} under ice ({{}}) are pinned near freezing and not measured, "
+        "but are used": _under_ice(variables, name),
+    }
+    counts, is_whole = {}, np.prod(data.shape) <= COUNTED_VALUES
+    for message, marked in marks.items():
+        if marked and (found := read_sample(marked, time_axis, COUNTED_VALUES)).any():
+            found = found & ~is_filled(read_sample(data, time_axis, COUNTED_VALUES), data)
+        if marked and (found.any() or not is_whole):
+            part = "" if is_whole else " in the part of each file that was counted"
+            counts[message.replace("{}", "{}" + part)] = int(found.sum())
+    return counts
 
 
-def unexplained_flags(variables: Variables, name: str) -> Iterator[str]:
+def unexplained_flags(variables: Variables, name: str, reading: Reading) -> Iterator[str]:
     """A notice for each variable of quality flags that differ, if none is known to mean bad."""
-    for source in _ancillaries(variables, name):
-        variable, flags = variables[source], _flags(variables, name, source)
+    for source in _sources(variables, name):
+        variable, flags = variables[source], _flags(variables, name, source, reading)
         names = " ".join([source, *map(variable.text, ("standard_name", "long_name"))])
-        if not names_flags(names) or any(flag.is_bad for flag in flags):
+        if not names_flags(names) or source == GHRSST or any(flag.is_bad for flag in flags):
             continue
-        cells = range(min(math.prod(variable.shape), COUNTED_VALUES))
-        raw = read_cells(variable, None, range(1), cells) if cells else np.empty(0)
+        raw = read_sample(variable, None, COUNTED_VALUES)
         states = raw[~is_filled(raw, variable)] if raw.dtype.kind in "iuf" else raw
         if (states != states.ravel()[:1]).any():
             meanings = printable(", ".join(flag.meaning for flag in flags))
@@ -89,39 +83,86 @@ def unexplained_flags(variables: Variables, name: str) -> Iterator[str]:
             )
 
 
-def _ancillaries(variables: Variables, name: str) -> list[str]:
-    """Those that it lists, and those that are named after it."""
-    listed = map(bare_name, re.findall(r"[^\s,]+", variables[name].text("ancillary_variables")))
-    endings = ("qc", "QC", "flag", "FLAG", "flags", "quality_control", "quality_flag")
-    named = [f"qc_{name}", *(f"{name}_{ending}" for ending in endings)]
-    return [source for source in dict.fromkeys([*listed, *named]) if source in variables]
+def _where(variables: Variables, name: str, flags: list[Flag]) -> Stored | None:
+    data = variables[name]
+
+    def read(box: Box) -> np.ndarray:
+        sides = dict(zip(data.dims, box, strict=True))
+        found = xr.Variable(data.dims, np.zeros([side.stop - side.start for side in box], bool))
+        for source in {flag.variable for flag in flags}:
+            variable = variables[source]
+            raw = variable.read(tuple(sides[dim] for dim in variable.dims))
+            own = [flag for flag in flags if flag.variable == source]
+            found = found | xr.Variable(variable.dims, _is_set(raw, variable, own))
+        return found.values
+
+    return replace(data, dtype=np.dtype(bool), read_box=read) if flags else None
 
 
-def _bad_flags(variables: Variables, name: str) -> list[Flag]:
-    sources = _ancillaries(variables, name)
-    return [flag for source in sources for flag in _flags(variables, name, source) if flag.is_bad]
+def _under_ice(variables: Variables, name: str) -> Stored | None:
+    """By the mask of a GHRSST analysis, or else by its share of ice."""
+    data, ice = variables[name], variables.get("sea_ice_fraction")
+    if not SST.search(name):
+        return None
+    flags = _flags(variables, name, "mask", Reading.build()) if "mask" in variables else []
+    if flags := [flag for flag in flags if "ice" in words_of(flag.meaning).split()]:
+        return _where(variables, name, flags)
+    if ice is None or ice.dims != data.dims:
+        return None
+    return replace(data, read_box=lambda box: decode(ice.read(box), ice) >= LEAST_ICE)
 
 
-def _flags(variables: Variables, name: str, source: str) -> list[Flag]:
+def _sources(variables: Variables, name: str) -> list[str]:
+    """The flags that it lists, those that are named after it, and those that are no other's."""
+    data = variables[name]
+
+    def listed(variable: Stored) -> list[str]:
+        return list(map(bare_name, re.findall(r"[^\s,]+", variable.text("ancillary_variables"))))
+
+    def is_its_own(source: str) -> bool:
+        flag, subject = variables[source], OF_ANY.sub("", words_of(source)).split()
+        if re.fullmatch(rf"[a-z]+_{re.escape(name)}|{re.escape(name)}_[a-z_]+", source, re.I):
+            return subject == OF_ANY.sub("", words_of(name)).split()
+        others = [x for key, x in variables.items() if x.dims == data.dims and key not in flags]
+        others = [x for x in others if x is not data and len(x.dims) == len(flag.dims)]
+        if source == GHRSST and SST.search(f"{name} {data.text('standard_name')}"):
+            return True
+        is_alone = not others and flag.dims == data.dims
+        is_for_all = not subject and GHRSST not in variables
+        return is_alone or (is_for_all and not any(source in listed(each) for each in others))
+
+    flags = [source for source in variables if source != name and names_flags(source)]
+    own = [*listed(data), *filter(is_its_own, flags)]
+    return [source for source in dict.fromkeys(own) if source in variables]
+
+
+def _bad_flags(variables: Variables, name: str, reading: Reading) -> list[Flag]:
+    sources = _sources(variables, name)
+    if reading.min_quality is not None and GHRSST not in sources and not reading.is_layer:
+        raise CorrsmoothError(f"{name} has no {GHRSST} for --min-quality to choose by")
+    flags = (flag for source in sources for flag in _flags(variables, name, source, reading))
+    return [] if reading.keep_flagged else [flag for flag in flags if flag.is_bad]
+
+
+def _flags(variables: Variables, name: str, source: str, reading: Reading) -> list[Flag]:
     """The states of `source`, if it has one for each value of `name`, and says what they mean."""
     variable = variables[source]
+    is_coded = variable.dtype.kind in "iuf" or variable.dtype == "S1"
+    if not (is_coded and set(variable.dims) <= set(variables[name].dims)):
+        return []
+    if source == f"qual_{name}" and "flag_meanings" not in variable.attrs:
+        variable = replace(variable, read_attrs=OBPG.copy)
     meanings, verdicts = (_items(variable, x) for x in ("flag_meanings", "flag_assessments"))
     masks, values = (_integers(variable, attr) for attr in ("flag_masks", "flag_values"))
-    is_coded = variable.dtype.kind in "iuf" or variable.dtype == "S1"
-    is_explained = {len(masks), len(values)} - {0} == {len(meanings)}
-    if not (is_coded and is_explained and set(variable.dims) <= set(variables[name].dims)):
+    if source == GHRSST and not any(map(means_bad, meanings[-1:])):  # whose best comes last
+        return [
+            Flag(source, f"level {n}", n < reading.least_quality, ALL_BITS, n) for n in range(6)
+        ]
+    if {len(masks), len(values)} - {0} != {len(meanings)}:
         return []
     verdicts = verdicts if len(verdicts) == len(meanings) else meanings
-    return [
-        Flag(
-            source,
-            meaning,
-            means_bad(verdicts[at]),
-            masks[at] if masks else ALL_BITS,
-            values[at] if values else None,
-        )
-        for at, meaning in enumerate(meanings)
-    ]
+    each = zip(meanings, verdicts, masks or repeat(ALL_BITS), values or repeat(None), strict=False)
+    return [Flag(source, meaning, means_bad(verdict), m, v) for meaning, verdict, m, v in each]
 
 
 def _items(variable: Stored, attr: str) -> list[str]:

@@ -5,16 +5,18 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.geography import axis_of
 from corrsmooth.io.grids.stored import Stored, Variables, bare_name
 from corrsmooth.io.grids.values import coordinate_values
 from corrsmooth.timeaxis.ages import are_ages, names_an_age
 from corrsmooth.timeaxis.times import BORROWED_EVIDENCE, SINCE, time_evidence
 
-PLACE_NAMES = re.compile(
-    r"(nav_|x)?(lat|lon|latitude|longitude|long)|depth|height|z?lev|level", re.I
-)
+LEVEL_NAMES = re.compile(r"depth|height|z?lev|level", re.I)
 CELL_NAMES = re.compile(r"n?_?(station|site|cell|node|col)s?", re.I)
+STATION_NAMES = re.compile(r"(station|site|buoy|platform)(_?(id|name|code))?", re.I)
 TEXT_TIME_NAMES = re.compile(r"(date|time|date_?time)(s|_?str(ing)?|_?stamp|_?iso|_?utc)?", re.I)
 TEXT_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 NOT_DATA = re.compile(r".*_(bnds|bounds)|time|date|datesec|(nav_)?(lat|lon|latitude|longitude)")
@@ -166,14 +168,25 @@ def _is_map(variables: Variables, name: str, found: Schema | None) -> bool:
 
 def is_place(name: str, variable: Stored | None) -> bool:
     """Whether a coordinate, or a dimension that has none, says where rather than when."""
-    return bool(PLACE_NAMES.fullmatch(name)) or bool(
-        variable
-        and (
-            variable.text("axis") in ("X", "Y", "Z")
-            or variable.text("units") in ("degrees_north", "degrees_east")
-            or variable.attrs.keys() & {"positive", "cf_role"}
-        )
-    )
+    attrs = variable.attrs if variable else {}
+    is_marked = str(attrs.get("axis")) in ("X", "Y", "Z") or attrs.keys() & {"positive", "cf_role"}
+    return bool(is_marked or LEVEL_NAMES.fullmatch(name) or axis_of(name, attrs))
+
+
+def row_keys(variables: Variables, schema: Schema) -> list[str]:
+    """If the rows of one dimension belong to several stations: their names, and any levels."""
+    along = {name: x for name, x in variables.items() if x.value_dims == (schema.time_dim,)}
+    ids = [name for name, x in along.items() if x.text("cf_role") == "timeseries_id"]
+    ids = ids or [name for name in along if STATION_NAMES.fullmatch(name)]
+    if not (ids and schema.time_name and schema.name in along.keys() - ids):
+        return []
+    keys = [
+        ids[0],
+        *(name for name in along if LEVEL_NAMES.fullmatch(name) and name != schema.name),
+    ]
+    times = coordinate_values(variables[schema.time_name])
+    repeat = np.unique(times).size < 0.75 * times.size
+    return keys if repeat or np.unique(coordinate_values(along[ids[0]])).size > 1 else []
 
 
 def _check_shared_times(variables: Variables, schema: Schema, path: str) -> None:

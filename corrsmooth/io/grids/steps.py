@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.grids.clock import SECOND, UNITS, Clock, cftime_misreads, read_clock, spell_out
+from corrsmooth.io.grids.clock import SECOND, UNITS, Clock, read_clock, spell_out
 from corrsmooth.io.grids.stored import Stored, Variables, bare_name
 from corrsmooth.io.grids.values import coordinate_values
 from corrsmooth.timeaxis.ages import age_unit
@@ -23,7 +23,6 @@ class Steps:
 
     clock: Clock
     units: str = ""  # of plain numbers
-    moved: bool = False  # whether they differ from the coordinate as cftime reads it
     notices: list[str] = field(default_factory=list)
 
 
@@ -42,9 +41,7 @@ def read_steps(variables: Variables, name: str, data: Stored, path: str) -> Step
     if not re.search(rf"\b({re.escape(name)}|time): *point", data.text("cell_methods")):
         _move_into_bounds(steps, variables, name)
     if steps.clock.calendar and time.dtype.kind in "iuf" and (since := SINCE.match(units)):
-        origin = units[since.end() :].strip()
-        steps.moved |= cftime_misreads(origin)
-        if rest := spell_out(origin)[1]:
+        if rest := spell_out(units[since.end() :].strip())[1]:
             steps.notices.append(f"{rest!r} in the units of {name} is ignored, and UTC is assumed")
     elif not steps.clock.calendar and not units and (form := date_digits(steps.clock.ticks)):
         steps.notices.append(f"the numbers in {name} are read as dates, {form}")
@@ -55,6 +52,13 @@ def read_steps(variables: Variables, name: str, data: Stored, path: str) -> Step
         if age_unit(steps.clock.ticks, title, units):
             steps.units = units_when_renamed(steps.clock.ticks, title, units, "time")
     return steps
+
+
+def is_climatology(time: Stored, data: Stored) -> bool:
+    """Whether the steps are those of an average year (CF 7.4), and not means over real days."""
+    methods = data.text("cell_methods")
+    is_marked = time.attrs.keys() & {"climatology", "climo_period"}
+    return "over years" in methods or bool(is_marked and "over days" not in methods)
 
 
 def read_leads(variables: Variables, time_dim: str, steps: int) -> tuple[float, ...]:
@@ -98,7 +102,7 @@ def _move_into_bounds(steps: Steps, variables: Variables, name: str) -> None:
     if accumulates or not late.any() or not (clock.calendar or (width[late] < 1).all()):
         return
     middle = first + (width // (2 * SECOND) * SECOND if clock.calendar else width / 2)
-    steps.clock, steps.moved = Clock(np.where(late, middle, clock.ticks), clock.calendar), True
+    steps.clock = Clock(np.where(late, middle, clock.ticks), clock.calendar)
     steps.notices.append(
         f"{name} marks the end of each period, so the values are placed in the middle of its bounds"
     )

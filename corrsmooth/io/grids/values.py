@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from corrsmooth.errors import notice
-from corrsmooth.io.grids.boxes import read_cells
+from corrsmooth.io.grids.boxes import read_sample
 from corrsmooth.io.grids.stored import Stored
 
 # What NetCDF leaves where nothing was written, if a variable declares no fill value of its own.
@@ -18,7 +18,7 @@ UNWRITTEN = {
     "i2": -32767,
     "i4": -(2**31) + 1,
 }
-SAMPLE_CELLS, SAMPLE_VALUES = 1 << 18, 1 << 20  # that show in which units a valid range is
+SAMPLE_VALUES = 1 << 20  # that show in which units a valid range is, and any undeclared code
 MOST_CODES = 8  # more distinct numbers than this are measurements
 
 
@@ -54,8 +54,9 @@ def decode(
     flags = flag_values(variable)
     # Like a code that the user names, a fractional flag may be the unpacked number.
     codes = [*_numbers(missing), *(flag for flag in flags if flag % 1)]
-    absent = _equal_to_any(raw, fill_values(variable))
-    raw = _unsigned(raw, variable)
+    absent = _equal_to_any(raw, fills := fill_values(variable))
+    if (meant := _as_meant(raw, variable)) is not raw:
+        raw, flags = meant, [*flags, *fills]
     absent = _equal_to_any(raw, [*codes, *flags], absent)
     scale, offset = (_number(variable, name) for name in ("scale_factor", "add_offset"))
     limits = valid_range(variable)
@@ -118,7 +119,7 @@ def flag_values(variable: Stored) -> list[Any]:
     counts_up = len(flags) > 1 and min(flags) in (0, 1) and (np.diff(sorted(flags)) == 1).all()
     if "flag_masks" in variable.attrs or (counts_up and _packing(variable) == (1, 0)):
         return []
-    if variable.text("_Unsigned").lower() == "true":
+    if flags and _is_unsigned(variable):
         return [int(flag) % 256**variable.dtype.itemsize if flag < 0 else flag for flag in flags]
     return flags
 
@@ -140,25 +141,14 @@ def range_is_unpacked(variable: Stored, time_axis: int | None) -> bool:
     excludes_little = variable.dtype.kind != "f" and storable < high - low < np.inf
     if excludes_little and np.asarray(limits[0]).itemsize == variable.dtype.itemsize:
         return False  # as CF has it, and no value need be read
-    stored = _distinct_sample(variable, time_axis)
+    raw = np.unique(read_sample(variable, time_axis, SAMPLE_VALUES))
+    stored = _as_meant(raw[~is_filled(raw, variable)], variable).astype(np.float64)
+    stored = np.setdiff1d(stored, flag_values(variable))
     values = stored * scale + offset
     kept = (low <= stored) & (stored <= high)
     rescued = np.count_nonzero(~kept & (low <= values) & (values <= high))
     convincing = rescued > MOST_CODES or not (kept.any() or excludes_little)
     return bool(convincing and rescued > kept.sum())
-
-
-def _distinct_sample(variable: Stored, time_axis: int | None) -> np.ndarray:
-    """The stored numbers in the middle of the first maps, without fill values and flags."""
-    steps = 1 if time_axis is None else variable.shape[time_axis]
-    cells = math.prod(variable.shape) // steps
-    first = max(cells - SAMPLE_CELLS, 0) // 2
-    middle = range(first, min(first + SAMPLE_CELLS, cells))
-    raw = np.unique(
-        read_cells(variable, time_axis, range(min(steps, SAMPLE_VALUES // len(middle))), middle)
-    )
-    numbers = _unsigned(raw[~is_filled(raw, variable)], variable).astype(np.float64)
-    return np.setdiff1d(numbers, flag_values(variable))
 
 
 def _packing(variable: Stored) -> tuple[float, float]:
@@ -179,10 +169,7 @@ def is_filled(raw: np.ndarray, variable: Stored) -> np.ndarray:
 
 def valid_range(variable: Stored) -> tuple[Any, Any]:
     """The least and the greatest valid value; None where the file sets no limit."""
-    limits = _numbers(variable.attrs.get("valid_range", ()))
-    if len(limits) != 2:
-        limits = [_number(variable, "valid_min"), _number(variable, "valid_max")]
-    low, high = (None if each is None else _unsigned(each, variable) for each in limits)
+    low, high = (x if x is None else _as_meant(x, variable) for x in _stated_range(variable))
     return (None, None) if low is not None and high is not None and low >= high else (low, high)
 
 
@@ -201,11 +188,32 @@ def _number(variable: Stored, name: str) -> Any:
     return next(iter(_numbers(variable.attrs[name])), None) if name in variable.attrs else None
 
 
-def _unsigned(raw: Any, variable: Stored) -> Any:
-    """NetCDF-3 has no unsigned types, and marks signed ones that stand for them."""
-    if variable.text("_Unsigned").lower() == "true" and raw.dtype.kind == "i":
-        return raw.astype(f"u{variable.dtype.itemsize}")
-    return raw
+def _is_unsigned(variable: Stored) -> bool:
+    """NetCDF-3 has no unsigned types, and OPeNDAP no signed bytes, so attributes may say it.
+
+    CF 2.2 lets a valid range do so that only the unsigned type holds.
+    """
+    if stated := variable.text("_Unsigned").lower():
+        return stated == "true"
+    low, high = _stated_range(variable)
+    if variable.dtype.kind != "i" or not isinstance(high, np.integer) or (low or 0) < 0:
+        return variable.dtype.kind == "u"
+    largest = np.iinfo(variable.dtype).max
+    wraps = low is not None and high < 0 and high.dtype == variable.dtype
+    return bool(wraps or largest < int(high) <= 2 * largest + 1)
+
+
+def _as_meant(raw: Any, variable: Stored) -> Any:
+    """Integers of the variable's own type, with or without a sign as it means them."""
+    if raw.dtype.kind not in "iu" or variable.dtype.kind not in "iu":
+        return raw
+    kind = "u" if _is_unsigned(variable) else "i"
+    return raw if kind == variable.dtype.kind else raw.astype(f"{kind}{variable.dtype.itemsize}")
+
+
+def _stated_range(variable: Stored) -> list[Any]:
+    limits = _numbers(variable.attrs.get("valid_range", ()))
+    return limits if len(limits) == 2 else [_number(variable, f"valid_{x}") for x in ("min", "max")]
 
 
 def _equal_to_any(raw: np.ndarray, codes: list[Any], found: Any = None) -> np.ndarray | None:

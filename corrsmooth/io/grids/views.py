@@ -41,7 +41,7 @@ def cropped(
     """
     if not runs:
         return variables
-    views = {name: _cropped(variable, runs) for name, variable in variables.items()}
+    views = {name: in_runs(variable, runs) for name, variable in variables.items()}
     for name, west in wests.items():
         turns = (coordinate_values(views[name]).astype(np.float64) - west) // 360
         for each in {name, views[name].text("bounds")} & views.keys():
@@ -55,7 +55,7 @@ def cropped(
     return views
 
 
-def _cropped(variable: Stored, runs: Mapping[str, Sequence[Sequence[int]]]) -> Stored:
+def in_runs(variable: Stored, runs: Mapping[str, Sequence[Sequence[int]]]) -> Stored:
     own = {axis: runs[dim] for axis, dim in enumerate(variable.dims) if dim in runs}
 
     def read(box: Box, axes: tuple[int, ...] = tuple(own)) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from typing import IO, Any
 
 from corrsmooth.errors import CorrsmoothError
@@ -10,6 +11,10 @@ from corrsmooth.settings.addresses import is_web
 
 BLOCK_BYTES = 1 << 20
 REQUESTS_AT_ONCE = 8
+INDIRECT = (
+    "kerchunk references, virtual chunks and OPeNDAP are not read; "
+    "give the files that hold the values"
+)
 
 
 def filesystem_of(url: str, anonymous: bool = False) -> Any:
@@ -18,6 +23,8 @@ def filesystem_of(url: str, anonymous: bool = False) -> Any:
         from corrsmooth.io.remote.http import WebFileSystem
 
         return WebFileSystem()
+    if re.match(r"(.*::)?(reference|dap[24]|dods)(://|::)", url):
+        raise CorrsmoothError(f"cannot read {url}: {INDIRECT}")
     import fsspec
 
     is_s3 = url.startswith(("s3://", "s3a://"))

@@ -40,7 +40,10 @@ PARTIAL, BEYOND_THE_END = 206, 416
 END_MARKS = ("Content-Length", "Transfer-Encoding")
 CONNECTIONS = 32
 DEEPEST = 10  # levels of index pages, for `**`
-LINK = re.compile(r"""<a\s[^>]*?href=["']([^"'?#]+)["']""", re.IGNORECASE)
+OPENDAP = re.compile(
+    r"/(dodsC|dap4)/.*[^/]$|/(griddap|tabledap)/[^./]+(\.html)?$|/opendap/.*\.html$"
+)
+LINK = re.compile(r"""<a\s[^>]*?href=["']([^"']+)["']""", re.IGNORECASE)
 
 
 class _Patience(Retry):
@@ -199,7 +202,7 @@ class WebFileSystem(AbstractFileSystem):
     def _below(self, folder: str, depth: int) -> Iterator[str]:
         page = self.cat_file(folder).decode(errors="replace")
         for link in {urljoin(folder, html.unescape(href)) for href in LINK.findall(page)}:
-            if link.startswith(folder) and link != folder and "?" not in link:
+            if link.startswith(folder) and link != folder and not {"?", "#"} & set(link):
                 yield link
                 if link.endswith("/") and depth > 1:
                     yield from self._below(link, depth - 1)
@@ -225,7 +228,14 @@ def size_of(response: requests.Response) -> int | None:
 
 
 def _check(url: str, response: requests.Response) -> None:
-    status = response.status_code
+    status, headers = response.status_code, response.headers
+    is_described = headers.get("Content-Description", "").startswith(("dods", "dap"))
+    is_form = status in (400, 404) or "html" in headers.get("Content-Type", "")
+    if is_described or (is_form and OPENDAP.search(url.partition("?")[0])):
+        raise CorrsmoothError(
+            f"{url} is an OPeNDAP address, which is not read; give that of a file, such as "
+            "THREDDS's fileServer in place of dodsC, or ERDDAP's with .nc after the dataset's name"
+        )
     if status in (404, 410):
         raise FileNotFoundError(errno.ENOENT, f"the server answered {status}", url)
     if status in (401, 403):

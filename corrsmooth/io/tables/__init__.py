@@ -4,7 +4,7 @@ A file passes through these steps:
 
     formats -> layout -> series
 
-`series` then asks `wide`, `time`, `stations`, `numbers`, `codes` and `remarks`. A step settles a
+`series` then asks `wide`, `time`, `stations`, `numbers`, `flags` and `repeats`. A step settles a
 doubt from the file, or refuses and names the flag that settles it.
 """
 
@@ -15,30 +15,26 @@ from pathlib import PurePosixPath
 from urllib.parse import unquote
 
 import numpy as np
-import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.inputs import FileInfo, without_query
+from corrsmooth.io.inputs import FileInfo, UnreadableFile, without_query
 from corrsmooth.io.meanings import DATE_IN_NAME
-from corrsmooth.io.tables.cells import Cells
 from corrsmooth.io.tables.formats import source
-from corrsmooth.io.tables.formats.ghcn import is_ghcn, read_ghcn
+from corrsmooth.io.tables.formats.delimited import split_lines, unpacked
+from corrsmooth.io.tables.formats.ghcn import is_ghcn, read_ghcn, with_ghcn_names
+from corrsmooth.io.tables.formats.netcdf import read_rows
 from corrsmooth.io.tables.formats.parquet import is_parquet, read_parquet
 from corrsmooth.io.tables.formats.sheet import line_range
-from corrsmooth.io.tables.formats.split import split_lines, unpacked
 from corrsmooth.io.tables.formats.text import plain, read_lines
 from corrsmooth.io.tables.formats.workbook import choose_sheet, read_sheets
 from corrsmooth.io.tables.layout.body import find_table
 from corrsmooth.io.tables.names import has_role, is_about_time
-from corrsmooth.io.tables.series import LABELS, SPACING, read_series
+from corrsmooth.io.tables.series import Series, read_series
 from corrsmooth.io.tables.table import Column, Table, shorten
+from corrsmooth.io.tables.texts import as_texts
 from corrsmooth.settings.reading import SEPARATORS, Reading
 from corrsmooth.text import simplified
 
-__all__ = ["LABELS", "OPEN_END", "READ_AS", "SPACING", "is_table", "read_table"]
-
-READ_AS = "corrsmooth_read_as"  # the attribute that says, in a line, how a table was read
-OPEN_END = "corrsmooth_open_end"  # another: a whole number that ends the file, in mid-line
 UNENDED_NUMBER = re.compile(rb"(?<![\d.])-?\d+\.?\Z")
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".xls", ".xlsx", ".xlsm", ".ods"}
 RARER_SUFFIXES = {".parquet", ".pq", ".dly", ".rdb"}
@@ -53,33 +49,41 @@ def is_table(path: str, suffixes: Collection[str] = SUFFIXES | RARER_SUFFIXES) -
     return (name.with_suffix("") if name.suffix in COMPRESSED else name).suffix in suffixes
 
 
-def read_table(file: str | FileInfo, reading: Reading) -> xr.DataArray:
+def read_table(file: FileInfo, reading: Reading, in_rows: str = "") -> Series:
     """The series of a table, with dimensions `time` or `time, station`.
 
     Times are as the file gives them, neither sorted nor unique: dates in UTC, or numbers,
-    or no coordinate at all. Missing values are NaN.
+    or no coordinate at all. Missing values are NaN. `in_rows` names the variable of a NetCDF file
+    that is a table.
     """
-    file = file if isinstance(file, FileInfo) else FileInfo(str(file))
     try:
-        content = source.load(file)
-        if is_parquet(content):
-            table, form = read_parquet(content, line_range(reading.lines)), "Parquet"
-        elif source.is_workbook(content):
-            table, form = _from_workbook(content, reading)
-        else:
-            table, form = _from_text(content, reading)
+        table, form, open_end = _open(file, reading, in_rows)
+        if in_rows:
+            reading = reading.model_copy(update={"var": table.columns[-1].name, "time": "time"})
         if form == GHCN:  # whose one code for a missing value is gone already
             reading = reading.model_copy(update={"detect_missing": False})
         partitions = _partitions(without_query(file.path))
-        data, remarks = read_series(_with_partitions(table, partitions, reading), reading)
+        series = read_series(_with_partitions(table, partitions, reading), reading)
+    except UnreadableFile:
+        raise
     except CorrsmoothError as error:
         raise CorrsmoothError(f"{file.path}: {error}") from None
-    if LABELS in data.attrs:
-        data.attrs[LABELS] = partitions | data.attrs[LABELS]
-    lines = f"data on lines {table.lines[0]} to {table.lines[-1]}"
-    if number := UNENDED_NUMBER.search(content[-30:]):
-        data.attrs[OPEN_END] = float(number[0])
-    return data.assign_attrs({READ_AS: "; ".join([form, lines, *remarks])})
+    decisions = [form, f"data on lines {table.lines[0]} to {table.lines[-1]}", *series.decisions]
+    labels = {} if reading.station else partitions | series.labels
+    return replace(series, decisions=decisions, labels=labels, open_end=open_end)
+
+
+def _open(file: FileInfo, reading: Reading, in_rows: str) -> tuple[Table, str, float | None]:
+    """The table, its format in words, and the whole number in which a text breaks off."""
+    if in_rows:
+        return read_rows(file, in_rows, reading), "NetCDF rows", None
+    content = source.load(file, reading.var or "")
+    if is_parquet(content):
+        return read_parquet(content, line_range(reading.lines)), "Parquet", None
+    if source.is_workbook(content):
+        return *_from_workbook(content, reading), None
+    number = UNENDED_NUMBER.search(content[-30:])
+    return *_from_text(content, reading), number and float(number[0])
 
 
 def _partitions(path: str) -> dict[str, str]:
@@ -99,19 +103,19 @@ def _with_partitions(table: Table, partitions: dict[str, str], reading: Reading)
     columns = list(table.columns)
     for name, value in partitions.items():
         if name in simplified(reading.station or "").split(",") and not table.named(name):
-            cells = Cells.of([value]).take(np.zeros(len(table.lines), int))
+            cells = as_texts([value]).take(np.zeros(len(table.lines), int))
             columns.append(Column(columns[-1].number + 1, name, cells, table.lines))
     return replace(table, columns=columns)
 
 
 def _from_text(content: bytes, reading: Reading) -> tuple[Table, str]:
     lines, encoding = read_lines(content, reading.encoding)
-    if is_ghcn(lines[:FIRST_LINES]):
+    if is_ghcn(lines[:FIRST_LINES].to_pylist()):
         return read_ghcn(lines, line_range(reading.lines)), GHCN
     sheet = unpacked(split_lines(lines, reading), reading)
     words = {character: word for word, character in SEPARATORS.items()}
     separator = words.get(sheet.separator, repr(sheet.separator))
-    return find_table(sheet), f"{encoding} text, {separator}-separated"
+    return with_ghcn_names(find_table(sheet)), f"{encoding} text, {separator}-separated"
 
 
 def _from_workbook(content: bytes, reading: Reading) -> tuple[Table, str]:

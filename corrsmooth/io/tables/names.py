@@ -6,8 +6,14 @@ from functools import lru_cache
 from corrsmooth.text import simplified
 from corrsmooth.timeaxis.years import YEAR_WORDS
 
+WATER_YEAR = (
+    "wateryear wy wyear wateryr hydrologicalyear hydrologicyear hydroyear hydyear abflussjahr"
+)
 ROLE_WORDS = {
-    "year": YEAR_WORDS,
+    "year": f"{YEAR_WORDS} {WATER_YEAR}",
+    "water year": WATER_YEAR,
+    "quantity": "parameter param parm parmcd variable element characteristic analyte determinand "
+    "measurand pollutant",
     "month": "month mon mo mn mm mth monat mois mes mese maand manad месяц 月 월",
     "day": "day dd dy da tag jour dia giorno dag день 日 일",
     "day of year": "doy yday dayofyear dayyear yearday jday julianday",
@@ -29,39 +35,10 @@ ROLE_WORDS = {
 }
 ROLES = {role: set(words.split()) for role, words in ROLE_WORDS.items()}
 # Words that do not change a column's role, as in "decimal year", "TIME_PST" and "station id".
-QUALIFIERS = {
-    "of",
-    "the",
-    "local",
-    "utc",
-    "gmt",
-    "lst",
-    "pst",
-    "est",
-    "cet",
-    "obs",
-    "observation",
-    "mess",
-    "sampling",
-    "calendar",
-    "decimal",
-    "dec",
-    "frac",
-    "fractional",
-    "ce",
-    "ad",
-    "bp",
-    "id",
-    "no",
-    "nr",
-    "nu",
-    "number",
-    "code",
-    "name",
-    "start",
-    "begin",
-    "beginn",
-}
+QUALIFIERS = re.compile(
+    r"of|the|local|utc|gmt|[lpe]st|cet|obs|observation|mess|sampling|calendar|dec|decimal|frac"
+    r"|fractional|ce|ad|bp|id|n[oru]|number|code|name|start|beginn?"
+)
 
 # In English, German, French, Spanish, Italian, Dutch and Portuguese; and last the three-month
 # season that is centred on the month.
@@ -100,7 +77,7 @@ BRACKETED = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 
 def has_role(name: str, *roles: str) -> bool:
     """Whether a column of this name may play one of the roles. Its values have the last word."""
-    return any(_stem(name) in ROLES[role] for role in roles)
+    return any(_stem(name) in ROLES.get(role, ()) for role in roles)
 
 
 def is_about_time(name: str) -> bool:
@@ -178,4 +155,4 @@ def unit_in(name: str) -> str:
 def _stem(name: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", BRACKETED.sub(" ", name))
     words = re.findall(r"[^\W_]+", simplified(spaced))
-    return "".join([word for word in words if word not in QUALIFIERS] or words)
+    return "".join([word for word in words if not QUALIFIERS.fullmatch(word)] or words)

@@ -1,22 +1,26 @@
 """From a table to the series in it: which columns, at which times, with what missing."""
 
+import re
 from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.codes import find_codes
-from corrsmooth.io.corrections import Correction, corrected
-from corrsmooth.io.meanings import DIRECTION_NOTICE, is_angle, is_direction
-from corrsmooth.io.tables import names, remarks, shapes, stations, wide
-from corrsmooth.io.tables.cells import Coded, coded
+from corrsmooth.io.codes import Extremes, code_notice
+from corrsmooth.io.meanings import turn_of
+from corrsmooth.io.tables import flags, names, shapes, stations, wide, wrapping
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers, read_numbers
+from corrsmooth.io.tables.remarks import Remarks
+from corrsmooth.io.tables.repeats import settle_repeats
 from corrsmooth.io.tables.table import Column, Table, listing, shorten
+from corrsmooth.io.tables.texts import Coded
 from corrsmooth.io.tables.time.ages import places_sample
 from corrsmooth.io.tables.time.agreement import restates_time
 from corrsmooth.io.tables.time.columns import find_times
 from corrsmooth.io.tables.time.days_360 import LATE_FEBRUARY, has_360_days
+from corrsmooth.io.tables.time.split_years import with_split_years
 from corrsmooth.io.tables.time.thousands import without_thousands
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import Reading
@@ -24,15 +28,30 @@ from corrsmooth.timeaxis import calendar
 from corrsmooth.timeaxis.ages import names_an_age
 from corrsmooth.timeaxis.years import units_when_renamed
 
-LABELS = "corrsmooth_labels"  # the attribute that has the `constant_labels`
-SPACING = "corrsmooth_spacing"  # the one that has the median days between a station's rows
-MOST_REMARKED = 10  # of many columns, whose notices would hide all others
+# As the month of a row: the year's own mean or total.
+WHOLE_YEAR = re.compile(r"(\d{4}\W?m?|\s)13$|\b(ann|year|jahr|total|mean|av[eg])", re.I)
 
 
-def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]]:
-    """The series that `reading` asks for, and a few words on each decision."""
-    table, across, chosen = _long_form(without_thousands(table, reading), reading)
+@dataclass
+class Series:
+    """What is read of a table."""
+
+    data: xr.DataArray
+    decisions: list[str]  # a few words on each
+    labels: dict[str, str] = field(default_factory=dict)  # constant columns that name a station
+    spacing: float = 0  # the median days between a station's rows
+    turn: float = 0  # after which its values wrap round, if they can
+    lack: str = ""  # why it has no value at all, if so
+    open_end: float | None = None  # a whole number that ends the file, in mid-line
+
+
+def read_series(table: Table, reading: Reading) -> Series:
+    """The series that `reading` asks for."""
+    table, across, chosen = _long_form(with_split_years(without_thousands(table, reading)), reading)
     times = find_times(table, reading, chosen)
+    if times and not (chosen or reading.time) and _takes_the_values(table, times):
+        chosen = times.columns[-1:]
+        times = find_times(table, reading, chosen)
     if times and has_360_days(table, times, reading, chosen):
         notice("its months have 30 days, February too, so it was read in the 360-day calendar")
         reading = reading.model_copy(update={"calendar": calendar.DAYS_360})
@@ -44,39 +63,27 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
     numbers = read_numbers(chosen, table, reading)
     values = np.column_stack([column.values for column in numbers])
     stated = {column.units for column in numbers}
-    used = [*labels, *(times.columns if times else [])]
-    remarked = list(zip(chosen[:MOST_REMARKED], values.T, strict=False))
-    for column, own in remarked:
-        if units := remarks.find_units(table, column, own, used):
-            may_split = len(chosen) == 1 and not reading.station
-            labels = stations.apart_by_units(units, labels, column, may_split)
+    remarks = Remarks(table, [*labels, *(times.columns if times else [])], len(chosen))
+    lack = "only blanks, words or missing-value codes; choose another column with --var"
+    for column, own in zip(chosen, values.T, strict=True):
+        if units := remarks.units(column, own):
+            labels = stations.apart_by_units(units, labels, column, reading, len(chosen))
             if len(chosen) == 1 and stated == {""} and not units.varies:
-                stated = {max(units.cells.distinct.texts)}
-                corrected(Correction.NAMES)
+                stated = {max(units.distinct.texts)}
+        had_values = not np.isnan(own).all()
+        flags.heed_flags(remarks, column, own, reading)
+        if had_values and np.isnan(own).all():
+            lack = "only ones that are flagged as bad; --keep-flagged keeps them"
 
     station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None
-    codes = _blank_codes(values, station, chosen) if reading.detect_missing else []
-    if np.isnan(values).all():
-        raise CorrsmoothError(
-            f"{_labels(chosen)} has no values, only blanks, words or missing-value codes; "
-            "choose another column with --var"
-        )
-    moments = times.values.astype(float) * (-1 if times.are_ages else 1) if times else table.lines
-    for column, own in remarked:
-        remarks.point_out_remarks(table, column, own, used, moments)
-        _point_out_direction(column, own)
+    codes = _clean_each_series(values, station, chosen, reading)
     if times is not None:
         _check_times(times, values)
-        is_crowded = _check_repeats(table, times, station, across, values[:, 0])
-        if is_crowded and not reading.station:
-            notice("many rows share a time; if they are several series, use --station A,B")
+        if across or not reading.averages:
+            settle_repeats(table, times, station, values, is_wide=bool(across))
     data = _as_array(values, times, station, chosen)
     if times and times.dated and reading.calendar == calendar.DAYS_360:
         data = data.assign_coords(time=calendar.as_cftime(data.time.values))
-    if times and times.dated:
-        data.attrs[SPACING] = stations.usual_spacing(times, station)
-    if not reading.station:
-        data.attrs[LABELS] = stations.constant_labels(table, [*chosen, *layers, *used])
     if len(stated) == 1 and "" not in stated:
         data.attrs["units"] = stated.pop()
     decisions = [
@@ -84,29 +91,28 @@ def read_series(table: Table, reading: Reading) -> tuple[xr.DataArray, list[str]
         f"a column for each {across}" if across else f"values from {_labels(chosen)}",
         f"time from {_labels(times.columns)}" if times else "no time column",
         f"stations from {_labels(labels)}" * bool(labels),
-        f"missing codes {_codes(codes)}" * bool(codes),
+        f"missing codes {', '.join(f'{code:.7g}' for code in codes)}" * bool(codes),
     ]
-    return data, list(filter(None, decisions))
+    taken = [*chosen, *layers, *remarks.used]
+    return Series(
+        data,
+        list(filter(None, decisions)),
+        labels={} if reading.station else stations.constant_labels(table, taken),
+        spacing=stations.usual_spacing(times, station) if times and times.dated else 0,
+        turn=turn_of(chosen[0].name, chosen[0].units),
+        lack=f"{_labels(chosen)} has no values, {lack}" * bool(np.isnan(values).all()),
+    )
 
 
-def _point_out_direction(column: Column, values: np.ndarray) -> None:
-    """Directions do harm where they leap across north. No temperature leaps so far."""
-    is_named = is_direction(column.name, column.units)
-    if is_named or is_angle(column.units):
-        turns = values / (2 * np.pi if column.units[:3] == "rad" else 360)
-        # Beyond one turn, only a code such as 990 for a variable wind may stand.
-        is_beyond = np.abs(turns) > 1.001
-        leaps = np.abs(np.diff(turns[np.isfinite(turns) & ~is_beyond]))
-        if np.unique(turns[is_beyond]).size < 2 and (leaps > (0.5 if is_named else 0.75)).any():
-            notice(DIRECTION_NOTICE.format(column.label))
+def _takes_the_values(table: Table, times: RowTimes) -> bool:
+    """Whether the day of the year that went into the times is all there is to smooth."""
+    others = [c for c in table.columns if c not in times.columns and holds_numbers(c)]
+    is_day = len(times.columns) == 2 and times.columns[1].has_role("day of year", "day")
+    return is_day and all(_is_bookkeeping(column, None) for column in others)
 
 
 def _labels(columns: list[Column]) -> str:
     return listing([column.label for column in columns])
-
-
-def _codes(codes: list[float]) -> str:
-    return ", ".join(f"{code:.7g}" for code in codes)
 
 
 def _long_form(table: Table, reading: Reading) -> tuple[Table, str, list[Column]]:
@@ -132,6 +138,7 @@ def _value_columns(
     numeric = [c for c in table.columns if c not in used and holds_numbers(c)]
     found = [column for column in numeric if not _is_bookkeeping(column, times)]
     found = found or [column for column in numeric if not _is_row_number(column) or not times]
+    found = found or [c for c in table.columns if c.kind == shapes.EMPTY and times][:1]
     if not found:
         raise CorrsmoothError(
             f"it has no column of numbers to smooth among {_labels(table.columns)}; "
@@ -159,7 +166,7 @@ def _is_bookkeeping(column: Column, times: RowTimes | None) -> bool:
 
 
 def _is_row_number(column: Column) -> bool:
-    if column.number > 1 or column.kind != shapes.NUMBER or column.cells[0] not in ("0", "1"):
+    if column.number > 1 or column.kind != shapes.NUMBER or column[0] not in ("0", "1"):
         return False
     return bool((np.diff(plain_numbers(column)) == 1).all())
 
@@ -176,75 +183,48 @@ def _check_choice(chosen: list[Column], times: RowTimes | None, labels: list[Col
         )
 
 
-def _blank_codes(values: np.ndarray, station: Coded | None, chosen: list[Column]) -> list[float]:
-    """Replace missing-value codes by NaN, series by series, and say so."""
+def _clean_each_series(
+    values: np.ndarray, station: Coded | None, chosen: list[Column], reading: Reading
+) -> list[float]:
+    """Blank the missing-value codes, which are returned, and unwrap what wraps round."""
     groups = [slice(None)] if station is None else stations.rows_of_each(station.codes)
     found: Counter[float] = Counter()
-    kept: set[float] = set()
-    for column in values.T:
+    for column, own in zip(chosen, values.T, strict=True):
         for rows in groups:
-            codes, doubtful = find_codes(column[rows])
-            if codes:
-                is_code = np.isin(column[rows], codes)
-                found.update(column[rows][is_code].tolist())
-                column[rows] = np.where(is_code, np.nan, column[rows])
-            kept.update(doubtful)
+            series = own[rows]
+            if reading.detect_missing and (codes := Extremes.of(series, reading.is_layer).codes()):
+                is_code = np.isin(series, codes)
+                found.update(series[is_code].tolist())
+                series[is_code] = np.nan
+            own[rows] = wrapping.unwrapped(column, series)
     for code, count in found.items():
-        notice(
-            f"{_codes([code])} in {_labels(chosen)} was taken as missing ({count:,} of "
-            f"{values.size:,} values); --no-detect-missing keeps it"
-        )
-    for code in sorted(kept):
-        notice(
-            f"{_codes([code])} in {_labels(chosen)} was kept as a value; "
-            f"if it means missing, give --missing={_codes([code])}"
-        )
+        notice(code_notice(code, _labels(chosen), f" ({count:,} of {values.size:,} values)"))
     return sorted(found)
 
 
 def _check_times(times: RowTimes, values: np.ndarray) -> None:
-    """A row without a time may only be padding, such as 30 February with no value."""
+    """A row without a time may only be padding, such as 30 February with no value, or a total."""
+
+    def written(row: int) -> str:
+        return " ".join(column[row] for column in times.columns).strip()
+
     lost = ~times.known & ~np.isnan(values).all(axis=1)
-    if not lost.any():
+    rows = np.flatnonzero(lost).tolist()
+    if 1 < len(rows) <= lost.size / 4 and all(WHOLE_YEAR.search(written(row)) for row in rows):
+        notice(f"{len(rows):,} rows for a whole year, such as {written(rows[0])!r}, were left out")
         return
-    row = int(np.argmax(lost))
-    written = " ".join(column.cells[row] for column in times.columns).strip()
-    place = f"line {times.columns[0].lines[row]} ({_labels(times.columns)})"
-    if not written:
+    if not rows:
+        return
+    text = written(rows[0])
+    place = f"line {times.columns[0].lines[rows[0]]} ({_labels(times.columns)})"
+    if not text:
         raise CorrsmoothError(f"{place} has a value but no time; fill it in, or use --lines")
-    advice = (
-        "; in a 360-day calendar, give --calendar 360_day" if LATE_FEBRUARY.search(written) else ""
-    )
     raise CorrsmoothError(
-        f"{shorten(written)!r} on {place} is not a valid date or time; correct it, "
+        f"{shorten(text)!r} on {place} is not a valid date or time; correct it, "
         "or say how the times are written with --date-format, or name other columns with --time"
-        + advice
+        + "; in a 360-day calendar, give --calendar 360_day"
+        * bool(LATE_FEBRUARY.search(text))
     )
-
-
-def _check_repeats(
-    table: Table, times: RowTimes, station: Coded | None, across: str, values: np.ndarray
-) -> bool:
-    """Whether many rows still share a time. Time that starts again below a break is refused."""
-    if not (across or times.repeat or table.breaks):
-        return False
-    labels = [] if station is None else [station.codes]
-    again = stations.repeated(times, labels)
-    if again.mean() < (stations.FEW_REPEATS if across else stations.SECOND_TABLE):
-        return False
-    row, first, between = stations.second_table(table, times, again)
-    if between == "gap":  # two downloads of one record agree where they overlap
-        same = stations.repeated(times, [*labels, coded(values)[0]])
-        between *= bool(same.sum() < again.sum() / 2)
-    if across or between:
-        # The second table may begin with times that the first one lacks.
-        texts = [line for line in table.breaks if table.lines[first] < line < table.lines[row]]
-        end = table.lines[np.searchsorted(table.lines, max(texts, default=table.lines[row])) - 1]
-        raise CorrsmoothError(
-            f"line {table.lines[row]} repeats the times of line {table.lines[first]}, as if a "
-            f"second table began; choose one with --lines, such as --lines :{end}"
-        )
-    return True
 
 
 def _as_array(

@@ -7,8 +7,8 @@ import re
 from collections.abc import Callable, Iterable
 from functools import lru_cache
 
-from corrsmooth.io.tables.cells import DIGITS_AS_ZERO, Cells
 from corrsmooth.io.tables.names import month_number
+from corrsmooth.io.tables.texts import DIGITS_AS_ZERO, Coded
 
 NUMBER, DATE, CLOCK, TEXT, MARK, EMPTY = "ndctme"
 NUMERIC = NUMBER + DATE + CLOCK
@@ -57,7 +57,10 @@ _DATES_WITHOUT_CLOCK = (
 _WEEKDAY = r"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 CLOCK_SHAPE = re.compile(_CLOCK, re.IGNORECASE)
 DATE_SHAPES = [
-    *(re.compile(rf"{_WEEKDAY}{date}((t|,? +|[_:]){_CLOCK}|t)?", re.IGNORECASE) for date in _DATES),
+    *(
+        re.compile(rf"{_WEEKDAY}{date}((t|,? +|[_:/]){_CLOCK}|t)?", re.IGNORECASE)
+        for date in _DATES
+    ),
     *(re.compile(date, re.IGNORECASE) for date in _DATES_WITHOUT_CLOCK),
 ]
 
@@ -81,9 +84,9 @@ def kinds_of(cells: Iterable[str]) -> str:
     return "".join(_kind(shape_of(cell)) for cell in cells)
 
 
-def kinds_of_cells(cells: Cells) -> bytes:
+def kinds_in(shapes: Coded) -> str:
     """`kinds_of` for many cells, worked out once for each shape."""
-    return cells.shapes.map(_kind, "S1").tobytes()
+    return shapes.map(_kind, "S1").tobytes().decode()
 
 
 @lru_cache(maxsize=65536)

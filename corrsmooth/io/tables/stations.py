@@ -1,6 +1,7 @@
 """Tables in long form, where a column says which station each row belongs to."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +9,19 @@ import numpy as np
 import pandas as pd
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
-from corrsmooth.io.tables import limits, names, remarks, shapes
-from corrsmooth.io.tables.cells import Coded, coded
+from corrsmooth.io.meanings import names_flags
+from corrsmooth.io.tables import limits, names, shapes
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole
 from corrsmooth.io.tables.sparse import SparseTable
 from corrsmooth.io.tables.table import Column, Table, shorten
+from corrsmooth.io.tables.texts import Coded, coded, example_rows
 from corrsmooth.io.tables.time.timestamps import RowTimes
 from corrsmooth.settings.reading import FROM_NAME, Reading
 from corrsmooth.text import simplified, words_of
 
 LABEL = re.compile(r"^(id|name)$|\b(station|site|location) (id|identifier|number|code)$")
+NAMED = ("station", "quantity")  # roles that split rows even if no time repeats
+FEWEST_REPEATS, MOST_SHORT_SERIES = 10, 5
 MOST_COLUMNS_TRIED = 30
 SPARSE = 8  # times × stations for each row, from which the rows take less memory as they are
 FEW_REPEATS = 0.02  # the share of rows that may still repeat once the stations are apart
@@ -39,31 +42,26 @@ def find_stations(
     used = [*values, *(times.columns if times else [])]
     others = [column for column in table.columns if column not in used][:MOST_COLUMNS_TRIED]
     spare = bool(values) or sum(map(holds_numbers, others)) > 1
-    named = [column for column in others if column.has_role("station")]
-    repeat = times is not None and times.repeat
-    labels = [
-        c
-        for c in (others if repeat else named)
-        if _may_label(c) and (spare or not holds_numbers(c))
-    ]
-    found = [column for column in labels if column in named][:1]
-    if times is not None and repeat and _share_repeated(times, found) > FEW_REPEATS:
-        stacked = second_table(table, times, repeated(times, []))[2] == "text"
-        keys = [column for column in labels if _is_key(column, times, stacked)]
+
+    def among(columns: Iterable[Column]) -> list[Column]:
+        return [c for c in columns if _may_label(c) and (spare or not holds_numbers(c))]
+
+    found = [x for role in NAMED for x in among(c for c in others if c.has_role(role))[:1]]
+    left = _share_repeated(times, found) if times else 0
+    if times and times.repeat and left > FEW_REPEATS:
+        stacked = between_repeats(table, times, repeated(times, [])) == "text"
+        keys = [column for column in among(others) if _is_key(column, times, stacked)]
         keys.sort(key=lambda column: column.kind != shapes.TEXT)
         choices = [[*found, column] for column in keys]
         choices.append([column for column in keys if column.has_role("about")])
         simple = next((c for c in choices if _share_repeated(times, c) <= FEW_REPEATS), None)
-        regrouped = any(
-            _share_repeated(times, [*found, c]) <= FEW_REPEATS for c in labels if c not in keys
-        )
-        if not simple and (several := _fewest_keys(times, keys, found)):
-            simple, regrouped = several, True
-        found = simple or found
-        if regrouped:
-            corrected(Correction.KEYS)
-    if found and not repeat:  # by a name alone, and more names are known than were
-        corrected(Correction.NETWORK)
+        found = simple or _fewest_keys(times, keys, found) or found
+    elif times and left * len(table.lines) >= FEWEST_REPEATS:  # a short series beside a long one
+        keys = [c for c in among(others) if len(c.distinct.texts) <= MOST_SHORT_SERIES]
+        choices = [
+            [*found, c] for c in keys if _is_key(c, times, False) and not names_flags(c.name)
+        ]
+        found = next((c for c in choices if _share_repeated(times, c) <= left / 10), found)
     if found:
         *first, last = (column.label for column in found)
         by = f"{', '.join(first)} and {last}" if first else last
@@ -75,34 +73,36 @@ def find_stations(
 
 def constant_labels(table: Table, used: list[Column]) -> dict[str, str]:
     """What names the station of a whole file: each such column's name, and its one value."""
-    named = [c for c in table.columns if c.has_role("station") or LABEL.search(words_of(c.name))]
+    named = [c for c in table.columns if c.has_role(*NAMED) or LABEL.search(words_of(c.name))]
     named = [column for column in named if column not in used and not column.varies]
-    codes = [column for column in named if names.is_code(column.name)]  # names get respelled
+    if any(names.is_code(column.name) for column in named):  # names get respelled
+        named = [c for c in named if names.is_code(c.name) or c.has_role("quantity")]
     return {
-        simplified(column.name): max(column.cells.distinct.texts)
-        for column in codes or named
-        if column.cells.lengths.any()
+        simplified(column.name): max(column.distinct.texts)
+        for column in named
+        if any(column.shapes.texts)
     }
 
 
 def apart_by_units(
-    units: Column, labels: list[Column], values: Column, may_split: bool
+    units: Column, labels: list[Column], values: Column, reading: Reading, count: int
 ) -> list[Column]:
-    """The labels, and the column of units too if that changes within a series."""
-    stated = units.cells.lengths > 0
+    """The labels, and the column of units too if that changes. `count` columns are read."""
+    stated = units.shapes.map(bool, bool)
     if not units.varies:
         return labels
-    series = _combined([np.zeros(stated.size, int), *(c.cells.distinct.codes for c in labels)])
-    pairs = _combined([series, units.cells.distinct.codes])
+    series = combined([np.zeros(stated.size, int), *(c.distinct.codes for c in labels)])
+    pairs = combined([series, units.distinct.codes])
     if np.unique(pairs[stated]).size == np.unique(series[stated]).size:
         return labels
     found = f"the unit of {values.label} changes, as {units.label} shows: "
-    found += remarks.tally(units, stated)
-    if not may_split:
+    found += units.tally(stated)
+    if count > 1 and reading.station != "none":
+        raise CorrsmoothError(f"{found}; read it alone with --var, or convert it to one unit")
+    if reading.station == "none":
         notice(f"{found}. The numbers were used as they stand; convert them to one unit")
         return labels
     notice(f"{found}. Each unit is a series of its own; --station none joins them as they stand")
-    corrected(Correction.NETWORK)
     # A row that states no unit has that of the row above.
     rows = np.maximum.accumulate(np.where(stated, np.arange(stated.size), np.argmax(stated)))
     return [*labels, replace(units, cells=units.cells.take(rows))]
@@ -116,7 +116,7 @@ def _is_key(column: Column, times: RowTimes, stacked: bool) -> bool:
         return True
     if names.is_uncertainty(column.name) or (stacked and not whole):
         return False
-    codes, texts = column.cells.distinct
+    codes, texts = column.distinct
     filled = np.count_nonzero(~repeated(times, [codes])) / (len(texts) * times.distinct)
     return bool(filled >= (WHOLE_KEYS_FILL if whole else DECIMAL_KEYS_FILL))
 
@@ -136,20 +136,22 @@ def _fewest_keys(times: RowTimes, keys: list[Column], kept: list[Column]) -> lis
 def _may_label(column: Column) -> bool:
     if column.kind not in (shapes.TEXT, shapes.NUMBER, shapes.EMPTY) or not column.varies:
         return False
-    if column.has_role("station") and column.kind != shapes.NUMBER:
-        return len(column.cells.distinct.texts) < len(column.cells)
-    if column.has_role("station") and not is_whole(column):
+    if column.has_role(*NAMED) and column.kind != shapes.NUMBER:
+        return len(column.distinct.texts) < len(column)
+    if column.has_role(*NAMED) and not is_whole(column):
         return False  # the readings of a "buoy" or a "gauge"
-    return len(column.cells.distinct.texts) <= len(column.cells) / FEWEST_ROWS
+    return len(column.distinct.texts) <= len(column) / FEWEST_ROWS
 
 
 def _share_repeated(times: RowTimes, columns: list[Column]) -> float:
-    return float(repeated(times, [column.cells.distinct.codes for column in columns]).mean())
+    return float(repeated(times, [column.distinct.codes for column in columns]).mean())
 
 
 def repeated(times: RowTimes, labels: list[np.ndarray]) -> np.ndarray:
     """Which rows have the time, and the codes of the labels, of an earlier row."""
-    keys = _combined([times.codes, *labels])
+    if times.distinct == times.known.sum():
+        return np.zeros(times.known.size, bool)
+    keys = combined([times.codes, *labels])
     if _are_distinct(keys):
         return np.zeros(keys.size, bool)
     return pd.Index(keys).duplicated() & times.known
@@ -161,7 +163,7 @@ def _are_distinct(keys: np.ndarray) -> bool:
     return bool(np.count_nonzero(is_used) == keys.size)
 
 
-def _combined(codes: list[np.ndarray]) -> np.ndarray:
+def combined(codes: list[np.ndarray]) -> np.ndarray:
     """One code for each combination, below a few times the number of rows."""
     keys = codes[0].astype(np.int64)
     for each in codes[1:]:
@@ -170,17 +172,16 @@ def _combined(codes: list[np.ndarray]) -> np.ndarray:
     return keys
 
 
-def second_table(table: Table, times: RowTimes, again: np.ndarray) -> tuple[int, int, str]:
-    """The row at which times first repeat, the row that it repeats, and what stands between.
+def between_repeats(table: Table, times: RowTimes, again: np.ndarray) -> str:
+    """What stands between the row at which times first repeat, and the row that it repeats.
 
     That is "text", "gap" for the table's first empty line right above the repeat, or nothing.
     """
     row, lines = int(np.argmax(again)), table.lines
     first = int(np.argmax(times.values == times.values[row]))
     if any(lines[first] < text < lines[row] for text in table.breaks):
-        return row, first, "text"
-    is_first_gap = row > 2 and lines[row - 1] - lines[0] < row < lines[row] - lines[0]
-    return row, first, "gap" if is_first_gap else ""
+        return "text"
+    return "gap" if row > 2 and lines[row - 1] - lines[0] < row < lines[row] - lines[0] else ""
 
 
 def rows_of_each(codes: np.ndarray) -> list[np.ndarray]:
@@ -203,9 +204,11 @@ def usual_spacing(times: RowTimes, station: Coded | None) -> float:
 
 def station_names(columns: list[Column], has_value: np.ndarray) -> Coded:
     """Each row's station."""
-    keys = _combined([column.cells.distinct.codes for column in columns])
+    keys = combined([column.distinct.codes for column in columns])
     keys = coded(keys)[0] if len(columns) > 1 else keys
-    cells = zip(*(column.cells.take(_examples(keys)) for column in columns), strict=True)
+    cells = zip(
+        *(column.cells.take(example_rows(keys)).to_pylist() for column in columns), strict=True
+    )
     codes, texts = coded(np.array([" ".join(" ".join(row).split()) for row in cells], object))
     station = Coded(codes[keys], texts.tolist())
     if "" in station.texts and (nameless := ~station.map(bool, bool) & has_value).any():
@@ -233,7 +236,7 @@ def by_station(
     `times` are codes. A time that a station repeats keeps a row for each value.
     """
     station, used = _compacted(names.codes)
-    row, keys = _compacted(times)[0], _combined([times, station])
+    row, keys = _compacted(times)[0], combined([times, station])
     if not _are_distinct(keys):
         turn = pd.Series(keys).groupby(keys).cumcount().to_numpy()
         row = coded(row * len(values) + turn, sort=True)[0]
@@ -246,17 +249,10 @@ def by_station(
         limits.require_at_most(limits.MAX_CELLS, cells, "times × stations")
         grid = np.full(shape, np.nan)
         grid[row, station] = values
-    return grid, _examples(row), [names.texts[code] for code in used]
+    return grid, example_rows(row), [names.texts[code] for code in used]
 
 
 def _compacted(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The codes renumbered without those that are not used, and those that are."""
     is_used = np.bincount(codes) > 0
     return codes if is_used.all() else (np.cumsum(is_used) - 1)[codes], np.flatnonzero(is_used)
-
-
-def _examples(codes: np.ndarray) -> np.ndarray:
-    """A row for each code."""
-    rows = np.empty(codes.max() + 1, int)
-    rows[codes] = np.arange(codes.size)
-    return rows

@@ -1,15 +1,17 @@
 """The data of a file as named columns."""
 
 import difflib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import names, shapes
-from corrsmooth.io.tables.cells import Cells
+from corrsmooth.io.tables.texts import Coded, Texts, shapes_of
 from corrsmooth.text import printable, simplified
 
 LONGEST_LISTING = 20
@@ -22,14 +24,29 @@ class Column:
 
     number: int  # from 1
     name: str  # empty without a header
-    cells: Cells
+    cells: Texts
     lines: np.ndarray
     units: str = ""
+    roles: tuple[str, ...] = ()  # that its cells show, whatever its name
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, row: int) -> str:
+        return self.cells[row].as_py()
+
+    @cached_property
+    def distinct(self) -> Coded:
+        return Coded.of(self.cells)
+
+    @cached_property
+    def shapes(self) -> Coded:
+        return shapes_of(self.cells)
 
     @cached_property
     def kinds(self) -> str:
         """What each cell holds, as the letters of `shapes`."""
-        return shapes.kinds_of_cells(self.cells).decode()
+        return shapes.kinds_in(self.shapes)
 
     @cached_property
     def kind(self) -> str:
@@ -40,8 +57,8 @@ class Column:
     @cached_property
     def varies(self) -> bool:
         """Whether it holds two different things."""
-        ends = {*self.cells[:1], *self.cells[-1:]} - {""}
-        return len(ends) > 1 or len(set(self.cells.distinct.texts) - {""}) > 1
+        ends = {self[0], self[-1]} - {""}
+        return len(ends) > 1 or len(set(self.distinct.texts) - {""}) > 1
 
     @property
     def label(self) -> str:
@@ -50,15 +67,21 @@ class Column:
 
     def has_role(self, *roles: str) -> bool:
         """Whether its name suits one of the roles in `names`."""
-        return names.has_role(self.name, *roles)
+        return names.has_role(self.name, *roles) or any(role in self.roles for role in roles)
+
+    def tally(self, rows: np.ndarray) -> str:
+        """The cells in these rows, each with its count, for a message."""
+        codes, texts = Coded.of(self.cells.filter(rows))
+        counts = Counter(dict(zip(texts, np.bincount(codes).tolist(), strict=True)))
+        return listing([f"{shorten(text)!r} ({count:,})" for text, count in counts.most_common()])
 
     def quote_first(self, cell: str) -> str:
         """The first cell with this text, for a message."""
-        return self.quote(self.cells.index(cell))
+        return self.quote(self.cells.index(cell).as_py())
 
     def quote(self, row: int) -> str:
         """One cell and its place, for a message."""
-        return f"{shorten(self.cells[row])!r} on line {self.lines[row]} ({self.label})"
+        return f"{shorten(self[row])!r} on line {self.lines[row]} ({self.label})"
 
 
 @dataclass(frozen=True)
@@ -78,9 +101,10 @@ class Table:
         return list(dict.fromkeys(self._find_one(part, flag) for part in wanted.split(",")))
 
     def named(self, wanted: str) -> list[Column]:
-        """The columns of that name; failing that, without regard to case, and then to units."""
-        for simplify in (str.strip, simplified, _without_units):
-            name = simplify(wanted)
+        """The columns of that name; failing that, whatever the case or the units. A|B is either."""
+        ways: list[Callable[[str], str]] = [str.strip, simplified, _without_units]
+        for choice, simplify in product([wanted, *wanted.split("|")], ways):
+            name = simplify(choice)
             if found := [c for c in self.columns if name and simplify(c.name) == name]:
                 return found
         return []
@@ -97,6 +121,7 @@ class Table:
             f"it has no column {wanted!r} for {flag}; "
             + (f"did you mean {close[0]!r}? " if close else "")
             + f"its columns are {listing([column.label for column in self.columns])}"
+            + "; a column that some files name otherwise is given as 'A|B'" * (flag == "--var")
         )
 
 

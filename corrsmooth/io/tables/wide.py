@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.tables import shapes
-from corrsmooth.io.tables.cells import Cells
+from corrsmooth.io.tables import limits, shapes
 from corrsmooth.io.tables.months import Across, check_months, month_columns
 from corrsmooth.io.tables.names import is_about_time, may_be_no_quarter, quarter_number
 from corrsmooth.io.tables.numbers import holds_numbers, is_whole, plain_numbers
 from corrsmooth.io.tables.table import Column, Table
+from corrsmooth.io.tables.texts import as_texts
 from corrsmooth.io.tables.time.timestamps import look_like_years
 from corrsmooth.timeaxis import calendar
 from corrsmooth.timeaxis.years import USUAL_YEARS
@@ -20,12 +20,8 @@ from corrsmooth.timeaxis.years import USUAL_YEARS
 VALUE = "value"
 MONTHS, DAYS = list(range(1, 13)), list(range(1, 32))
 QUARTERS = [1, 2, 3, 4]
-ROMAN = {
-    name: n
-    for n, name in enumerate(
-        ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"], 1
-    )
-}
+NUMERALS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
+ROMAN = dict(zip(NUMERALS, MONTHS, strict=True))
 NUMBERED = re.compile(r"(?:m|month|d|day|value|x)?[ _]?(\d{1,4})月?", re.IGNORECASE)
 FEWEST_YEARS = 5
 
@@ -47,6 +43,8 @@ def lengthen(table: Table) -> tuple[Table, str] | None:
 def _with_names(table: Table) -> Table:
     """Name the columns of a year and twelve months, where no header does."""
     first, *rest = table.columns
+    if rest and first.kind == shapes.TEXT and not rest[0].name and _are_days(rest[0]):
+        return replace(table, columns=[first, replace(rest[0], name="day"), *rest[1:]])
     if first.kind != shapes.NUMBER or not look_like_years(years := plain_numbers(first)):
         return table
     names = [column.name for column in rest]
@@ -56,13 +54,20 @@ def _with_names(table: Table) -> Table:
     elif first.name and not (month_columns(table) or _quarters_by_name(table)):
         return table
     named = [replace(column, name=name) for column, name in zip(rest, names, strict=False)]
-    return replace(table, columns=[replace(first, name="year"), *named])
+    return replace(
+        table,
+        columns=[replace(first, name=first.name or "year", roles=("year", *first.roles)), *named],
+    )
+
+
+def _are_days(column: Column) -> bool:
+    return np.array_equal(np.unique(plain_numbers(column)), DAYS)
 
 
 def _unnamed_months(years: np.ndarray, rest: list[Column]) -> list[str]:
     """Names for twelve columns, alone, after a day of the month, or before a yearly value."""
     months = [str(month) for month in MONTHS]
-    if len(rest) == 13 and set(plain_numbers(rest[0])) == set(DAYS):
+    if len(rest) == 13 and _are_days(rest[0]):
         return ["day", *months]
     if np.unique(years).size < len(years) / 2.5 or not calendar.within(years, *USUAL_YEARS).all():
         return []  # a long table, whose next columns are months and days
@@ -80,9 +85,7 @@ def _months(table: Table) -> Across:
         return {}
     if across := month_columns(table):
         check_months(table, across)
-    across = across or _numbered(table, MONTHS)
-    _require_calendar_order(across, "month")
-    return across
+    return across or _numbered(table, MONTHS)
 
 
 def _quarters_by_name(table: Table) -> Across:
@@ -107,17 +110,12 @@ def _quarters(table: Table) -> Across:
             f"the columns {first} to {last} were taken as quarters; "
             "--var all reads them as stations"
         )
-    _require_calendar_order(across, "quarter")
-    return across
-
-
-def _require_calendar_order(across: Across, part: str) -> None:
-    order = list(across.values())
-    if sorted(order) not in (order, order[::-1]):
+    if across and list(across.values()) not in (QUARTERS, QUARTERS[::-1]):
         raise CorrsmoothError(
-            f"its {part}s start with {next(iter(across)).label}, so a row spans two calendar years "
-            f"and it is not known which; rearrange it by calendar year, or pick a {part} with --var"
+            f"its quarters start with {next(iter(across)).label}, so a row spans two calendar "
+            "years and it is not known which; rearrange it, or pick a quarter with --var"
         )
+    return across
 
 
 def _days(table: Table) -> Across:
@@ -170,15 +168,17 @@ def _stacked(table: Table, across: Across, part: str) -> Table:
     rows, places = np.divmod(np.arange(len(table.lines) * count), count)
     lines = table.lines[rows]
     start = next(iter(across))
-    kept = [
-        replace(column, cells=column.cells.take(rows), lines=lines)
+    keys = [
+        column
         for column in table.columns
         if column not in across
         and (column.number < start.number or not _is_summary(column, table))
-        and (is_about_time(column.name) or _may_be_key(column))
+        and (is_about_time(column.name) or column.has_role("year") or _may_be_key(column))
     ]
-    labels = Cells.of(map(str, across.values())).take(places)
-    cells = Cells.of(chain.from_iterable(zip(*(column.cells for column in across), strict=True)))
+    limits.require_at_most(limits.MAX_BYTES * 4, count * sum(x.cells.nbytes for x in keys), "bytes")
+    kept = [replace(column, cells=column.cells.take(rows), lines=lines) for column in keys]
+    labels = as_texts(map(str, across.values())).take(places)
+    cells = pa.concat_arrays([each.cells for each in across]).take(places * len(table.lines) + rows)
     last = table.columns[-1].number
     added = [
         Column(last + 2, part, labels, lines),

@@ -121,7 +121,7 @@ def scan_all(reading: Reading, files: Sequence[FileInfo]) -> list[Scanned]:
 
 def part_key(part: Part, job: Job) -> str:
     """Changes whenever the values read from the file could."""
-    place = [part.flipped, part.places, part.network and part.grid]
+    place = [part.flipped, part.rolled, part.codes, part.places, part.network and part.grid]
     file = [part.path, part.info.size, part.info.version]
     return codec.digest(file, part.member, place, _reading_key(job))
 

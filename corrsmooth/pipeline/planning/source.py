@@ -1,5 +1,6 @@
 """What a result records of its input, and whether today's input still fits that."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,19 +9,16 @@ from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.archive.assembly import Archive
 from corrsmooth.io.archive.parts import STATION
 from corrsmooth.io.archive.scanning import READER_VERSION
-from corrsmooth.io.corrections import Correction
 from corrsmooth.io.meanings import canonical_units
-from corrsmooth.pipeline.planning.corrections import (
-    are_redated,
-    are_regrouped,
-    corrections_since,
-    kind_of,
-)
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Source
 from corrsmooth.settings.job import Job
 from corrsmooth.timeaxis.intervals import COUNT, ROUNDING, as_binned
 from corrsmooth.timeaxis.times import show_time
+
+READ_OTHERWISE = (
+    "the last result came from an earlier corrsmooth, which read this input otherwise: "
+)
 
 
 def describe_source(archive: Archive) -> Source:
@@ -47,9 +45,20 @@ class Change:
     """How the input differs from the published result's, other than by growth or revision."""
 
     misfit: str | None = None
-    corrections: tuple[str, ...] = ()  # differences that come from a corrected reading
+    differences: tuple[str, ...] = ()  # that are put down to an older reader
     same_series: bool = True  # whether the bandwidths still compare, series by series
     new_stations: int = 0
+
+
+def is_read_anew(archive: Archive, old: Source) -> bool:
+    """Whether an older reader made the result, and no file has gone since.
+
+    The old reading cannot be had again, so whatever differs then is put down to it.
+    """
+    names = set(map(os.path.basename, archive.paths))
+    ends = {os.path.basename(old["first_file"]), os.path.basename(old["last_file"])}
+    has_all = len(archive.paths) >= old["files"] and (old["files"] == 1 or ends <= names)
+    return old.get("reader", 1) < READER_VERSION and has_all
 
 
 def source_change(archive: Archive, published: Published) -> Change:
@@ -65,44 +74,47 @@ def source_change(archive: Archive, published: Published) -> Change:
         if new["grid"].get(name, was) != was
         and not first.has_coordinate(name, result[name].variable)
     ]
-    corrections = [each.words for each in corrections_since(archive, old, "values")]
-    new_stations = 0
-    resized = list(old["sizes"].items()) != list(new["sizes"].items())
-    if regrouped := (resized or bool(moved)) and are_regrouped(archive, old, moved):
-        corrections.append(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
-    elif STATION in result and set(result[STATION].values) < set(first.network or first.stations):
+    differences, new_stations = [], 0
+    if STATION in result and set(result[STATION].values) < set(first.network or first.stations):
         new_stations = archive.cells - result[STATION].size
-    elif resized:
-        return _misfit(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
+    elif list(old["sizes"].items()) != list(new["sizes"].items()):
+        differences.append(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
     elif moved:
-        return _misfit(f"its grid has other {moved[0]} values")
-    renamed = bool(corrections_since(archive, old, "names"))
-    if renamed and old["variable"] != new["variable"]:
-        corrections.append(f"its variable was {old['variable']!r} and is now {new['variable']!r}")
-    if canonical_units(old["units"]) != canonical_units(new["units"]):
-        corrections.append(f"its units were {old['units']!r} and are now {new['units']!r}")
-        if not renamed:
-            return _misfit(corrections[-1])
-    lost, kinds = _lost(times, archive.time.values), (kind_of(times), kind_of(archive.time.values))
+        differences.append(f"its grid has other {moved[0]} values")
+    # No reader has put a grid's cells elsewhere, or cut a record short.
+    is_other_input = bool(differences) and not first.table and list(old["sizes"]) == [*new["sizes"]]
+    lost, kinds = _lost(times, archive.time.values), (_kind(times), _kind(archive.time.values))
     if {bounds, COUNT} <= result.variables.keys() and kinds[0] == kinds[1]:
         binned = as_binned(archive.time[archive.time_dim].variable, archive.time_dim)
         lost = _lost_within(result[bounds].values, result[COUNT].values, binned)
-    if redated := bool(lost.size) and are_redated(archive, old, times):
-        corrections.append(
+    is_shorter = new["steps"] < old["steps"] and len(archive.paths) == len(archive.parts)
+    is_cut = is_shorter and 0 < lost.size <= old["steps"] - new["steps"]
+    is_reread = is_read_anew(archive, old) and not (is_other_input or is_cut)
+    if kinds[0] != kinds[1]:
+        differences.append("its times were {} and are now {}".format(*kinds))
+    elif lost.size and is_reread:
+        differences.append(
             f"its times ended at {old['last_time']} and now end at {new['last_time']}"
             if old["first_time"] == new["first_time"]
             else f"its times began at {old['first_time']} and now begin at {new['first_time']}"
         )
-    elif kinds[0] != kinds[1]:
-        return _misfit("its times were {} and are now {}".format(*kinds))
     elif lost.size:
-        return _misfit(
+        differences.append(
             f"it shrank: {lost.size:,} of the result's {old['steps']:,} time steps "
             f"{'is' if lost.size == 1 else 'are'} gone, from {show_time(lost[0])} on"
         )
-    rescaled = redated and Correction.TIMES in corrections_since(archive, old, "times")
-    same_series = not (regrouped or new_stations or rescaled) and kinds[0] == kinds[1]
-    return Change(None, tuple(corrections), same_series, new_stations)
+    same_series = not (differences or new_stations)
+    if canonical_units(old["units"]) != canonical_units(new["units"]):
+        differences.append(f"its units were {old['units']!r} and are now {new['units']!r}")
+    if differences and not is_reread:
+        return _misfit(", and ".join(differences))
+    if is_reread and old["variable"] != new["variable"]:
+        differences.append(f"its variable was {old['variable']!r} and is now {new['variable']!r}")
+    return Change(None, tuple(differences), same_series, new_stations)
+
+
+def _kind(times: np.ndarray) -> str:
+    return "dates" if times.dtype.kind in "MO" else "plain numbers"
 
 
 def _misfit(found: str) -> Change:
@@ -123,18 +135,15 @@ def _change_since(archive: Archive, published: Published) -> Change:
 
 
 def check_source(job: Job, archive: Archive, published: Published | None) -> Change:
-    """Refuse an input that does not fit the published result, and announce a corrected reading."""
+    """Refuse an input that does not fit the published result, or say how it is read anew."""
     change = _change_since(archive, published) if published else Change()
     if published and change.misfit and not job.replace:
         raise CorrsmoothError(
             f"the input no longer fits {published.output}, which is kept: {change.misfit}. "
             "Restore the input, or pass --replace if this is intended"
         )
-    if change.corrections:
-        notice(
-            "the last result came from an earlier corrsmooth, which read this input otherwise: "
-            + ", and ".join(change.corrections)
-        )
+    if change.differences:
+        notice(READ_OTHERWISE + ", and ".join(change.differences))
     if change.new_stations:
         notice(f"the input has {change.new_stations:,} more station(s) than the last result")
     return change

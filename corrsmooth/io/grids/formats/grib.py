@@ -52,7 +52,7 @@ class _Header:
     valid: int  # seconds since 1970
     lead: int  # seconds from the start of its forecast
     version: str  # ECMWF's expver, of which the lowest is final
-    period: tuple[float, int] | None  # of a mean over a day or more, in seconds since 1970
+    period: tuple[float, int] | None  # of a statistic over a day or more, in seconds since 1970
 
 
 @dataclass
@@ -156,7 +156,7 @@ def _header(message: Any, span: Span) -> _Header:
 
     start, valid = (cfgrib.COMPUTED_KEYS[key][0](message) for key in ("time", "valid_time"))
     period = None
-    if message.get("stepType") == "avg" and (last := message["endStep:int"]):
+    if message.get("stepType") != "instant" and (last := message["endStep:int"]):
         first = start + (valid - start) * message["startStep:int"] / last
         period = (first, valid) if valid - first >= DAY else None
     place = tuple(map(message.get, PLACING))

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.grids.stored import Contents, Stored, Variables, nested_scopes
+from corrsmooth.io.grids.stored import Contents, Stored, Variables, bare_name, nested_scopes
+from corrsmooth.io.grids.values import fill_values
 from corrsmooth.io.inputs import FileInfo, is_remote
+from corrsmooth.io.meanings import canonical_units
 from corrsmooth.io.remote import zarr_store
 from corrsmooth.io.repositories import snapshot_store
 from corrsmooth.settings.addresses import is_web
@@ -49,10 +54,40 @@ def _contents(store: Any, path: str) -> Contents:
             groups = xr.open_groups(store, **options)
         except KeyError:  # a group whose arrays have no named dimensions
             return {}
-        return nested_scopes({name.strip("/"): _variables(own) for name, own in groups.items()})
+        return nested_scopes(
+            {name.strip("/"): _variables(own, store, name) for name, own in groups.items()}
+        )
 
-    return Contents("zarr", _variables(root), root.attrs.copy, read_nested)
+    return Contents("zarr", _variables(root, store, ""), root.attrs.copy, read_nested)
 
 
-def _variables(dataset: xr.Dataset) -> Variables:
-    return {str(name): Stored.of(variable) for name, variable in dataset.variables.items()}
+def _variables(dataset: xr.Dataset, store: Any, group: str) -> Variables:
+    return {
+        str(name): _stored(variable, store, f"{group}/{name}".strip("/"))
+        for name, variable in dataset.variables.items()
+    }
+
+
+def _stored(variable: xr.Variable, store: Any, path: str) -> Stored:
+    """The absent chunks of packed integers are missing, where zarr would read them as 0.
+
+    zarr also leaves out a chunk of zeros, as of rain, so a stored 0 must be no usual value.
+    """
+    stored, attrs = Stored.of(variable), variable.attrs
+    is_temperature = canonical_units(stored.text("units")) in ("celsius", "kelvin", "fahrenheit")
+    is_packed = np.any(attrs.get("add_offset")) or (is_temperature and "scale_factor" in attrs)
+    if variable.dtype.kind not in "iu" or not is_packed or variable.dims == (bare_name(path),):
+        return stored
+    limits = np.iinfo(variable.dtype)
+    fill = next(iter(fill_values(stored)), limits.min or limits.max)
+
+    @cache
+    def array() -> Any:
+        import zarr
+
+        found = zarr.open_array(store, path=path, mode="r")
+        metadata = replace(found.metadata, fill_value=variable.dtype.type(fill))
+        return zarr.Array(zarr.AsyncArray(metadata, found.store_path))
+
+    described = {"_FillValue": fill} | attrs
+    return replace(stored, read_attrs=described.copy, read_box=lambda box: array()[box])

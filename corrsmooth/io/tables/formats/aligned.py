@@ -3,26 +3,25 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import islice
 from statistics import mode
 
 import numpy as np
+import pyarrow.compute as pc
 
-from corrsmooth.io.tables import limits, shapes
-from corrsmooth.io.tables.cells import Cells, positions
+from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.formats.sheet import COMMENT_MARKS, Sheet
 from corrsmooth.io.tables.formats.touching import RUN_ON, decimals_apart, pulled_apart
+from corrsmooth.io.tables.texts import Texts, as_texts, replaced
 
 # Fixed widths leave no space before a wide negative number, as in "0.3-999.9-999.9".
 _WIDE_NEGATIVE = r"-(?:\d*\.\d+|9{3,})"
 RUN_TOGETHER = re.compile(r"-(?<=\d-)(?:\d*\.\d|999)")
 NO_PLAIN_WORD = re.compile(rf'"|0-(0*\.0|000)|^{RUN_ON.pattern}')  # as shapes; also quotations
 WORD = re.compile(rf'"[^"]*"|-?[\d.]+(?=(?:{_WIDE_NEGATIVE})+(?!\S))|\S+')
-OVERFLOW = re.compile(rb"\*\*{4,}")  # how Fortran fills the fields that it has no number for
+OVERFLOW = re.compile(r"\*\*{4,}")  # how Fortran fills the fields that it has no number for
 COMMENT_MARK = re.compile(r"^\s*(#+|%+|!+|//)")
 SAMPLE_LINES = 2000
-IS_SPACE = np.array([bytes([byte]).isspace() for byte in range(256)])
 
 Span = tuple[int, int]
 
@@ -36,54 +35,41 @@ def words_of(line: str) -> list[str]:
     ]
 
 
-def word_spans(buffer: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """Where each run of bytes other than white space begins and ends."""
-    data = np.frombuffer(buffer, np.uint8)
-    filled = np.zeros(data.size + 2, bool)
-    filled[1:-1] = (data != ord(" ")) & ((data < ord("\t")) | (data > ord("\r")))
-    changes = filled[1:] != filled[:-1]
-    limits.require_at_most(limits.MAX_CELLS, int(np.count_nonzero(changes)) // 2, "cells")
-    edges = positions(changes.tobytes(), b"\1")
-    return edges[::2], edges[1::2]
-
-
-def split_at_spaces(lines: Cells, numbers: np.ndarray) -> Sheet:
+def split_at_spaces(lines: Texts, numbers: np.ndarray) -> Sheet:
     """Each line's words. Where the columns line up, lines with fewer or more go by position."""
-    if b"*" in lines.buffer:
-        lines = replace(lines, buffer=OVERFLOW.sub(lambda x: b" " * len(x[0]), lines.buffer))
     sheet = _words(lines, numbers)
-    limits.require_at_most(limits.MAX_COLUMNS, sheet.lengths.max(), "columns")
+    if starred := sheet.rows_with(sheet.shapes.map(OVERFLOW.search, bool)):
+        lines = replaced(lines, {at: OVERFLOW.sub(_blank, lines[at].as_py()) for at in starred})
+        sheet = _words(lines, numbers)
     sample = _data_rows(sheet, range(0, len(sheet), len(sheet) // SAMPLE_LINES + 1))
     if not sample:
         return sheet
     if spaced := pulled_apart(lines, sample, sheet.lengths):
-        lines = Cells.split("\n".join(spaced).encode(), "\n")
+        lines = as_texts(spaced)
         sheet = _words(lines, numbers)
         sample = _data_rows(sheet, sample)
     usual = mode(sheet.lengths[sample].tolist())
     longer = _data_rows(sheet, np.flatnonzero(sheet.lengths > usual).tolist())
     full = [index for index in sample if sheet.lengths[index] == usual] + longer
-    spans = _column_spans([lines[index] for index in full])
+    spans = _column_spans(lines.take(full).to_pylist())
     odd = np.flatnonzero((sheet.lengths != usual) | (usual != len(spans))).tolist()
     if len(spans) < usual or not any(map(sheet.row, odd)):
         return sheet
     for index in full:
-        placed = _by_position(lines[index], spans) or []
+        placed = _by_position(lines[index].as_py(), spans) or []
         if _numeric_cells(placed) != _numeric_cells(sheet.row(index)):
             return sheet
-    return sheet.with_rows({at: _place(lines[at], sheet.row(at), spans) for at in odd})
+    return sheet.with_rows({at: _place(lines[at].as_py(), sheet.row(at), spans) for at in odd})
 
 
-def _words(lines: Cells, numbers: np.ndarray) -> Sheet:
+def _words(lines: Texts, numbers: np.ndarray) -> Sheet:
     """`words_of` each line, which only a few need."""
-    begins, ends = word_spans(lines.buffer)
-    firsts = np.searchsorted(begins, lines.starts)
-    lengths = np.diff(firsts, append=begins.size).astype(np.int32)
-    cells = Cells(lines.buffer, begins, ends - begins).with_shapes()
-    doubtful = np.flatnonzero(cells.shapes.map(NO_PLAIN_WORD.search, bool))
-    rows = np.unique(np.searchsorted(firsts, doubtful, side="right") - 1).tolist()
-    split = {index: words_of(lines[index]) for index in rows}
-    return Sheet(cells, firsts, lengths, numbers, " ").with_rows(split)
+    bare = pc.ascii_trim_whitespace(lines)
+    sheet = Sheet(
+        pc.ascii_split_whitespace(pc.if_else(pc.equal(bare, ""), None, bare)), numbers, " "
+    )
+    doubtful = sheet.rows_with(sheet.shapes.map(NO_PLAIN_WORD.search, bool))
+    return sheet.with_rows({index: words_of(lines[index].as_py()) for index in doubtful})
 
 
 def _data_rows(sheet: Sheet, rows: Iterable[int]) -> list[int]:

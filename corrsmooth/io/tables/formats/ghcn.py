@@ -1,24 +1,28 @@
 """GHCN's fixed-width files: a line for each station, element and month (.dly) or year (.dat)."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
-from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.tables.cells import Cells, coded
+from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables.table import Column, Table, shorten
+from corrsmooth.io.tables.texts import TEXT, Texts, as_texts, coded, example_rows
 
 START = re.compile(
     r"(?P<station>\w[\w-]{10})(?P<year>\d{4})(?P<month>\d\d)?(?P<element>[A-Z][A-Z\d*]{3})"
 )
-STATION_WIDTH, ELEMENT_WIDTH = 11, 4
 # Each value has five places, and then flags for its measurement, its quality and its source.
-FIELD_WIDTH, VALUE_WIDTH, QUALITY_AT = 8, 5, 6
+FIELD = np.dtype([("value", "S5"), ("measurement", "S1"), ("quality", "S1"), ("source", "S1")])
 VALUE = r"(?: {4}\d| {3}[-\d]\d|  [-\d]\d\d| [-\d]\d{3}|[-\d]\d{4})"
 FIELDS = {
     count: re.compile(rf"({VALUE}[ -~]{{3}}){{{count - 1}}}{VALUE}.{{0,3}}") for count in (12, 31)
 }
 MISSING = b"-9999"
+PASSED = [b" ", b"", b"A"]  # the last marks a monthly value that was adjusted in another way
+NO_VALUE = "it has GHCN's fixed widths, but no value"
 DAILY_UNITS = dict.fromkeys(("TMAX", "TMIN", "TAVG", "TOBS"), "0.1 degC")
 DAILY_UNITS |= {"PRCP": "0.1 mm", "SNOW": "mm", "SNWD": "mm"}
 MONTHLY_UNITS = dict.fromkeys(("TMAX", "TMIN", "TAVG"), "0.01 degC")
@@ -29,84 +33,66 @@ def is_ghcn(lines: list[str]) -> bool:
     return any(_is_whole(start) for line in lines if (start := START.match(line.rstrip())))
 
 
-def read_ghcn(lines: Cells, wanted: slice) -> Table:
-    """Columns for the station, the date and each element, in the file's own units.
+def with_ghcn_names(table: Table) -> Table:
+    """A CSV file by station or by year has no header, and its quality flags in the sixth column."""
+    start = "".join(column[0] for column in table.columns[:3] if not column.name)
+    if not re.fullmatch(r"[A-Z]{2}[\w-]{9}\d{8}[A-Z][A-Z\d*]{3}", start):
+        return table
+    names = {3: "element", 6: "Q_FLAG"}
+    return replace(table, columns=[replace(c, name=names.get(c.number, "")) for c in table.columns])
 
-    Their cells are spans of the file's own text.
-    """
-    numbers, is_daily = _data_lines(lines, wanted)
-    lines = lines.take(numbers - 1)
-    period_width, count = (6, 31) if is_daily else (4, 12)
 
-    def span(offset: int, width: int) -> Cells:
-        return Cells(lines.buffer, lines.starts + offset, np.full(len(lines), width, np.int32))
-
-    stations, periods = span(0, STATION_WIDTH), span(STATION_WIDTH, period_width).distinct
-    elements = span(STATION_WIDTH + period_width, ELEMENT_WIDTH).distinct
-    first_field = STATION_WIDTH + period_width + ELEMENT_WIDTH
-    starts = lines.starts[:, None] + first_field + FIELD_WIDTH * np.arange(count, dtype=np.int32)
-    text = np.frombuffer(lines.buffer + b"  ", np.uint8)
-    fields = np.lib.stride_tricks.sliding_window_view(text, QUALITY_AT + 1)[starts]
-    line, place = np.nonzero(
-        (fields[..., :VALUE_WIDTH] != np.frombuffer(MISSING, "u1")).any(axis=2)
-    )
+def read_ghcn(lines: Texts, wanted: slice) -> Table:
+    """Columns for the station, the date and each element in its own units, with its flags."""
+    numbers, starts = _data_lines(lines, wanted)
+    count, units = (31, DAILY_UNITS) if starts[0]["month"] else (12, MONTHLY_UNITS)
+    rests = np.array([x.string[x.end() :] for x in starts], f"S{count * FIELD.itemsize}")
+    fields = rests.view(FIELD).reshape(-1, count)
+    line, place = np.nonzero(fields["value"] != MISSING)
     if not line.size:
-        raise CorrsmoothError("it has GHCN's fixed widths, but no value")
-    fields, starts, element = fields[line, place], starts[line, place], elements.codes[line]
-    in_line = starts + QUALITY_AT < (lines.starts + lines.lengths)[line]
-    _point_out_flags(elements.texts, element[in_line & (fields[:, QUALITY_AT] != ord(" "))])
-    blanks = (fields[:, :VALUE_WIDTH] == ord(" ")).sum(axis=1, dtype=np.int32)
-
-    date = periods.codes[line].astype(np.int64) * count + place
-    row = coded(date * len(lines) + stations.distinct.codes[line])[0]
-    firsts = np.unique(row, return_index=True)[1]
-    dates = Cells.of(
-        "-".join(filter(None, (period[:4], period[4:], f"{number:02}")))
-        for period in periods.texts
-        for number in range(1, count + 1)
-    )
-    cells = {
-        "station": Cells.of(stations.distinct.texts).take(stations.distinct.codes[line[firsts]]),
-        "date": dates.take(date[firsts]),
-    }
-    for code in coded(element)[1]:
-        own, spans = element == code, np.zeros((2, firsts.size), np.int32)
-        spans[:, row[own]] = (starts + blanks)[own], VALUE_WIDTH - blanks[own]
-        cells[elements.texts[code]] = Cells(lines.buffer, spans[0], spans[1])
-    numbers, units = numbers[line[firsts]], DAILY_UNITS if is_daily else MONTHLY_UNITS
+        raise CorrsmoothError(NO_VALUE)
+    fields, keys = fields[line, place], pd.DataFrame([start.groupdict("") for start in starts])
+    period, periods = pd.factorize((keys.year + "-" + keys.month).str.rstrip("-"))
+    date = period[line] * count + place
+    row = coded(date * len(starts) + pd.factorize(keys.station)[0][line])[0]
+    firsts = example_rows(row)
+    dates = as_texts(f"{each}-{number + 1:02}" for each in periods for number in range(count))
+    cells = {"station": as_texts(keys.station).take(line[firsts]), "date": dates.take(date[firsts])}
+    for element in keys.element.iloc[line].unique():
+        own, source = np.flatnonzero((keys.element == element).to_numpy()[line]), firsts * 0 - 1
+        source[row[own]] = own
+        values = pa.array(fields["value"][source].astype(np.int32), mask=source < 0)
+        failed = ~np.isin(fields["quality"][source], PASSED) & (source >= 0)
+        cells[element] = values.cast(TEXT).fill_null("")
+        if failed.any():
+            cells[f"{element} flag"] = as_texts(["", "failed"]).take(failed.astype(np.int8))
+    numbers = numbers[line[firsts]]
     columns = [
         Column(number, name, own, numbers, units.get(name, ""))
-        for number, (name, own) in enumerate(cells.items(), 1)
+        for number, (name, own) in enumerate(sorted(cells.items(), key=lambda x: " " in x[0]), 1)
     ]
     return Table(columns, numbers)
 
 
-def _data_lines(lines: Cells, wanted: slice) -> tuple[np.ndarray, bool]:
-    """Their numbers, below any title, and whether they hold days rather than months."""
-    numbers: list[int] = []
-    is_daily = False
-    for index, line in zip(range(len(lines))[wanted], lines.take(wanted), strict=True):
-        if not (start := START.match(line.rstrip())) and (not line.strip() or not numbers):
+def _data_lines(lines: Texts, wanted: slice) -> tuple[np.ndarray, list[re.Match[str]]]:
+    """Their numbers, below any title, and how they start."""
+    numbers, starts = [], list[re.Match[str]]()
+    for index, line in zip(range(len(lines))[wanted], lines[wanted].to_pylist(), strict=True):
+        if not (start := START.match(line.rstrip())) and (not line.strip() or not starts):
             continue
-        if not (start and _is_whole(start)) or (numbers and is_daily != bool(start["month"])):
+        if not (start and _is_whole(start)) or (starts and start.end() != starts[0].end()):
             raise CorrsmoothError(
                 f"{shorten(line.rstrip())!r} on line {index + 1} does not have GHCN's fixed "
                 "widths, as the other lines do; fetch the file again, or use --lines"
             )
         numbers.append(index + 1)
-        is_daily = bool(start["month"])
-    if not numbers:
-        raise CorrsmoothError("it has GHCN's fixed widths, but no value")
-    return np.array(numbers, np.int32), is_daily
+        starts.append(start)
+    if not starts:
+        raise CorrsmoothError(NO_VALUE)
+    return np.array(numbers, np.int32), starts
 
 
 def _is_whole(start: re.Match[str]) -> bool:
     """Whether a field for each day or month follows, and nothing else."""
     fields = FIELDS[31 if start["month"] else 12].fullmatch(start.string, start.end())
     return bool(fields) and start.string.isascii()
-
-
-def _point_out_flags(elements: list[str], flagged: np.ndarray) -> None:
-    counts = zip(elements, np.bincount(flagged).tolist(), strict=False)
-    if failed := ", ".join(f"{name} ({count:,})" for name, count in counts if count):
-        notice(f"values with a quality flag were used like the others: {failed}")

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.compute
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import limits
-from corrsmooth.io.tables.cells import Cells
 from corrsmooth.io.tables.formats.text import number_as_text, plain
 from corrsmooth.io.tables.names import unit_in
 from corrsmooth.io.tables.table import Column, Table
+from corrsmooth.io.tables.texts import Texts, as_texts
 
 PARQUET = b"PAR1"
 UNPACKED = "bytes once unpacked"
@@ -31,6 +33,10 @@ def read_parquet(content: bytes, wanted: slice) -> Table:
         frame = frame.reset_index(
             names=[name or "" for name in frame.index.names], allow_duplicates=True
         )
+    return as_table(frame, wanted)
+
+
+def as_table(frame: pd.DataFrame, wanted: slice = slice(None)) -> Table:
     lines = np.arange(1, len(frame) + 1)[wanted]
     if not lines.size or frame.empty:
         raise CorrsmoothError("it has no rows")
@@ -42,13 +48,8 @@ def read_parquet(content: bytes, wanted: slice) -> Table:
 
 
 def _frame(content: bytes) -> pd.DataFrame:
-    try:
-        import pyarrow.parquet
-    except ImportError:
-        raise CorrsmoothError(
-            "it is a Parquet file; to read it, install corrsmooth's parquet extra "
-            "(pip install 'corrsmooth[parquet]')"
-        ) from None
+    import pyarrow.parquet
+
     try:
         found = pyarrow.parquet.read_metadata(io.BytesIO(content))
         size = sum(found.row_group(at).total_byte_size for at in range(found.num_row_groups))
@@ -91,9 +92,6 @@ def _check_expanded_size(content: bytes, metadata: Any) -> None:
 
 def _text_bytes(array: Any) -> int:
     """What an Arrow array would take with its dictionaries written out."""
-    import pyarrow
-    import pyarrow.compute
-
     if isinstance(array, pyarrow.DictionaryArray):
         lengths = pyarrow.compute.binary_length(array.dictionary).take(array.indices)
         return pyarrow.compute.sum(lengths).as_py() or 0
@@ -102,12 +100,12 @@ def _text_bytes(array: Any) -> int:
     return _text_bytes(array.values) if pyarrow.types.is_nested(array.type) else array.nbytes
 
 
-def _cells(values: pd.Series) -> Cells:
+def _cells(values: pd.Series) -> Texts:
     """Each distinct value is written once; a missing one is empty."""
     try:
         codes, distinct = pd.factorize(values)
     except TypeError:  # lists and maps
-        return Cells.of([""] * len(values))
+        return as_texts([""] * len(values))
     if isinstance(distinct, pd.DatetimeIndex):
         local = distinct.tz_localize(None)  # days and months keep their dates; other times are UTC
         times = distinct.tz_convert(None) if distinct.tz and not local.is_normalized else local
@@ -119,4 +117,4 @@ def _cells(values: pd.Series) -> Cells:
         texts = list(map(number_as_text, numbers.astype(str).tolist()))
     else:
         texts = [plain(str(value)).strip() for value in distinct]
-    return Cells.of([*texts, ""]).take(codes)
+    return as_texts([*texts, ""]).take(codes % (len(texts) + 1))

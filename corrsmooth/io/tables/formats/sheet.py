@@ -1,63 +1,64 @@
 """Every row of a file or a worksheet as trimmed text, titles and footers included."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from corrsmooth.io.tables.cells import Cells, Rows
+from corrsmooth.io.tables import limits
+from corrsmooth.io.tables.texts import TEXT, Coded, Texts, replaced, shapes_of
 
 COMMENT_MARKS = ("#", "%", "!", "//")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sheet:
-    """Rows of cells. Each row is a run of `cells`."""
+    """Rows of cells."""
 
-    cells: Cells
-    firsts: np.ndarray  # where in `cells` each row begins
-    lengths: np.ndarray
+    lists: pa.ListArray
     lines: np.ndarray  # where each row stands in the file, from 1
     separator: str = ""  # none in a workbook
 
+    def __post_init__(self) -> None:
+        self.cells, offsets = self.lists.values, self.lists.offsets.to_numpy()
+        self.firsts, self.lengths = offsets[:-1], np.diff(offsets)  # of each row, in `cells`
+        limits.require_at_most(limits.MAX_CELLS, len(self.cells), "cells")
+        limits.require_at_most(limits.MAX_COLUMNS, self.lengths.max(initial=0), "columns")
+
     @classmethod
-    def of(cls, rows: Sequence[Sequence[str]], lines: ArrayLike, separator: str = "") -> "Sheet":
-        lengths = np.array([len(row) for row in rows], np.int32)
-        cells = Cells.of(chain.from_iterable(rows))
-        return cls(cells, np.cumsum(lengths) - lengths, lengths, np.asarray(lines), separator)
+    def of(cls, rows: Sequence[Sequence[str]], lines: ArrayLike) -> "Sheet":
+        return cls(pa.array(rows, pa.list_(TEXT)), np.asarray(lines))
 
     def __len__(self) -> int:
-        return len(self.firsts)
+        return len(self.lists)
+
+    @cached_property
+    def shapes(self) -> Coded:
+        return shapes_of(self.cells)
 
     def row(self, index: int) -> list[str]:
-        """One row's cells."""
-        first = self.firsts[index]
-        return self.cells[first : first + self.lengths[index]]
+        return self.lists[index].as_py() or []
 
     def rows(self, count: int | None = None) -> list[list[str]]:
         """The first rows, or all."""
-        return [self.row(index) for index in range(len(self))[:count]]
+        return [row or [] for row in self.lists[:count].to_pylist()]
 
-    def column(self, index: int, rows: Rows = slice(None)) -> Cells:
+    def rows_with(self, cells: np.ndarray) -> list[int]:
+        """Those that have any of the cells for which this is true."""
+        return np.unique(np.searchsorted(self.firsts, np.flatnonzero(cells), "right") - 1).tolist()
+
+    def column(self, index: int, rows: slice | np.ndarray = slice(None)) -> Texts:
         """The cell at one place in each of the rows; empty where a row is shorter."""
-        places, short = self.firsts[rows] + index, self.lengths[rows] <= index
-        if short.any():
-            return self.cells.take(np.where(short, 0, places)).blanked(short)
-        steps = np.diff(places)
-        if steps.size and steps[0] > 0 and (steps == steps[0]).all():  # then no copy is needed
-            return self.cells.take(slice(places[0], places[-1] + 1, steps[0]))
-        return self.cells.take(places)
+        cells = self.cells.take(
+            pa.array(self.firsts[rows] + index, mask=self.lengths[rows] <= index)
+        )
+        return cells.fill_null("") if cells.null_count else cells
 
-    def with_rows(self, rows: Mapping[int, Sequence[str]]) -> "Sheet":
-        """The sheet with some of its rows replaced."""
-        if not rows:
-            return self
-        added = Sheet.of(list(rows.values()), ())
-        firsts, lengths = self.firsts.copy(), self.lengths.copy()
-        firsts[list(rows)], lengths[list(rows)] = added.firsts + len(self.cells), added.lengths
-        return replace(self, cells=self.cells.extended(added.cells), firsts=firsts, lengths=lengths)
+    def with_rows(self, rows: dict[int, list[str]]) -> "Sheet":
+        return replace(self, lists=replaced(self.lists, rows)) if rows else self
 
 
 def line_range(lines: str | None) -> slice:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -22,11 +23,15 @@ DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+ABOUT_DATA = re.compile(
+    r"meta(dat|\b|_)|read_?me|licen[cs]e|citation|\.(html?|xml|pdf|json)$", re.I
+)
+HEAD_BYTES = 1 << 16
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
-def load(info: FileInfo) -> bytes:
-    """The content of a file, decompressed."""
+def load(info: FileInfo, var: str) -> bytes:
+    """The content of a file, decompressed. Of a zip, that of the one table that mentions `var`."""
     try:
         with open_bytes(info, in_parts=False) as file:
             content = _read(file)
@@ -35,7 +40,7 @@ def load(info: FileInfo) -> bytes:
     except IsADirectoryError:
         raise CorrsmoothError("it is a folder, not a table") from None
     try:
-        content = _decompress(content)
+        content = _decompress(content, var)
     except CorrsmoothError:
         raise
     except (*DAMAGE, ValueError) as error:  # the last from an offset before a zip's start
@@ -56,20 +61,27 @@ def _read(file: IO[bytes]) -> bytes:
     return content
 
 
-def _decompress(content: bytes) -> bytes:
+def _decompress(content: bytes, var: str) -> bytes:
     for magic, decompressor in DECOMPRESSORS.items():
         if content.startswith(magic):
             content = _read(decompressor(io.BytesIO(content)))
-    return _unzip(content) if content.startswith(ZIP) else content
+    return _unzip(content, var) if content.startswith(ZIP) else content
 
 
-def _unzip(content: bytes) -> bytes:
+def _unzip(content: bytes, var: str) -> bytes:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(member.file_size for member in archive.infolist())
         limits.require_at_most(limits.MAX_BYTES, size, "bytes once unpacked")
         if WORKBOOK_MEMBERS.intersection(archive.namelist()):
             return content
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        names = [name for name in names if not ABOUT_DATA.search(name)] or names
+        if names[1:]:
+            word = re.compile(b"|".join(re.escape(x.encode()) for x in re.split("[|,]", var)), re.I)
+            names = [n for n in names if word.search(archive.open(n).read(HEAD_BYTES))] or names
         if len(names) != 1:
-            raise CorrsmoothError(f"it is a zip archive of {len(names)} files; unpack it first")
+            raise CorrsmoothError(
+                f"it is a zip archive of {len(names)} files; unpack it first, or name a column "
+                "that only one has with --var"
+            )
         return _read(archive.open(names[0]))

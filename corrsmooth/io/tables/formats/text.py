@@ -4,12 +4,18 @@ import re
 import unicodedata
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from charset_normalizer import from_bytes
 
-from corrsmooth import charsets
-from corrsmooth.errors import CorrsmoothError
+from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.remote import INDIRECT
 from corrsmooth.io.tables import limits
-from corrsmooth.io.tables.cells import Cells, positions
+from corrsmooth.io.tables.texts import TEXT, Texts
 
+ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
+SAMPLE_BYTES = 65536
+KERCHUNK = re.compile(rb'\s*{.*"(refs|\.zgroup)"\s*:', re.S)
 CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19]")
 MARKUP = re.compile(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{]?\s*\"[^\"]*\"\s*:)", re.I)
 
@@ -23,39 +29,37 @@ PLAIN_CHARACTERS = {
 NOT_PLAIN = re.compile(f"[{''.join(map(chr, PLAIN_CHARACTERS))}]+")
 
 
-def read_lines(content: bytes, encoding: str | None) -> tuple[Cells, str]:
+def read_lines(content: bytes, encoding: str | None) -> tuple[Texts, str]:
     """The lines of a text file, and its encoding."""
-    encoding = encoding or charsets.marked_encoding(content)
-    start = content[: charsets.SAMPLE_BYTES]
-    if not encoding and len(CONTROL_BYTES.findall(start)) > len(start) / 100:
-        raise CorrsmoothError("it is neither text nor a workbook; save the table as CSV or .xlsx")
-    try:
-        if not encoding and content.isascii():
-            encoding = "utf-8"
-        else:
-            text, encoding = charsets.decode(content, encoding, "if names look odd, use --encoding")
-            content = text.encode()
-    except UnicodeError as error:
+    # With next to no text to judge by, it takes the first encoding in which all bytes are valid.
+    found = from_bytes(
+        content,
+        cp_isolation=[encoding] if encoding else ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=np.inf,
+        preemptive_behaviour=False,
+    ).best()
+    content = _plain_bytes(str(found).encode()) if found else b""
+    start = content[:SAMPLE_BYTES]
+    if found is None or len(CONTROL_BYTES.findall(start)) > len(start) / 100:
         raise CorrsmoothError(
-            f"it is not {encoding} text ({error}); name its encoding with --encoding"
-        ) from None
-    content = _plain_bytes(content)
-    if MARKUP.match(content[: charsets.SAMPLE_BYTES].decode(errors="ignore")):
+            f"it is neither text nor a workbook, or is not {encoding or 'Unicode or cp1252'} text; "
+            "save the table as CSV or .xlsx, or name its encoding with --encoding"
+        )
+    if KERCHUNK.match(start):
+        raise CorrsmoothError(f"it is a kerchunk index: {INDIRECT}")
+    if MARKUP.match(start.decode(errors="ignore")):
         raise CorrsmoothError("it holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
+    if found.encoding == "cp1252" and not encoding:
+        notice("the text is not UTF-8 and was read as cp1252; if names look odd, use --encoding")
     if b"\r" in content:
-        content = _with_newlines(content)
-    newlines = np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n"))
-    limits.require_at_most(limits.MAX_ROWS, int(newlines), "lines")
-    lines = Cells.split(content, "\n")
-    limits.require_at_most(limits.MAX_LINE_LENGTH, lines.lengths.max(), "characters in a line")
-    return lines, encoding
-
-
-def _with_newlines(content: bytes) -> bytes:
-    returns = positions(content[:-1], b"\r")
-    if (np.frombuffer(content, np.uint8)[returns + 1] == ord("\n")).all():
-        return content.replace(b"\r", b"")  # far quicker than replacing two bytes by one
-    return content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    limits.require_at_most(limits.MAX_ROWS, content.count(b"\n"), "lines")
+    lines = pc.split_pattern(pa.array([content], TEXT), "\n").values
+    longest = pc.max(pc.binary_length(lines)).as_py()
+    limits.require_at_most(limits.MAX_LINE_LENGTH, longest, "characters in a line")
+    return lines, found.encoding.replace("_", "-")
 
 
 def _plain_bytes(content: bytes) -> bytes:

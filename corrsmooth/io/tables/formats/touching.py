@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from corrsmooth.io.tables import shapes
-from corrsmooth.io.tables.cells import Cells
+from corrsmooth.io.tables.texts import Texts
 
 # A word of numbers, or of the stars that stand for one. A footnote mark is outside its field.
 NUMERIC_WORD = re.compile(
@@ -21,19 +21,19 @@ MOST_LINES_ABOVE = 20
 FEWEST_EVEN_NAMES = 4
 
 
-def pulled_apart(lines: Cells, sample: list[int], words: np.ndarray) -> list[str] | None:
+def pulled_apart(lines: Texts, sample: list[int], words: np.ndarray) -> list[str] | None:
     """The lines with a space between their touching cells, still lined up. None if none touch.
 
     `sample` are lines of data, and `words` says how many each line has.
     """
-    rows, most = [lines[index] for index in sample], words[sample].max()
-    above = range(min(sample[0], MOST_LINES_ABOVE))
-    names = [lines[sample[0] - 1 - up] for up in above if words[sample[0] - 1 - up] > most]
+    rows, most = lines.take(sample).to_pylist(), words[sample].max()
+    above = range(sample[0])[::-1][:MOST_LINES_ABOVE]
+    names = [lines[index].as_py() for index in above if words[index] > most]
     edges = next(filter(None, (_edges_of_names(line, rows) for line in names)), [])
     short = np.flatnonzero((words > 0) & (words < max(most, len(edges))))
     edges = edges or (_right_edges(rows) if short.size else [])
-    cuts = sorted({at for line in lines.take(short) for at in _cuts(line, edges)} if edges else ())
-    return [_spaced(line, cuts, edges) for line in lines] if cuts else None
+    cuts = sorted({at for x in lines.take(short).to_pylist() for at in _cuts(x, edges)})
+    return [_spaced(line, cuts, edges) for line in lines.to_pylist()] if cuts else None
 
 
 def decimals_apart(word: str) -> list[str]:

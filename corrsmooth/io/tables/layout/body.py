@@ -6,7 +6,6 @@ from itertools import pairwise
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import limits, shapes
 from corrsmooth.io.tables.formats.sheet import Sheet
 from corrsmooth.io.tables.layout.header import Header, find_header
@@ -14,6 +13,7 @@ from corrsmooth.io.tables.layout.rows import RowKinds, RowPattern
 from corrsmooth.io.tables.names import has_role, is_about_time
 from corrsmooth.io.tables.shapes import DATE, EMPTY, NUMBER, NUMERIC, TEXT
 from corrsmooth.io.tables.table import Column, Table, shorten
+from corrsmooth.io.tables.texts import has_text
 
 MOST_ROWS_OF_DETAILS = 3  # a station's position or period, set out above the real header
 MOST_ROWS_OF_SMALL_TABLE = 100  # such as a station's history, with other columns than the data
@@ -23,7 +23,6 @@ FEWEST_NUMBERED_COLUMNS = 5
 
 def find_table(sheet: Sheet) -> Table:
     """The sheet's data by column, with the names and units of its header."""
-    sheet = replace(sheet, cells=sheet.cells.with_shapes())
     kinds = RowKinds.of(sheet)
     usual = RowPattern.of(kinds)
     if top := _evident_header(sheet, kinds):
@@ -48,7 +47,7 @@ def find_table(sheet: Sheet) -> Table:
     columns = [
         Column(index + 1, header.name(index), cells, lines, header.unit(index))
         for index in range(width)
-        if (cells := sheet.column(index, rows)).lengths.any() or header.name(index)
+        if has_text(cells := sheet.column(index, rows)) or header.name(index)
     ]
     above = range(body[0] if header.row is None else header.row)[-MOST_TITLE_ROWS:]
     preamble = tuple(" ".join(sheet.row(index)) for index in above)
@@ -85,7 +84,6 @@ def _without_preamble(
                 }
                 if is_alike and not _names_other_columns(sheet.row(between[-1]), sheet.rows(row)):
                     break
-                corrected(Correction.NAMES)
                 notice(f"{count} rows above the header were left out: {_quote(sheet, sure[0])}")
             elif kinds[row] == kinds[after]:
                 notice(f"{_quote(sheet, row)} stands above the header, and was left out")

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import names, shapes
 from corrsmooth.io.tables.formats.sheet import COMMENT_MARKS, Sheet
 from corrsmooth.io.tables.shapes import CLOCK, DATE, EMPTY, NUMBER, NUMERIC, TEXT
 from corrsmooth.io.tables.table import Column
+from corrsmooth.io.tables.texts import has_text
 from corrsmooth.io.tables.time.timestamps import looks_measured
 from corrsmooth.timeaxis.ages import are_ages
 
@@ -83,7 +83,6 @@ def _below_other_tables(
         below = {index: row for index, row in rows.items() if index > last}
         fitting = (row for row in below.values() if _may_be_names(row, kinds, sheet.separator))
         if shapes.count_numeric(own) and is_apart and any(_names_all(x, kinds) for x in fitting):
-            corrected(Correction.NAMES)
             return below
     return rows
 
@@ -105,7 +104,7 @@ def _times_named(row: list[str], sheet: Sheet, sample: np.ndarray) -> list[bool]
     return [
         not looks_measured(Column(index + 1, name, sheet.column(index, sample), sample))
         for index, name in enumerate(row)
-        if names.is_about_time(name) and sheet.column(index, sample).lengths.any()
+        if names.is_about_time(name) and has_text(sheet.column(index, sample))
     ]
 
 

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.tables import shapes
-from corrsmooth.io.tables.cells import Cells, Coded
 from corrsmooth.io.tables.formats.sheet import COMMENT_MARKS, Sheet
 from corrsmooth.io.tables.shapes import DATE, EMPTY, MARK, NUMBER, NUMERIC, TEXT
+from corrsmooth.io.tables.texts import Coded
 
 RULE = re.compile(r"[-=_]{4,}$")
 COMMENT_START = re.compile(r"[#%!]|//|[-=_]{4}")
@@ -26,13 +27,13 @@ class RowKinds:
 
     @classmethod
     def of(cls, sheet: Sheet) -> "RowKinds":
-        kinds = shapes.kinds_of_cells(sheet.cells)
+        letters = pa.py_buffer(shapes.kinds_in(sheet.shapes).encode())
+        offsets = pa.py_buffer(np.append(sheet.firsts, np.int32(len(sheet.cells))))
+        codes, kinds = Coded.of(pa.StringArray.from_buffers(len(sheet), offsets, letters))
         comments = np.zeros(len(sheet), bool)
-        if kinds:
-            may_start = sheet.cells.shapes.map(COMMENT_START.match, bool)
-            for index in np.flatnonzero(may_start.take(sheet.firsts, mode="clip")).tolist():
-                comments[index] = _is_comment(sheet.row(index))
-        return cls(Cells(kinds, sheet.firsts, sheet.lengths).blanked(comments).distinct, comments)
+        for index in sheet.rows_with(sheet.shapes.map(COMMENT_START.match, bool)):
+            comments[index] = _is_comment(sheet.row(index))
+        return cls(Coded(np.where(comments, 0, codes + 1), ["", *kinds]), comments)
 
     def __getitem__(self, index: int) -> str:
         return self.coded.texts[self.coded.codes[index]]
@@ -51,9 +52,9 @@ class RowKinds:
 
     def from_row(self, first: int, stop: int | None = None) -> "RowKinds":
         """The same, with no kinds in the rows above, or in those from `stop` on."""
-        codes = self.coded.codes.astype(int) + 1
+        codes = self.coded.codes.copy()
         codes[:first] = codes[stop or len(self) :] = 0
-        return replace(self, coded=Coded(codes, ["", *self.coded.texts]))
+        return replace(self, coded=Coded(codes, self.coded.texts))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from corrsmooth.errors import notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import names, shapes
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column, Table, shorten
@@ -72,7 +71,6 @@ def as_declared(times: RowTimes, table: Table, reading: Reading) -> RowTimes:
         clause, line = match["clause"], shorten(match.string.strip())
         if DECLARES.search(words_of(clause)) and (unit := age_unit(plain_numbers(column), clause)):
             notice(f"{column.label} was read as ages, by {line!r}; --date-format number undoes it")
-            corrected(Correction.TIMES)
             ages = read_times(replace(column, units=stated_units(unit, clause)), reading)
             return replace(ages, columns=[column])
     line = shorten(next(filter(MENTIONS.search, table.preamble), "").strip())

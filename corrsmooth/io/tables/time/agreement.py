@@ -8,19 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.names import words_in
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column
 from corrsmooth.io.tables.time.dates import read_dates
-from corrsmooth.io.tables.time.timestamps import RowTimes, run_one_way
+from corrsmooth.io.tables.time.timestamps import RowTimes, julian_origin, run_one_way
 from corrsmooth.settings.reading import DATE_ORDERS, Reading
 from corrsmooth.timeaxis.times import GREGORIAN_YEAR, ONE_DAY, show_time
 from corrsmooth.timeaxis.years import USUAL_YEARS, all_between
 
 DECIMAL_YEAR = re.compile(r"y{4}[yf]+|(d|dec|frac)(year|yr|date)|(year|yr)(frac|dec)\w*")
-JULIAN_DAYS = {"mjd": 40_587, "jd": 2_440_587.5}  # at the start of 1970
 # In years. Dates may differ by a time zone and a day's stamp; a water year starts early.
 DAYS_SLACK, YEAR_SLACK = 2 / GREGORIAN_YEAR, 1.05
 MOST_SLIPS = 0.05  # the share of rows that may disagree, as typing errors do
@@ -64,7 +62,6 @@ def agreed(
         if other.column in times.columns or (row := other.disagreement(times)) is None:
             continue
         if settled := _settled(read, [other], reading):
-            corrected(Correction.TIMES)
             return settled
         conflict = (
             f"the time is given twice, and {other.column.quote(row)} disagrees with "
@@ -115,22 +112,20 @@ def _are_written(times: RowTimes, other: Restated) -> bool:
 def _restated(column: Column) -> Restated | None:
     name = "".join(words_in(column.name))
     named = column.has_role("year", "date") or bool(DECIMAL_YEAR.fullmatch(name))
-    may_be_years = named or re.fullmatch(r"[12]\d{3}[.,]\d+", column.cells[len(column.cells) // 2])
-    if not (may_be_years or name in JULIAN_DAYS) or column.kind != shapes.NUMBER:
+    may_be_years = named or re.fullmatch(r"[12]\d{3}[.,]\d+", column[len(column) // 2])
+    if origin := julian_origin(column):
+        return Restated(
+            column, 1970 + (plain_numbers(column) - origin) / GREGORIAN_YEAR, DAYS_SLACK
+        )
+    if not may_be_years or column.kind != shapes.NUMBER:
         return None
     years = plain_numbers(column)
-    if name in JULIAN_DAYS:
-        years = 1970 + (years - JULIAN_DAYS[name]) / GREGORIAN_YEAR
-        is_plausible = all_between(years, 1860, USUAL_YEARS[1])  # and so no day of the year
-        return Restated(column, years, DAYS_SLACK) if is_plausible else None
     if not all_between(years, *USUAL_YEARS) or not (named or run_one_way(years)):
         return None
     hundredths = np.round(years[np.isfinite(years)] % 1 * 100, 6)
     if hundredths.max() <= 12:  # whole years, or 1950.01 to 1950.12
         return Restated(column, np.floor(years), YEAR_SLACK, named)
-    decimals = max(
-        len(shape.replace(",", ".").partition(".")[2]) for shape in column.cells.shapes[1]
-    )
+    decimals = max(len(shape.replace(",", ".").partition(".")[2]) for shape in column.shapes[1])
     return Restated(column, years, DAYS_SLACK + 10.0**-decimals, named)
 
 
@@ -141,7 +136,7 @@ def _written_dates(times: RowTimes, columns: list[Column]) -> Iterator[Restated]
         with suppress(CorrsmoothError):
             with collecting_notices():
                 years = _decimal_years(read_dates(dates[0], Reading.build()))
-            is_monthly = (dates[0].cells.lengths < len("1/2/2000")).all()
+            is_monthly = max(map(len, dates[0].shapes.texts)) < len("1/2/2000")
             yield Restated(dates[0], years, DAYS_SLACK + is_monthly / 12)
 
 

@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column, Table
@@ -19,6 +18,7 @@ from corrsmooth.io.tables.time.agreement import agreed
 from corrsmooth.io.tables.time.timestamps import (
     RowTimes,
     counts_back,
+    julian_origin,
     look_like_years,
     looks_measured,
     packed_dates,
@@ -59,7 +59,6 @@ def _read(
     # A core's dates are those of its sampling, and are the same for many rows.
     ages = from_ages(columns, reading) if times is None or times.repeat else None
     if ages and (not times or (counts_back(ages.columns[0]) and ages.distinct > times.distinct)):
-        corrected(Correction.TIMES)
         return ages
     return times or _unnamed(columns, has_values, reading)
 
@@ -99,6 +98,7 @@ def _sources(columns: list[Column], reading: Reading) -> Iterator[Callable[[], R
     dates.sort(key=lambda c: (not c.varies, not c.has_role("date", "time", "month", "day")))
     years = [c for c in filled if c.has_role("year") and c.kind == shapes.NUMBER]
     named = [c for c in filled if c.has_role("date") and c not in dates]
+    named += [c for c in filled if not (dates or named) and julian_origin(c)]
     named += [c for c in filled if c.has_role("time", "year") and not (dates or named or years)]
     if not (reading.date_format and (dates or named)):
         yield from (partial(parts.from_year, year, columns, reading) for year in years[:2])

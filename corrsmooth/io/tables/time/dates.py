@@ -2,17 +2,18 @@
 
 import datetime
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
-from corrsmooth.io.tables.cells import Cells, Rows, whole_numbers
 from corrsmooth.io.tables.names import month_number
 from corrsmooth.io.tables.table import Column
+from corrsmooth.io.tables.texts import as_texts
 from corrsmooth.settings.reading import DATE_ORDERS, Reading
 from corrsmooth.timeaxis import calendar
 
@@ -35,7 +36,7 @@ class Fields(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
         return np.broadcast_to(np.nan, self.rows)
 
-    def put(self, name: str, rows: Rows, values: np.ndarray | float) -> None:
+    def put(self, name: str, rows: np.ndarray | slice, values: np.ndarray | float) -> None:
         if name not in self:
             self[name] = np.full(self.rows, np.nan)
         self[name][rows] = values
@@ -60,10 +61,9 @@ def read_dates(column: Column, reading: Reading) -> np.ndarray:
     if "%" in (pattern := reading.date_format or ""):
         refuse_360_days(reading, "a pattern in --date-format")
         return _by_pattern(column, pattern, reading)
-    fields = _fields(column.cells, shapes.match_date)
+    fields = _fields(column, shapes.match_date)
     if {"word", "day", "short"} <= fields.keys() and _has_year_first(column, fields, reading):
         fields["year"], fields["day"] = fields["day"], fields["year"]
-        corrected(Correction.TIMES)
     seconds = _seconds(fields)
     orders = [reading.date_format] if reading.date_format in DATE_ORDERS else list(DATE_ORDERS)
     if "first" not in fields:
@@ -94,9 +94,9 @@ def refuse_360_days(reading: Reading, notation: str) -> None:
 
 def read_clock(column: Column) -> np.ndarray:
     """Seconds since midnight UTC, from times such as 14:30, 2:30 PM or 1430."""
-    codes, texts = column.cells.distinct
-    cells = Cells.of(cell.zfill(4) if cell.isdecimal() else cell for cell in texts)
-    fields = _fields(cells, shapes.CLOCK_SHAPE.fullmatch)
+    codes, texts = column.distinct
+    cells = as_texts(cell.zfill(4) if cell.isdecimal() else cell for cell in texts)
+    fields = _fields(replace(column, cells=cells), shapes.CLOCK_SHAPE.fullmatch)
     return np.where(np.isnan(fields["hour"]), np.nan, _seconds(fields))[codes]
 
 
@@ -136,12 +136,16 @@ def _first_year_shown(year: np.ndarray, month: ArrayLike, day: ArrayLike) -> int
     return None
 
 
-def _fields(cells: Cells, matcher: shapes.Matcher) -> Fields:
+def _fields(column: Column, matcher: shapes.Matcher) -> Fields:
     """The numbers that the cells hold, by the names in the patterns; NaN where absent."""
-    found = Fields(len(cells))
-    for shape, rows, text in cells.by_shape(matcher):
-        match = matcher(shape)
-        assert match is not None
+    found, (codes, texts) = Fields(len(column)), column.shapes
+    for code, shape in enumerate(texts):
+        if not (match := matcher(shape)):
+            continue
+        rows = np.flatnonzero(codes == code) if texts[1:] else slice(None)
+        cells, width = column.cells.take(rows) if texts[1:] else column.cells, len(shape.encode())
+        fixed = cells.cast(pa.binary(width))
+        text = np.frombuffer(fixed.buffers()[1], np.uint8, len(cells) * width).reshape(-1, width)
         for name, written in match.groupdict().items():
             if written:
                 places = range(*(len(shape[:end].encode()) for end in match.span(name)))
@@ -166,7 +170,9 @@ def _field(name: str, text: str, cells: np.ndarray, places: range) -> np.ndarray
                 f"the time zone {text} is unknown or has several meanings; to keep local times, "
                 f"give --date-format a pattern that ends in it, such as '%Y-%m-%d %H:%M {text}'"
             )
-    whole = whole_numbers(cells, places).astype(float)
+    whole = np.zeros(len(cells), np.int32)
+    for place in places:
+        whole = 10 * whole + (cells[:, place] - ord("0"))
     if name == "quarter":
         return 3 * whole - 2  # its first month
     return whole / 10 ** len(text) if name == "fraction" else whole
@@ -200,9 +206,9 @@ def _parts(fields: Fields, order: str) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def _settle_order(column: Column, fields: Fields, orders: list[str], reading: Reading) -> str:
     """The one order in which the dates exist, or else the one in which they are evenly spaced."""
-    dates = {}
-    for order in orders:
-        dates[order] = _in_any_century(*_parts(fields, order))
+    doubtful = np.isfinite(fields["first"])
+    dates = {order: _in_any_century(*_parts(fields, order)) for order in orders}
+    dates = {order: np.where(doubtful, own, calendar.NOT_A_TIME) for order, own in dates.items()}
     failures = {order: np.isnat(dates[order]).sum() for order in orders}
     best, *rivals = [order for order in orders if failures[order] == min(failures.values())]
     if all(np.array_equal(dates[best], dates[rival], equal_nan=True) for rival in rivals):
@@ -271,7 +277,7 @@ def _refuse_half_converted(column: Column, fields: Fields) -> None:
 
 def _by_pattern(column: Column, pattern: str, reading: Reading) -> np.ndarray:
     try:
-        parsed = pd.to_datetime(list(column.cells), format=pattern, errors="coerce", utc=True)
+        parsed = pd.to_datetime(column.cells.to_pylist(), format=pattern, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise CorrsmoothError(f"--date-format {pattern!r} is no pattern: {error}") from None
     if "%y" not in pattern or parsed.isna().all():

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.codes import find_codes
+from corrsmooth.io.codes import Extremes
 from corrsmooth.io.tables.numbers import holds_numbers, plain_numbers
 from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.time.columns import find_times
@@ -33,7 +33,7 @@ def has_360_days(table: Table, times: RowTimes, reading: Reading, chosen: list[C
     has_value = np.zeros(len(table.lines), bool)
     for column in numeric:
         numbers = plain_numbers(column)
-        has_value |= np.isfinite(numbers) & ~np.isin(numbers, find_codes(numbers)[0])
+        has_value |= np.isfinite(numbers) & ~np.isin(numbers, Extremes.of(numbers).codes())
     days = np.unique(other.values[other.known].astype("M8[D]").view(np.int64))
     month_ends = np.count_nonzero(days % 30 == 29)
     is_mended = other.known[has_value].all() and not times.known[has_value].all()

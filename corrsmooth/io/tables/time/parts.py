@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
 from corrsmooth.io.tables.names import may_be_no_quarter, month_number, quarter_number
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column
 from corrsmooth.io.tables.time.dates import full_years, read_clock, refuse_360_days
+from corrsmooth.io.tables.time.split_years import calendar_years
 from corrsmooth.io.tables.time.timestamps import (
     NEARLY_ALL,
     SECONDS_IN,
@@ -47,9 +47,11 @@ def from_year(
 ) -> RowTimes:
     """The times from a column of years and those of the others that refine it."""
     if counts_back(year) and not reading.date_format:
-        corrected(Correction.TIMES)
         return read_times(year, reading)
-    years = RowTimes(_filled_down(plain_numbers(year)), [year])
+    numbers = plain_numbers(year)
+    if np.unique(numbers[known := np.isfinite(numbers)]).size == known.sum():
+        numbers = _filled_down(numbers, ~known)  # each is written once, beside its first month
+    years = RowTimes(numbers, [year])
     whole = (
         calendar.within(years.values, 0, calendar.LAST_YEAR).sum() > NEARLY_ALL * years.known.sum()
     )
@@ -62,16 +64,17 @@ def from_year(
             if whole and (part := _next_part(role, years, others, by_place=False)):
                 refuse_360_days(reading, f"a column of {role}s")
                 full = _with_century(years.values, 1, 1, year, reading)
-                if part.kind == shapes.TEXT:
-                    corrected(Correction.KEYS)
                 return _extended(years, part, to_dates(full, _in_range(part, role)), role)
         stated = {"date_format": reading.date_format or "year"}
         return read_times(year, reading.model_copy(update=stated))
     months = part_numbers(month)
+    if _blanks(month).mean() > 0.5:  # each is written once, beside its first day
+        months = _filled_down(months, _blanks(month))
     times = _extended(years, month, years.values * 12 + months, "month")
     day = _next_part("day", times, others, by_place)
     days = part_numbers(day) if day else np.ones(len(months))
     full = _with_century(years.values, months, days, year, reading)
+    full = calendar_years(full, months, year, reading)
     dates = calendar.compose(full, months, days, calendar=reading.calendar)
     if day is None:
         return replace(times, values=dates)
@@ -153,7 +156,7 @@ def part_numbers(column: Column, role: str = "month") -> np.ndarray:
     """A part of a date as numbers; months and quarters may be written as names."""
     if column.kind != shapes.TEXT:
         return plain_numbers(column)
-    return column.cells.distinct.map(quarter_number if role == "quarter" else month_number, float)
+    return column.distinct.map(quarter_number if role == "quarter" else month_number, float)
 
 
 def _in_range(column: Column, role: str) -> np.ndarray:
@@ -178,7 +181,7 @@ def _next_part(role: str, times: RowTimes, others: list[Column], by_place: bool)
     unused = [column for column in others if column not in times.columns]
     for column in unused:
         by_content = column.kind == shapes.TEXT and (
-            role == "month" or (role == "quarter" and not may_be_no_quarter(column.cells[0]))
+            role == "month" or (role == "quarter" and not may_be_no_quarter(column[0]))
         )
         named = column.has_role(role) or (role == "day of year" and column.has_role("day"))
         if (
@@ -227,12 +230,8 @@ def _is_clock(column: Column, times: RowTimes, by_place: bool) -> bool:
     return bool((numbers >= 100).any() and as_hhmm.mean() >= NEARLY_ALL)
 
 
-def _filled_down(years: np.ndarray) -> np.ndarray:
-    """A year that is written once, beside its first month, holds for the rows below it."""
-    known = np.isfinite(years)
-    if known.all() or np.unique(years[known]).size < known.sum():
-        return years
-    return years[np.maximum.accumulate(np.where(known, np.arange(len(years)), 0))]
+def _filled_down(numbers: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
+    return numbers[np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(numbers))))]
 
 
 def _with_century(

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from corrsmooth.io.corrections import Correction, corrected
-from corrsmooth.io.tables.cells import Cells
 from corrsmooth.io.tables.names import words_in
 from corrsmooth.io.tables.numbers import marks_shown, plain_numbers, table_marks
 from corrsmooth.io.tables.table import Column, Table
+from corrsmooth.io.tables.texts import as_texts
 from corrsmooth.io.tables.time.timestamps import run_one_way
 from corrsmooth.settings.reading import Reading
 from corrsmooth.timeaxis.ages import names_an_age
@@ -35,15 +34,15 @@ def without_thousands(table: Table, reading: Reading) -> Table:
 
 
 def _ungrouped(column: Column, table: Table, reading: Reading) -> Column:
-    shapes = column.cells.shapes.texts
+    shapes = column.shapes.texts
     marks = {match[1] for shape in shapes if (match := GROUPED.fullmatch(shape))}
     if len(marks) != 1:
         return column
-    mark, (codes, texts) = marks.pop(), column.cells.distinct
+    mark, (codes, texts) = marks.pop(), column.distinct
     as_decimal = {",": "comma", ".": "point"}.get(mark)
     if as_decimal in (own := marks_shown(texts)):
         return column
-    bare = replace(column, cells=Cells.of(text.replace(mark, "") for text in texts).take(codes))
+    bare = replace(column, cells=as_texts(text.replace(mark, "") for text in texts).take(codes))
     numbers = plain_numbers(bare)
     steps = np.diff(np.unique(numbers[np.isfinite(numbers)]))
     are_years = (
@@ -55,7 +54,4 @@ def _ungrouped(column: Column, table: Table, reading: Reading) -> Column:
     among_hundreds = "000" in shapes  # 980, 990, 1,000
     is_evident = among_hundreds or as_decimal is None or (shown and as_decimal not in shown)
     is_evident = is_evident or (not shown and mark == table.separator)
-    if not (are_years or (is_evident and run_one_way(numbers))):
-        return column
-    corrected(Correction.TIMES)
-    return bare
+    return bare if are_years or (is_evident and run_one_way(numbers)) else column

@@ -5,28 +5,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from corrsmooth.errors import CorrsmoothError, notice
-from corrsmooth.io.corrections import Correction, corrected
 from corrsmooth.io.tables import shapes
-from corrsmooth.io.tables.cells import Cells, coded, whole_numbers
 from corrsmooth.io.tables.numbers import plain_numbers
 from corrsmooth.io.tables.table import Column
+from corrsmooth.io.tables.texts import TEXT, as_texts, coded
 from corrsmooth.io.tables.time.dates import full_years, read_clock, read_dates, refuse_360_days
 from corrsmooth.settings.reading import DATE_ORDERS, Reading
-from corrsmooth.text import simplified
+from corrsmooth.text import simplified, words_of
 from corrsmooth.timeaxis import calendar
 from corrsmooth.timeaxis.ages import age_unit, stated_units
-from corrsmooth.timeaxis.years import USUAL_YEARS, YEARS, counts_years
+from corrsmooth.timeaxis.years import USUAL_YEARS, YEARS, all_between, counts_years
 
 UNIX_SECONDS = (1e8, 4e9)  # 1973 to 2096
 NEARLY_ALL = 0.9  # the rest are padding or typing errors, dealt with row by row
 PACKED_DATE = re.compile(r"((1\d|2[0-4])\d\d(\d{2,4}|\d{6}|\d{8}|\d{10}))(\.0+)?")
-PACKED_SHAPE = re.compile(r"(0{6,8}|0{10}|0{12}|0{14})(\.0+)?")
 EPOCHS = {"excel": "days since 1899-12-30", "unix": "seconds since 1970-01-01"}
 SINCE = re.compile(r"(millisecond|second|minute|hour|day|week)s? since ([^()\[\]]+)", re.IGNORECASE)
 SECONDS_IN = {"millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600, "day": 86400}
 SECONDS_IN["week"] = 7 * SECONDS_IN["day"]
+# By name: the number at the start of 1970, and the range in which it is no day of the year.
+JULIAN_DATES = {
+    r"\bmjd|\bmod\w* jul": (40_587, 400, 1e5),
+    r"\b[hb]?jdn?\b|julian|\bjday": (2_440_587.5, 2e6, 2.6e6),
+}
 NO_AGE = (-999, -999.9, -999.99, -9999, -99999)  # where a core's age model does not reach
 OFTEN_REPEATED = 0.25  # overlapping downloads and the end of summer time repeat far fewer
 
@@ -94,6 +98,8 @@ def read_times(column: Column, reading: Reading) -> RowTimes:
         or np.isnan(numbers).all()
     ):
         return RowTimes(numbers, [column], column.units)
+    if not stated and (origin := julian_origin(column)):
+        return _since(numbers - origin, column, "day", "1970-01-01", reading)
     if stated == "year" or column.has_role("year"):
         return packed_dates(column, reading) or _years(numbers, column, reading)
     if epoch := SINCE.search(EPOCHS.get(stated, stated) or f"[{column.units}] {column.name}"):
@@ -101,29 +107,31 @@ def read_times(column: Column, reading: Reading) -> RowTimes:
     return packed_dates(column, reading) or _unlabelled(numbers, column, reading)
 
 
+def julian_origin(column: Column) -> float:
+    """The Julian date of 1970's start, in a column that is named as such dates and holds them."""
+    name = words_of(f"{column.name} {column.units}")
+    for like, (origin, low, high) in JULIAN_DATES.items():
+        if re.search(like, name) and all_between(plain_numbers(column), low, high):
+            return origin
+    return 0
+
+
 def packed_dates(column: Column, reading: Reading) -> RowTimes | None:
     """The dates in a column of yyyymm, yyyyddd or yyyymmdd[hh[mm[ss]]], if it is one."""
-    if column.kind != shapes.NUMBER or not PACKED_DATE.fullmatch(
-        column.cells[len(column.cells) // 2]
-    ):
+    if column.kind != shapes.NUMBER or not PACKED_DATE.fullmatch(column[len(column) // 2]):
         return None
-    lengths = np.zeros(len(column.cells), np.int32)  # without a fraction of zeros; 0 for no date
-    for shape, rows, text in column.cells.by_shape(PACKED_SHAPE.fullmatch):
-        length, century = len(shape.partition(".")[0]), whole_numbers(text, (0, 1))
-        is_date = (century >= 10) & (century < 25) & (text[:, length + 1 :] == ord("0")).all(axis=1)
-        lengths[rows] = length * is_date
-    cells = column.cells
-    if (lengths != cells.lengths).any():
-        cells = Cells(cells.buffer, cells.starts, lengths)
+    numbers = plain_numbers(column)
+    whole = np.where(numbers % 1 == 0, numbers, 0).clip(0, 1e15).astype(np.int64)
+    century = whole // 10 ** np.log10(np.maximum(whole, 10) / 10).astype(int)
+    cells = pa.array(whole * (century < 25)).cast(TEXT)
     times = RowTimes(read_dates(replace(column, cells=cells), reading), [column])
-    return times if times.known.mean() >= NEARLY_ALL and not _may_be_yymmdd(cells) else None
+    return times if times.known.mean() >= NEARLY_ALL and not _may_be_yymmdd(whole) else None
 
 
-def _may_be_yymmdd(cells: Cells) -> bool:
+def _may_be_yymmdd(whole: np.ndarray) -> bool:
     """Whether 151101, 151201, 160101 are the first of each month, not Januaries a century apart."""
-    if cells.lengths.max() > 6 or len({cell[4:] for cell in cells.distinct.texts}) > 1:
-        return False
-    return all("01" <= cell[2:4] <= "12" for cell in cells) and cells[0][:2] != cells[-1][:2]
+    is_monthly = np.ptp(whole % 100) == 0 and calendar.within(whole // 100 % 100, 1, 12).all()
+    return bool(is_monthly and whole.max() < 1e6 and whole[0] // 10_000 != whole[-1] // 10_000)
 
 
 def look_like_years(numbers: np.ndarray) -> bool:
@@ -164,14 +172,8 @@ def _years(numbers: np.ndarray, column: Column, reading: Reading) -> RowTimes:
         numbers = known = full_years(numbers, 1, 1, column, reading)
     if np.nanmin(known) >= 1 and 100 <= np.nanmedian(known) < calendar.LAST_YEAR:
         refuse_360_days(reading, "years alone")
-        return RowTimes(_as_dates(numbers), [column])
+        return RowTimes(calendar.from_decimal_years(numbers), [column])
     return RowTimes(numbers, [column], YEARS)
-
-
-def _as_dates(years: np.ndarray) -> np.ndarray:
-    if calendar.mark_month_ends(years):
-        corrected(Correction.TIMES)
-    return calendar.from_decimal_years(years)
 
 
 def _unlabelled(numbers: np.ndarray, column: Column, reading: Reading) -> RowTimes:
@@ -180,7 +182,7 @@ def _unlabelled(numbers: np.ndarray, column: Column, reading: Reading) -> RowTim
     if look_like_years(numbers) and not (column.has_role("axis") or column.units):
         assumption = f"the numbers in {column.label} were read as years; {as_given}"
         refuse_360_days(reading, "years alone")
-        dates = _as_dates(numbers)
+        dates = calendar.from_decimal_years(numbers)
         return RowTimes(dates, [column], assumption="" if column.has_role("date") else assumption)
     middle = np.nanmedian(numbers)
     if re.search("unix|epoch|timestamp", simplified(column.name)):
@@ -200,21 +202,21 @@ def _unlabelled(numbers: np.ndarray, column: Column, reading: Reading) -> RowTim
 
 def _spelled_out(column: Column, order: str) -> Column | None:
     """Dates such as 310124 or 31012024 with marks between their parts, lost zeros restored."""
-    length = int(column.cells.lengths.max())
+    length = max(map(len, column.shapes.texts))
     if length not in (5, 6, 7, 8):
         return None
     length += length % 2
     first = 4 if (order, length) == ("ymd", 8) else 2
-    padded = [cell.zfill(length) if cell else "" for cell in column.cells]
+    padded = [cell.zfill(length) if cell else "" for cell in column.cells.to_pylist()]
     cells = [f"{cell[:first]}-{cell[first : first + 2]}-{cell[first + 2 :]}" for cell in padded]
-    return replace(column, cells=Cells.of(cells))
+    return replace(column, cells=as_texts(cells))
 
 
 def _since(
     numbers: np.ndarray, column: Column, unit: str, epoch: str, reading: Reading
 ) -> RowTimes:
     year_first = Reading.build(date_format="ymd", calendar=reading.calendar)
-    start = read_dates(replace(column, cells=Cells.of([epoch.strip()])), year_first)[0]
+    start = read_dates(replace(column, cells=as_texts([epoch.strip()])), year_first)[0]
     if np.isnat(start):
         raise CorrsmoothError(
             f"{epoch.strip()!r} is not a date; write as in --date-format 'days since 1950-01-01'"
