@@ -201,12 +201,16 @@ def _scan_grid(
     ]
     wanted = np.arange(length)
     if period and steps:
-        wanted = wanted[within_period(steps.clock, parse_range(period), schema.time_name, steps.units)]
+        wanted = wanted[
+            within_period(steps.clock, parse_range(period), schema.time_name, steps.units)
+        ]
     names = f"{name} {data.text('standard_name')} {data.text('long_name')}"
     extremes, turn, attrs = None, turn_of(names, data.text("units")), contents.read_attrs()
     # A file with a valid range has said which numbers are data.
     if wanted.size and (turn or (reading.detect_missing and None in valid_range(data))):
-        sample = _sample(variables, name, axis, slice(wanted[0], wanted[-1] + 1), reading, unpacked_range)
+        sample = _sample(
+            variables, name, axis, slice(wanted[0], wanted[-1] + 1), reading, unpacked_range
+        )
         refuse_leaps(sample, turn, f"{name} in {label}")
         extremes = Extremes.of(sample, reading.is_layer)
     identity = {
@@ -249,7 +253,12 @@ def _scan_grid(
 
 
 def _sample(
-    variables: Variables, name: str, axis: int | None, among: slice, reading: Reading, unpacked: bool
+    variables: Variables,
+    name: str,
+    axis: int | None,
+    among: slice,
+    reading: Reading,
+    unpacked: bool,
 ) -> np.ndarray:
     """Of the values `among` some steps."""
     with collecting_notices():  # which the reading itself will give

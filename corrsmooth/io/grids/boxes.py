@@ -25,7 +25,9 @@ def read_cells(variable: Stored, time_axis: int | None, steps: range, cells: ran
     return slabs[0] if len(slabs) == 1 else np.concatenate(slabs, axis=1)
 
 
-def read_sample(variable: Stored, time_axis: int | None, size: int, among: slice = slice(None)) -> np.ndarray:
+def read_sample(
+    variable: Stored, time_axis: int | None, size: int, among: slice = slice(None)
+) -> np.ndarray:
     """Up to `size` values as (steps, cells): the middle of the first maps `among` some."""
     count = 1 if time_axis is None else variable.shape[time_axis]
     if not (cells := math.prod(variable.shape) // max(count, 1)):

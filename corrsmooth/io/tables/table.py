@@ -28,6 +28,7 @@ class Column:
     lines: np.ndarray
     units: str = ""
     roles: tuple[str, ...] = ()  # that its cells show, whatever its name
+    alias: str = ""  # by which it is found if no column has that name
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -107,7 +108,7 @@ class Table:
             name = simplify(choice)
             if found := [c for c in self.columns if name and simplify(c.name) == name]:
                 return found
-        return []
+        return [c for c in self.columns if c.alias and simplified(c.alias) == simplified(wanted)]
 
     def _find_one(self, wanted: str, flag: str) -> Column:
         found = self.named(wanted) or [c for c in self.columns if str(c.number) == wanted.strip()]

@@ -45,7 +45,14 @@ def find_table(sheet: Sheet) -> Table:
     rows = slice(body[0], body[-1] + 1) if body[-1] - body[0] < len(body) else body
     lines = sheet.lines[rows]
     columns = [
-        Column(index + 1, header.name(index), cells, lines, header.unit(index))
+        Column(
+            index + 1,
+            header.name(index),
+            cells,
+            lines,
+            header.unit(index),
+            alias=header.alias(index),
+        )
         for index in range(width)
         if has_text(cells := sheet.column(index, rows)) or header.name(index)
     ]

@@ -28,10 +28,14 @@ class Header:
     names: list[str] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
     binding: bool = False  # surely a header, so that no row may have more numbers than it has names
+    aliases: list[str] = field(default_factory=list)  # from the other of two lines
 
     def name(self, column: int) -> str:
         """A column's name, or nothing."""
         return " ".join(self.names[column].split()) if column < len(self.names) else ""
+
+    def alias(self, column: int) -> str:
+        return "".join(self.aliases[column : column + 1])
 
     def unit(self, column: int) -> str:
         """A column's unit, from the row of units or from its name, or nothing."""
@@ -61,12 +65,13 @@ def find_header(sheet: Sheet, data: np.ndarray, kinds: str) -> Header:
     below = [row for index, row in rows.items() if index > best and _has_units(row, sheet, kinds)]
     commented = sheet.row(best)[0].startswith(COMMENT_MARKS)
     binding = not commented and (best == above[-1] or any(times[best]))
-    named = rows[best]
+    named, halves = rows[best], []
     for index in (best + 1, best - 1):  # names that are set over two lines
         if index in fitting and rows[index] not in below and all(times[index]):
+            halves = halves or rows[index]
             other = rows[index] + [""] * len(named)
             named = [name or other[column] for column, name in enumerate(named)]
-    return Header(best, named, below[0] if below else [], binding)
+    return Header(best, named, below[0] if below else [], binding, halves)
 
 
 def _below_other_tables(
