@@ -60,6 +60,13 @@ class Extremes(NamedTuple):
         counts, ends = np.bincount(place, np.concatenate(each_counts)), _ends(values.size)
         return cls((*values[ends].tolist(),), (*counts[ends].astype(int).tolist(),), any(padded))
 
+    def is_near(self, slab: np.ndarray) -> bool:
+        """Whether other values stay so close to these that none of them could be a code."""
+        ends = np.array([np.fmin.reduce(slab, axis=None), np.fmax.reduce(slab, axis=None)])
+        rest = np.setdiff1d(self.values, self.codes())
+        beyond = np.abs(ends - ends.clip(rest[0], rest[-1])) if rest.size else np.inf
+        return not np.any(beyond > FAR_FOR_ITS_SIZE * np.abs(ends))
+
     def codes(self) -> list[float]:
         values, often = np.array(self.values), np.array(self.counts) >= OFTEN
         is_spelt = _are_spelt_as_codes(values)

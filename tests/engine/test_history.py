@@ -171,3 +171,10 @@ def test_a_shift_outside_a_series_own_span_has_no_size():
     result = history.smooth(data, shifts=[WHEN])
     assert result.shift_size.notnull().values.tolist() == [[True], [False]]
     assert (result.status == Status.OK).all()
+
+
+def test_errors_that_exceed_the_scatter_leave_the_noise_s_figures():
+    data = dated(0.2 * noise(), "MS")
+    plain, weighted = smooth(data), smooth(data, uncertainty=1.0)
+    np.testing.assert_allclose(weighted.noise_sd, plain.noise_sd, rtol=0.1)
+    np.testing.assert_allclose(weighted.lag1_autocorrelation, plain.lag1_autocorrelation, atol=0.1)

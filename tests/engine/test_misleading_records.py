@@ -63,9 +63,12 @@ def test_such_visits_give_no_false_trend_even_among_blank_days(step):
     assert result.linear_rate_upper < np.polyfit(times.year, data, 1)[0] / 2
 
 
-def test_a_direction_is_pointed_out():
-    wind = xr.DataArray(series(YEARS)).assign_attrs(standard_name="wind_from_direction")
-    assert "level is a direction" in notices_of(wind)
+def test_a_direction_that_crosses_north_is_refused():
+    wind = xr.DataArray(series(YEARS) * 0 + np.resize([350, 10], len(YEARS)))
+    wind = wind.assign_attrs(standard_name="wind_from_direction")
+    with pytest.raises(CorrsmoothError, match="level wraps round"):
+        notices_of(wind)
+    assert "level wraps round" in notices_of(wind.chunk())
 
 
 @pytest.mark.parametrize(

@@ -55,21 +55,25 @@ def test_equal_overlaps_collapse_in_silence(tmp_path):
     xr.testing.assert_identical(read(tmp_path), grid())
 
 
-def test_differing_overlaps_are_averaged_with_a_notice(tmp_path):
+def test_differing_overlaps_are_averaged_only_if_asked(tmp_path):
     later, expected = grid()[5:] + 0, grid()
     later[0] += 2
     later[1] = np.nan
     expected[5] += 1
     save(grid()[:7], tmp_path / "a.nc")
     save(later, tmp_path / "b.nc")
+    with pytest.warns(CorrsmoothWarning, match=r"b\.nc replaces a\.nc"):
+        xr.testing.assert_identical(read(tmp_path), xr.concat([grid()[:5], later], "time"))
     with pytest.warns(CorrsmoothWarning, match=r"averaged.*2001-01-06 in a\.nc and b\.nc"):
-        xr.testing.assert_allclose(read(tmp_path), expected)
+        xr.testing.assert_allclose(read(tmp_path, average_repeats=True), expected)
 
 
-def test_files_of_the_same_period_are_pointed_out(tmp_path):
+def test_files_of_the_same_period_are_refused(tmp_path):
     for seed in range(2):
         save(grid(seed=seed), tmp_path / f"{seed}.nc")
-    with pytest.warns(CorrsmoothWarning, match="different stations or runs"):
+    with pytest.raises(
+        CorrsmoothError, match=r"different values for 2001-01-01.*--average-repeats"
+    ):
         read(tmp_path)
 
 
@@ -225,6 +229,6 @@ def test_real_grids_equal_xarrays(real_data):
             expected = xr.load_dataset(path)[found.name]
             np.testing.assert_array_equal(found, expected)
             np.testing.assert_array_equal(found.time, expected.time)
-    with pytest.warns(CorrsmoothWarning, match="2099-12-16"):
+    with pytest.warns(CorrsmoothWarning, match="the newer file is read"):
         archive = read(real_data / "grids/hadgem2_360day_multifile")
     assert archive.sizes["time"] == 294 * 12 + 1

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from corrsmooth.errors import CorrsmoothWarning
-from tests.io.helpers import grib_bytes, grid, read, save
+from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
+from tests.io.helpers import grib_bytes, grid, read, save, save_days
 
 pytestmark = pytest.mark.filterwarnings("error::corrsmooth.errors.CorrsmoothWarning")
 BAD = grid() > 16
@@ -65,10 +65,14 @@ def test_flags_that_differ_and_are_not_understood_are_pointed_out(tmp_path, attr
     "attrs",
     [{"standard_name": "wind_from_direction", "units": "degree"}, {"units": "degrees_true"}],
 )
-def test_a_direction_is_pointed_out(tmp_path, attrs):
+def test_a_direction_that_crosses_north_is_refused(tmp_path, attrs):
     data = grid().assign_attrs(attrs)
-    with pytest.warns(CorrsmoothWarning, match="sst is a direction"):
-        read(save(data, tmp_path / "a.nc"))
+    np.testing.assert_array_equal(read(save(data, tmp_path / "a.nc")), data)
+    crossing = data.copy(data=(data - 15) % 360)
+    save_days(crossing, tmp_path / "days")
+    for path in (save(crossing, tmp_path / "a.nc"), tmp_path / "days"):
+        with pytest.raises(CorrsmoothError, match=r"sst in .* wraps round"):
+            read(path)
 
 
 @pytest.mark.parametrize(

@@ -64,12 +64,12 @@ def test_a_code_in_a_single_map_is_judged_by_the_other_cells(tmp_path):
     data = 995 + grid(3, lat=5, lon=5) / 2
     data[1, 2, 2], data[2, 2, 2] = 1013, -999
     data[0, 2, 2] = 999
-    archive = assemble([scan(*list_inputs([save(data, tmp_path / "a.nc")]), Reading())])
+    with pytest.warns(CorrsmoothWarning, match="-999 in sst was taken as missing"):
+        archive = assemble([scan(*list_inputs([save(data, tmp_path / "a.nc")]), Reading())])
     assert (
         read_slab(archive, Reading(), slice(0, 1)).max(where=np.arange(25) == 12, initial=0) == 999
     )
-    with pytest.warns(CorrsmoothWarning, match="--missing=-999"):
-        read_slab(archive, Reading(), slice(2, 3))
+    assert np.isnan(read_slab(archive, Reading(), slice(2, 3))[0, 12])
 
 
 @pytest.mark.parametrize("encoding", [{}, PACKED])

@@ -173,13 +173,14 @@ def test_senseless_time_units_are_named(tmp_path, origin):
 
 
 @pytest.mark.parametrize(("code", "shown"), [(-999.9, "-999.9"), (1e20, "1e+20")])
-def test_an_undeclared_code_is_pointed_out_with_the_flag_that_drops_it(tmp_path, code, shown):
+def test_an_undeclared_code_is_left_out_with_a_notice(tmp_path, code, shown):
     data = grid().astype("f4")
     data[3, 2, 2] = code
     path = save(data, tmp_path / "a.nc")
     with pytest.warns(CorrsmoothWarning) as caught:
-        assert read(path)[3, 2, 2] == np.float32(code)
-    assert f"--missing={shown} drops it" in str(caught.pop(CorrsmoothWarning).message)
+        assert np.isnan(read(path)[3, 2, 2])
+    assert read(path, detect_missing=False)[3, 2, 2] == np.float32(code)
+    assert f"{shown} in sst was taken as missing" in str(caught.pop(CorrsmoothWarning).message)
     with warnings.catch_warnings(action="error", category=CorrsmoothWarning):
         assert np.isnan(read(path, missing=(shown,))[3, 2, 2])
 

@@ -30,7 +30,7 @@ def test_an_archive(inspect, tmp_path):
     assert lines["step"] == "1 day, 2 of 1,200 steps absent, 1 time repeated"
     assert lines["missing"] == "1,198 of 14,376 values (8.3%); 1 series with no data at all"
     assert lines["season"] == "a cycle of 1 year"
-    assert "averaged" in lines["assumed"]
+    assert "b.nc replaces a.nc" in lines["assumed"]
     assert "1 worker" in lines["memory"] and "working copy" in lines["disk"]
     assert lines["verdict"] == "can be smoothed: 11 series"
 
@@ -62,7 +62,10 @@ def test_what_cannot_be_smoothed_says_why(inspect, tmp_path, data, flags, words)
 
 
 def test_an_undeclared_code_is_pointed_out(inspect, tmp_path):
-    assert "--missing=-999" in inspect(save(grid().fillna(-999), tmp_path / "a.nc"))["assumed"]
+    assert (
+        "-999 in sst was taken as missing"
+        in inspect(save(grid().fillna(-999), tmp_path / "a.nc"))["assumed"]
+    )
 
 
 def test_a_table(inspect, tmp_path):

@@ -257,3 +257,40 @@ def test_a_password_comes_from_netrc(web, tmp_path, monkeypatch):
     read(f"{web.url}/a.nc")
     wanted = f"Basic {base64.b64encode(b'me:dummy').decode()}"
     assert {each.headers["Authorization"] for each in web.requests} == {wanted}
+
+
+def test_a_glob_over_an_index_with_escaped_links(web):
+    save(grid(), web.folder / "sst_1.nc")
+    links = '<a href="sst&#x5f;1&#x2e;nc">a</a> <a href="&#x3f;C=N">b</a> <a href="#top">c</a>'
+    (web.folder / "index.html").write_text(links)
+    xr.testing.assert_identical(read(f"{web.url}/*"), grid())
+
+
+@pytest.mark.parametrize("path", ["thredds/dodsC/sst/a.nc", "erddap/griddap/sst"])
+def test_opendap_is_refused_by_name(web, path):
+    with pytest.raises(CorrsmoothError, match="is an OPeNDAP address"):
+        read(f"{web.url}/{path}")
+
+
+def test_kerchunk_is_refused_by_name(tmp_path):
+    (tmp_path / "a.json").write_text('{"version": 1, "refs": {".zgroup": "{}"}}')
+    (tmp_path / "a.parq").mkdir()
+    (tmp_path / "a.parq/.zmetadata").write_text('{"record_size": 1}')
+    for given in (tmp_path / "a.json", tmp_path / "a.parq", f"reference://::{tmp_path}/a.json"):
+        with pytest.raises(CorrsmoothError, match="kerchunk"):
+            read(given)
+
+
+def test_virtual_chunks_are_refused_by_name(tmp_path):
+    import icechunk
+
+    config, folder = icechunk.RepositoryConfig.default(), f"file://{tmp_path}/"
+    store = icechunk.local_filesystem_store(str(tmp_path))
+    config.set_virtual_chunk_container(icechunk.VirtualChunkContainer(folder, store))
+    storage = icechunk.local_filesystem_storage(str(tmp_path / "a.icechunk"))
+    session = icechunk.Repository.create(storage, config).writable_session("main")
+    grid().to_zarr(session.store, consolidated=False)
+    session.store.set_virtual_ref("sst/c/0/0/0", f"{folder}values", offset=0, length=9)
+    session.commit("virtual")
+    with pytest.raises(CorrsmoothError, match="has virtual chunks"):
+        read(tmp_path / "a.icechunk")

@@ -11,9 +11,8 @@ import pytest
 import xarray as xr
 
 from corrsmooth import CorrsmoothError
-from corrsmooth.pipeline.faults import GateBreached
 from tests.io.helpers import grib_bytes, grid
-from tests.pipeline.helpers import assert_holds, last_statistics, read, write
+from tests.pipeline.helpers import assert_holds, read, write
 
 pytestmark = pytest.mark.slow
 
@@ -45,14 +44,10 @@ def test_daily_maps_dated_by_name_with_an_undeclared_code(run, tmp_path, out, se
             tmp_path / f"maps/sst_{pd.Timestamp(values.time.values):%Y%m%d}.nc",
         )
         if day == 39:
-            assert "--missing" not in str(run(tmp_path / "maps")["notices"])
-    with pytest.raises(GateBreached, match=r"sst_20010209.nc .* -999 "):
-        run(tmp_path / "maps")
-    statistics = last_statistics(out)
-    assert "--missing=-999" in str(statistics["notices"])
+            assert "missing" not in str(run(tmp_path / "maps")["notices"])
+    statistics = run(tmp_path / "maps")
+    assert "-999 in sst was taken as missing" in str(statistics["notices"])
     assert statistics["stages"]["ingest"]["files_read"] == 1
-    assert_holds(out, data[:39])
-    run(tmp_path / "maps", missing=[-999])
     assert_holds(out, data.where(data != -999))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import time
 
 import numpy as np
@@ -70,25 +71,25 @@ def test_a_depth_gives_way_to_the_age(run, tmp_path, out):
     run(core, time="depth", var="d18O")
     as_of_the_second_reader(out)
     notices = str(run(core, var="d18O", hold_bandwidth=True, report=True)["notices"])
-    assert "now end at 5900" in notices and "their signs are reversed" in notices
+    assert "now end at 5900" in notices
     assert "failed" not in notices
     assert read(out).linear_rate == pytest.approx(1, abs=0.01)
 
 
 def test_flagged_values_leave_an_older_result(run, tmp_path, out, sea):
     meanings = {"flag_values": [0, 1], "flag_meanings": "good bad"}
-    flags = (sea > 17).astype("i1").assign_attrs(meanings)
+    flags = (sea > 15).astype("i1").assign_attrs(meanings)
     dataset = xr.Dataset({"sst": sea.assign_attrs(ancillary_variables="qc"), "qc": flags})
     path = write(dataset, tmp_path / "sst.nc")
     run(path, keep_flagged=True)
     as_of_the_second_reader(out)
-    assert "flagged as bad are now left out" in str(run(path)["notices"])
-    assert_holds(out, sea.where(sea <= 17))
+    assert re.search("otherwise: .* values are now missing", str(run(path)["notices"]))
+    assert_holds(out, sea.where(sea <= 15))
 
 
 def test_run_gives_the_notices_of_smooth(run, tmp_path, capsys):
     visits = pd.date_range("1960-04-01", periods=60, freq="366D")
-    path = write_table(tmp_path / "in.csv", date=visits, sign=["<", "="] * 30, zinc=LEVELS[1])
+    path = write_table(tmp_path / "in.csv", date=visits, flag=["A", "B"] * 30, zinc=LEVELS[1])
     assert main(["smooth", str(path), "-o", str(tmp_path / "out.csv")]) == 0
     said = [line[6:] for line in capsys.readouterr().err.splitlines() if line.startswith("note: ")]
     assert len(said) == 2

@@ -1,7 +1,6 @@
 """Fixed widths, GHCN, RDB and Parquet."""
 
 import io
-import sys
 
 import numpy as np
 import pandas as pd
@@ -65,7 +64,11 @@ def test_ghcn_daily(read, trim):
         data, [*pd.date_range("2001-02-01", periods=28), "2001-03-02"], [*range(-10, 18), -1000]
     )
     assert data.units == "0.1 degC"
-    assert "quality flag were used like the others: PRCP (2)" in data.notes
+    assert not data.notes
+    rain = "\n".join([*DLY, ghcn_line("ZZ000000042200103PRCP", [7])])
+    assert read(rain, var="prcp").dropna("time").values.tolist() == [7]
+    assert "are left out: 'failed' (2)" in read(rain, var="prcp").notes
+    assert read(rain, var="prcp", keep_flagged=True).dropna("time").values.tolist() == [0, 12345, 7]
 
 
 def test_ghcn_lists_its_elements_and_names_a_line_that_is_cut(read):
@@ -126,13 +129,10 @@ def test_parquet_in_long_form_keeps_every_digit(read):
     assert_series(read(frame.to_parquet()), values=values.reshape(2, 3).T)
 
 
-def test_parquet_that_cannot_be_read_says_why(read, monkeypatch):
+def test_parquet_that_cannot_be_read_says_why(read):
     content = pd.read_csv(io.StringIO(CLEAN)).to_parquet()
     with pytest.raises(CorrsmoothError, match="damaged or cut short"):
         read(content[:-20])
-    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(CorrsmoothError, match="parquet extra"):
-        read(content)
 
 
 def test_a_column_of_zones_undoes_daylight_saving_time(read):

@@ -45,9 +45,9 @@ def test_decimals_that_are_keys_still_split(read, name):
 
 def test_repeats_that_nothing_parts_name_the_flag(read):
     frame = long_form(run=[1, 2]).drop(columns="run").assign(error=np.repeat([0.1, 0.2], 30))
-    data = read(frame.to_csv(index=False), var="temp")
-    assert data.dims == ("time",)
-    assert "--station A,B" in data.notes
+    with pytest.raises(CorrsmoothError, match="second table began; give --station or --average-"):
+        read(frame.to_csv(index=False), var="temp")
+    assert read(frame.to_csv(index=False), var="temp", average_repeats=True).dims == ("time",)
 
 
 @pytest.mark.parametrize("between", ["% Version B\n", "Version B\nyear,temp,extra\n", "\n"])

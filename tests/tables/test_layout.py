@@ -80,19 +80,25 @@ def test_every_form_gives_the_same_table(read, form):
     assert data.name == "temp"
 
 
-@pytest.mark.parametrize(
-    ("encoding", "name"),
-    [("cp1252", "Höhe °C"), ("cp1251", "Температура воздуха"), ("cp932", "平均気温の値")],
-)
-def test_code_pages_are_detected_and_announced(read, encoding, name):
+@pytest.mark.parametrize("name", ["°C", "Höhe µg/m³", "débit “x” €", "ÿ±‰"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+def test_unicode_and_windows_1252_need_no_flag(read, encoding, name):
     data = read(CLEAN.replace("temp", name).encode(encoding))
-    assert data.name == name
+    assert_series(data)
+    assert (data.name, "--encoding" in data.notes) == (name, encoding == "cp1252")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1251", "Температура воздуха"), ("Shift_JIS", "平均気温の値")]
+)
+def test_other_code_pages_are_named(read, encoding, name):
+    assert read(CLEAN.replace("temp", name).encode(encoding), encoding=encoding).name == name
+
+
+def test_one_stray_byte_spoils_no_number(read):
+    data = read(f"Förde, Ærø\n{CLEAN}".encode() + b"K\xf6ln")
+    assert_series(data)
     assert "--encoding" in data.notes
-
-
-def test_one_stray_byte_does_not_spoil_utf8(read):
-    table = f"Förde, Ærø\n{CLEAN}".replace("temp", "°C").encode() + b"K\xf6ln"
-    assert read(table).name == "°C"
 
 
 def test_the_encoding_can_be_named(read):

@@ -1,6 +1,7 @@
 """Non-detects, flags, units and directions; and the table that a header belongs to."""
 
 import io
+import re
 import tracemalloc
 
 import numpy as np
@@ -29,32 +30,26 @@ EARLY = (ROWS < 20) & (ROWS % 2 == 0)
         ("<LOD", "Y", "N"),
     ],
 )
-def test_limits_are_counted_and_kept(read, name, mark, other):
+def test_limits_are_refused_unless_they_are_to_be_kept(read, name, mark, other):
     table = table_of(date=DAYS, **{name: np.where(EARLY, mark, other)}, zinc=LEVELS)
-    data = read(table, var="zinc")
+    found = f"{name} marks 10 of 40 values as non-detects or limits: '{mark}' (10)"
+    with pytest.raises(CorrsmoothError, match=re.escape(found) + ".*--keep-flagged"):
+        read(table, var="zinc")
+    data = read(table, var="zinc", keep_flagged=True)
     assert_series(data, DAYS, LEVELS)
-    assert data.notes.startswith(f"{name} marks 10 of 40 values as limits: '{mark}' (10)")
-    assert data.notes.endswith("curve upwards, most in its first half, and so the trend downwards")
-
-
-def test_a_limit_that_falls_biases_the_trend_downwards_in_any_order_of_rows(read):
-    limits = np.where(ROWS < 20, 0.5, 0.1)
-    data = read(table_of(date=DAYS[::-1], remark="<", zinc=limits[::-1]))
-    assert data.notes.endswith("the trend downwards")
+    assert data.notes.startswith(found)
 
 
 @pytest.mark.parametrize("word", ["ND", "n.d.", "BDL", "<LOQ"])
-def test_non_detects_without_a_value_are_counted(read, word):
-    late = EARLY[::-1]
-    data = read(table_of(date=DAYS, zinc=np.where(late, word, LEVELS.astype(str))))
-    assert_series(data, DAYS, np.where(late, np.nan, LEVELS))
-    assert f"zinc marks 10 rows that have no value: '{word}' (10)" in data.notes
-    assert data.notes.endswith("the trend upwards")
+def test_non_detects_without_a_value_are_refused_unless_declared_missing(read, word):
+    table = table_of(date=DAYS, zinc=np.where(EARLY, word, LEVELS.astype(str)))
+    with pytest.raises(CorrsmoothError, match=r"zinc marks 10 of 40 values.*--missing"):
+        read(table)
+    assert_series(read(table, missing=[word]), DAYS, np.where(EARLY, np.nan, LEVELS))
+    assert_series(read(table.replace("zinc", "temp")), DAYS, np.where(EARLY, np.nan, LEVELS))
 
 
-@pytest.mark.parametrize(
-    "name", ["QC", "temp_flag", "Quality Code", "QN_3", "Validity", "7_00010_cd"]
-)
+@pytest.mark.parametrize("name", ["temp_flag", "Quality Code", "QN_3", "Validity", "7_00010_cd"])
 def test_a_column_of_flags_is_pointed_out(read, name):
     data = read(table_of(date=DAYS, temp=LEVELS, **{name: np.where(EARLY, 4, 1)}), var="temp")
     assert_series(data, DAYS, LEVELS)
@@ -99,18 +94,25 @@ def test_one_unit_is_that_of_the_series(read):
 
 
 @pytest.mark.parametrize(
-    ("name", "middle", "warned"),
+    ("name", "middle", "turn"),
     [
-        ("WindDir", 0, True),
-        ("flow direction (deg)", 0, True),
-        ("theta [degrees]", 0, True),
-        ("WindDir", 180, False),
-        ("discharge", 0, False),
+        ("WindDir", 360, 360),
+        ("flow direction (deg)", 360, 360),
+        ("theta [degrees]", 360, 360),
+        ("WindDir", 180, 360),
+        ("first_frost_doy", 365, 365),
+        ("freeze-up day", 365, 365),
     ],
 )
-def test_directions_that_cross_north_are_pointed_out(read, name, middle, warned):
-    data = read(table_of(date=DAYS, **{name: (middle + 20 * np.sin(ROWS)).round() % 360}))
-    assert ("is a direction" in data.notes) == warned
+def test_values_that_wrap_are_counted_on(read, name, middle, turn):
+    true = (middle + 20 * np.sin(ROWS)).round()
+    assert_series(read(table_of(date=DAYS, **{name: true % turn})), DAYS, true)
+    assert_series(read(table_of(date=DAYS, discharge=true % turn)), DAYS, true % turn)
+
+
+def test_directions_all_round_the_compass_are_refused(read):
+    with pytest.raises(CorrsmoothError, match=r"WDIR wraps round.*components"):
+        read(table_of(date=DAYS, WDIR=ROWS * 137 % 360))
 
 
 @pytest.mark.parametrize(
@@ -172,7 +174,8 @@ def test_the_one_column_of_units_is_that_of_the_result(read):
 
 def test_remarks_go_with_their_parameter_s_code(read):
     table = table_of(date=DAYS, r00631=np.where(EARLY, "<", ""), p00631=LEVELS, p00665=LEVELS + 1)
-    assert "marks 10 of 40 values" in read(table, var="p00631").notes
+    with pytest.raises(CorrsmoothError, match="marks 10 of 40 values"):
+        read(table, var="p00631")
     assert not read(table, var="p00665").notes
 
 
@@ -192,4 +195,4 @@ def test_flags_may_head_a_group_of_columns(read):
     ],
 )
 def test_dd_is_a_direction_only_if_it_leaps_across_north(read, values, warned):
-    assert ("is a direction" in read(table_of(date=DAYS, DD=values), var="DD").notes) == warned
+    assert ("wraps round" in read(table_of(date=DAYS, DD=values), var="DD").notes) == warned

@@ -5,6 +5,7 @@ import pytest
 
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.reading import Reading
+from tests.io.helpers import read as read_input
 from tests.tables.helpers import DAYS, NAN, VALUES, assert_series, with_values
 
 WIDE = "date,Kiel,Brest\n2020-01-30,1.5,7\n2020-01-31,-2.25,\n2020-02-01,3,9\n"
@@ -87,9 +88,10 @@ def test_a_real_value_that_looks_like_a_code_is_kept(read, low, high, value):
     assert read(with_values([value, *np.linspace(low, high, 50).round(2)]))[0] == value
 
 
-def test_a_column_of_codes_has_no_values(read):
+def test_a_column_of_codes_has_no_values(tmp_path):
+    (tmp_path / "a.csv").write_text(with_values([99.0] * 5))
     with pytest.raises(CorrsmoothError, match="temp has no values"):
-        read(with_values([99.0] * 5))
+        read_input(tmp_path / "a.csv")
 
 
 def test_several_columns_are_listed(read):

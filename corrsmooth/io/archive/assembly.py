@@ -195,7 +195,7 @@ def _with_codes(parts: Sequence[Part]) -> Sequence[Part]:
     codes, first = {}, parts[0]
     for stations, own in groups.items():
         extremes = Extremes.merged(own)
-        codes[stations] = tuple(extremes.codes() if first.detects_codes else ())
+        codes[stations] = tuple(extremes.codes())
         for code in codes[stations]:
             notice(code_notice(code, first.name))
         # Each file has been checked for leaps, but not one against the next.
@@ -203,9 +203,14 @@ def _with_codes(parts: Sequence[Part]) -> Sequence[Part]:
         turns = np.ptp(rest) / first.turn if first.turn and rest.size else 0
         if 0.75 < turns < 1.5 and own[1:]:
             raise CorrsmoothError(WRAPS.format(f"{first.name} in {first.label}"))
-    if not any(codes.values()):
-        return parts
-    return [replace(part, codes=codes.get(part.stations, ())) for part in parts]
+
+    def marked(part: Part) -> Part:
+        """A file that is known to lack them stays as it is, so that an update need not read it."""
+        found = codes[part.stations] if part.extremes else ()
+        own = [x for x in found if part.is_sampled or (part.extremes and x in part.extremes.values)]
+        return replace(part, codes=tuple(own)) if own else part
+
+    return list(map(marked, parts))
 
 
 def _join(parts: Sequence[Part]) -> Archive:

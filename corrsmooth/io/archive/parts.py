@@ -17,6 +17,7 @@ from corrsmooth.errors import collecting_notices, notice
 from corrsmooth.io.archive.selection import Window
 from corrsmooth.io.codes import Extremes, code_notice
 from corrsmooth.io.geography import with_bounded_areas
+from corrsmooth.io.grids import views
 from corrsmooth.io.grids.boxes import read_cells
 from corrsmooth.io.grids.clock import Clock
 from corrsmooth.io.grids.coordinates import Fingerprint, fingerprint, grid_coordinates, plain_attrs
@@ -25,13 +26,6 @@ from corrsmooth.io.grids.quality import bad_values
 from corrsmooth.io.grids.schema import Schema
 from corrsmooth.io.grids.stored import Contents, Stored, Variables, bare_name
 from corrsmooth.io.grids.values import decode
-from corrsmooth.io.grids.views import (
-    cropped,
-    in_runs,
-    reversed_along,
-    with_places_fixed,
-    with_versions_joined,
-)
 from corrsmooth.io.inputs import FileInfo, UnreadableFile, label_of, reaching
 from corrsmooth.settings.reading import Reading
 
@@ -80,7 +74,6 @@ class Part:
     period: str = ""  # the selected times, as NAME=LOW:HIGH; `clock` has them all
     counts: dict[str, int] = field(default_factory=dict)  # for the {} in the archive's notices
     extremes: Extremes | None = field(default=None, repr=False)  # of a grid or a single series
-    detects_codes: bool = True
     is_sampled: bool = False  # whether those are of only some of its values
     codes: tuple[float, ...] = ()  # for a missing value, as the archive decides
     turn: float = 0  # after which its values wrap round, if they can
@@ -258,16 +251,13 @@ def read_part(
         )
     else:
         values = _read_grid(part, reading, rows, columns)
-    codes = set(part.codes)
-    if (
-        part.extremes and part.is_sampled and reading.detect_missing
-    ):  # whose sample may have missed one
-        found = Extremes.merged([part.extremes, Extremes.of(values, reading.is_layer)]).codes()
-        for code in set(found) - codes:
-            notice(code_notice(code, part.name))
-        codes.update(found)
-    for code in codes:
+    for code in part.codes:
         values[values == np.float64(code)] = np.nan
+    if part.extremes and part.is_sampled and not part.extremes.is_near(values):
+        for code in Extremes.merged([part.extremes, Extremes.of(values, reading.is_layer)]).codes():
+            if code not in part.codes:  # which the sample missed
+                notice(code_notice(code, part.name))
+                values[values == np.float64(code)] = np.nan
     return values
 
 
@@ -281,7 +271,7 @@ def _read_grid(part: Part, reading: Reading, steps: range, cells: range) -> np.n
         axis = data.dims.index(part.time_dim) if part.time_dim in data.dims else None
 
         def slab(variable: Stored) -> np.ndarray:
-            turned = in_runs(reversed_along(variable, part.flipped), runs)
+            turned = views.in_runs(views.reversed_along(variable, part.flipped), runs)
             return read_cells(turned, axis, steps, cells)
 
         return slab(data), data.detached(), slab(bad) if bad else None
@@ -296,11 +286,11 @@ def _read_grid(part: Part, reading: Reading, steps: range, cells: range) -> np.n
 def _variables(contents: Contents, part: Part, places: bool = False) -> Variables:
     """The part's variable, which must still have the shape that was scanned, and its scope."""
     name = bare_name(part.source)
-    variables = with_versions_joined(contents.scope(part.source), name)
+    variables = views.with_versions_joined(contents.scope(part.source), name)
     if places:
-        variables = with_places_fixed(variables, name, part.time_dim)
+        variables = views.with_places_fixed(variables, name, part.time_dim)
     if part.window:
-        variables = cropped(variables, *part.window)
+        variables = views.cropped(variables, *part.window)
     data = variables.get(name)
     if data is None or part.sizes not in (data.shape, (1, *data.shape)):
         raise _changed(part)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError, notice
@@ -187,7 +188,11 @@ def _clean_each_series(
     values: np.ndarray, station: Coded | None, chosen: list[Column], reading: Reading
 ) -> list[float]:
     """Blank the missing-value codes, which are returned, and unwrap what wraps round."""
-    groups = [slice(None)] if station is None else stations.rows_of_each(station.codes)
+    groups = (
+        [slice(None)]
+        if station is None
+        else pd.Series(station.codes).groupby(station.codes).indices.values()
+    )
     found: Counter[float] = Counter()
     for column, own in zip(chosen, values.T, strict=True):
         for rows in groups:

@@ -152,15 +152,7 @@ def repeated(times: RowTimes, labels: list[np.ndarray]) -> np.ndarray:
     if times.distinct == times.known.sum():
         return np.zeros(times.known.size, bool)
     keys = combined([times.codes, *labels])
-    if _are_distinct(keys):
-        return np.zeros(keys.size, bool)
-    return pd.Index(keys).duplicated() & times.known
-
-
-def _are_distinct(keys: np.ndarray) -> bool:
-    is_used = np.zeros(keys.max() + 1, bool)
-    is_used[keys] = True
-    return bool(np.count_nonzero(is_used) == keys.size)
+    return (example_rows(keys)[keys] < np.arange(keys.size)) & times.known
 
 
 def combined(codes: list[np.ndarray]) -> np.ndarray:
@@ -182,12 +174,6 @@ def between_repeats(table: Table, times: RowTimes, again: np.ndarray) -> str:
     if any(lines[first] < text < lines[row] for text in table.breaks):
         return "text"
     return "gap" if row > 2 and lines[row - 1] - lines[0] < row < lines[row] - lines[0] else ""
-
-
-def rows_of_each(codes: np.ndarray) -> list[np.ndarray]:
-    """The rows of each station."""
-    order = np.argsort(codes.astype(np.min_scalar_type(codes.max())), kind="stable")
-    return np.split(order, np.cumsum(np.bincount(codes))[:-1])
 
 
 def usual_spacing(times: RowTimes, station: Coded | None) -> float:
@@ -235,9 +221,9 @@ def by_station(
 
     `times` are codes. A time that a station repeats keeps a row for each value.
     """
-    station, used = _compacted(names.codes)
-    row, keys = _compacted(times)[0], combined([times, station])
-    if not _are_distinct(keys):
+    station, used = coded(names.codes, sort=True)
+    row, keys = coded(times, sort=True)[0], combined([times, station])
+    if np.bincount(keys).max() > 1:
         turn = pd.Series(keys).groupby(keys).cumcount().to_numpy()
         row = coded(row * len(values) + turn, sort=True)[0]
     shape = (int(row.max()) + 1, len(used))
@@ -250,9 +236,3 @@ def by_station(
         grid = np.full(shape, np.nan)
         grid[row, station] = values
     return grid, example_rows(row), [names.texts[code] for code in used]
-
-
-def _compacted(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The codes renumbered without those that are not used, and those that are."""
-    is_used = np.bincount(codes) > 0
-    return codes if is_used.all() else (np.cumsum(is_used) - 1)[codes], np.flatnonzero(is_used)

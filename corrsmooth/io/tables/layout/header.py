@@ -65,7 +65,7 @@ def find_header(sheet: Sheet, data: np.ndarray, kinds: str) -> Header:
     below = [row for index, row in rows.items() if index > best and _has_units(row, sheet, kinds)]
     commented = sheet.row(best)[0].startswith(COMMENT_MARKS)
     binding = not commented and (best == above[-1] or any(times[best]))
-    named, halves = rows[best], []
+    named, halves = rows[best], list[str]()
     for index in (best + 1, best - 1):  # names that are set over two lines
         if index in fitting and rows[index] not in below and all(times[index]):
             halves = halves or rows[index]

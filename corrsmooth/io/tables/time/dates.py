@@ -36,10 +36,9 @@ class Fields(dict[str, np.ndarray]):
     def __missing__(self, name: str) -> np.ndarray:
         return np.broadcast_to(np.nan, self.rows)
 
-    def put(self, name: str, rows: np.ndarray | slice, values: np.ndarray | float) -> None:
-        if name not in self:
-            self[name] = np.full(self.rows, np.nan)
-        self[name][rows] = values
+    def column(self, name: str) -> np.ndarray:
+        """To be filled."""
+        return self[name] if name in self else self.setdefault(name, np.full(self.rows, np.nan))
 
     def first_of(self, *names: str) -> np.ndarray:
         """In each row, the first of these parts that it has."""
@@ -50,10 +49,7 @@ class Fields(dict[str, np.ndarray]):
 
     def or_else(self, name: str, default: float) -> np.ndarray | float:
         """One part, with a default for the rows that lack it."""
-        if name not in self:
-            return default
-        absent = np.isnan(self[name])
-        return np.where(absent, default, self[name]) if absent.any() else self[name]
+        return np.where(np.isnan(self[name]), default, self[name]) if name in self else default
 
 
 def read_dates(column: Column, reading: Reading) -> np.ndarray:
@@ -149,9 +145,9 @@ def _fields(column: Column, matcher: shapes.Matcher) -> Fields:
         for name, written in match.groupdict().items():
             if written:
                 places = range(*(len(shape[:end].encode()) for end in match.span(name)))
-                found.put(name, rows, _field(name, written, text, places))
+                found.column(name)[rows] = _field(name, written, text, places)
         if len(match.groupdict().get("year") or "") == 2:
-            found.put("short", rows, 1)
+            found.column("short")[rows] = 1
     return found
 
 

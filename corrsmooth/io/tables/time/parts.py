@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.tables import shapes
@@ -184,29 +185,28 @@ def _next_part(role: str, times: RowTimes, others: list[Column], by_place: bool)
             role == "month" or (role == "quarter" and not may_be_no_quarter(column[0]))
         )
         named = column.has_role(role) or (role == "day of year" and column.has_role("day"))
-        if (
-            (named or by_content)
-            and _fits(column, role)
-            and (column.has_role(role) or times.repeat)
-        ):
+        is_wanted = column.has_role(role) or ((named or by_content) and times.repeat)
+        if is_wanted and _fits(column, role):
             return column
     numbers = [column.number for column in times.columns]
     beside = [c for c in unused if c.number in (max(numbers) + 1, min(numbers) - 1)]
     spare = sum(column.kind == shapes.NUMBER for column in unused) > 1
-    if not (by_place and beside and spare and times.repeat):
+    if not (by_place and times.repeat):
         return None
     for column in reversed(beside):
+        if not (spare or _counts_up(column, REACHES[role])):  # else it may be the values
+            continue
         if _fits(column, role) and column.varies and not column.has_role("station", "about"):
             reaches = np.nanmax(part_numbers(column)) >= REACHES[role]
-            if reaches or (not column.name and (role != "day of year" or _counts_days(column))):
+            if reaches or (not column.name and (role != "day of year" or _counts_up(column, 74))):
                 return column
     return None
 
 
-def _counts_days(column: Column) -> bool:
-    """Whether numbers go up one by one, past any week or pentad of a year."""
+def _counts_up(column: Column, least: int) -> bool:
+    """Whether numbers go up one by one, to at least this. No week or pentad reaches 74."""
     numbers = plain_numbers(column)
-    return bool(np.nanmax(numbers) > 73 and (np.abs(np.diff(numbers)) == 1).mean() > 0.5)
+    return bool((numbers >= least).any() and (np.abs(np.diff(numbers)) == 1).mean() > 0.5)
 
 
 def _extended(times: RowTimes, part: Column, values: np.ndarray, role: str) -> RowTimes:
@@ -235,11 +235,7 @@ def _filled_down(numbers: np.ndarray, is_blank: np.ndarray) -> np.ndarray:
 
 
 def _with_century(
-    years: np.ndarray,
-    month: np.ndarray | int,
-    day: np.ndarray | int,
-    column: Column,
-    reading: Reading,
+    years: np.ndarray, month: ArrayLike, day: ArrayLike, column: Column, reading: Reading
 ) -> np.ndarray:
     """Years below 100 lack their century, unless the record runs on through 100 and beyond."""
     if not (years < 100).any() or ((years >= 100) & (years < USUAL_YEARS[0])).any():

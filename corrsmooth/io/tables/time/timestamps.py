@@ -92,11 +92,8 @@ def read_times(column: Column, reading: Reading) -> RowTimes:
     if stated == "age" and not counts_back(column):
         unit = age_unit(numbers, f"{column.name} BP", column.units) or "yr"
         return RowTimes(numbers, [column], stated_units(unit))
-    if (
-        stated in ("number", "age")
-        or (not stated and counts_back(column))
-        or np.isnan(numbers).all()
-    ):
+    is_age = not stated and counts_back(column)
+    if stated in ("number", "age") or is_age or np.isnan(numbers).all():
         return RowTimes(numbers, [column], column.units)
     if not stated and (origin := julian_origin(column)):
         return _since(numbers - origin, column, "day", "1970-01-01", reading)
