@@ -24,17 +24,19 @@ def noise_figures(answers: Answers) -> NoiseFigures:
     (blocks, _, scatter, _), posterior = answers.record, answers.posterior
     residuals, parameters, count = answers.residuals, posterior.parameters, blocks.mean.shape[1]
     level = noise_levels(blocks, posterior, parameters[:, None] / 2)[:, 0]
-    absorbed = level * parameters / count
     # Where stated errors exceed the scatter, all of the scatter is reported as noise.
-    restored = scatter.within * (1 / scatter.differences.discount - 1)
-    variance = residuals.variance + absorbed + restored
+    discount = scatter.differences.discount
+    of_scatter = np.vecdot(scatter.shares, residuals.of_blocks**2) / discount
+    level = np.where(discount < 1, of_scatter * count / np.maximum(count - parameters, 1), level)
+    absorbed = level * parameters / count
+    variance = residuals.variance / discount + absorbed
     rises = np.diff(residuals.trend.values)
     of_slope = np.vecdot(rises, rises) / rises.shape[1] / residuals.trend.spacing**2 / 2
     of_slope *= scatter.differences.square_step
     lag1 = 1 - (scatter.differences.half_square - of_slope) / variance
     lag1 = np.where(np.isnan(lag1), absorbed / variance, lag1.clip(-1, 1))
     # Gaps add to a block's mean the error of a sample, which is no part of the noise's own.
-    of_block = level * blocks.resolution.width + restored
+    of_block = level * blocks.resolution.width
     long_run = np.maximum(of_block - (1 / scatter.coverage - 1) * scatter.within, of_block / 4)
     white = np.maximum(scatter.differences.white_variance, LEAST_SQUARES)
     too_fast = residuals.is_too_fast

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ AXES = {  # by name, and by CF's six spellings of the unit
     "longitude": (r"(nav_|x)?lon(g|gitude)?", r"degrees?(_east|_?E)"),
 }
 AREA = "cell_area"  # CF's standard name
-JUMP = 3  # a step this many times its neighbour's crosses a hole in the grid
+JUMP = 3  # a step this many times its neighbour's and the usual one crosses a hole in the grid
 SAME_AREAS = 1e-3  # the share of all weight that may lie elsewhere
 
 
@@ -68,9 +68,18 @@ def with_bounded_areas(grid: xr.Dataset) -> xr.Dataset:
     is_stated = any(each.attrs.get("standard_name") == AREA for each in grid.coords.values())
     if is_stated or lat is None or lon is None or not (lat.ndim and lon.ndim):
         return grid
-    if not all(each.attrs.get("bounds") in grid.coords for each in (lat, lon)):
+    y, x = (
+        _radians(grid[name].variable, each)
+        if (name := each.attrs.get("bounds")) in grid.coords
+        else None
+        for each in (lat, lon)
+    )
+    if y is None:
         return grid
-    y, x = (_radians(grid[each.attrs["bounds"]].variable, each) for each in (lat, lon))
+    if x is None:  # then even, as a regular grid's are
+        x = np.tile(
+            [0, np.ptp(_radians(lon.variable, lon)) / max(lon.size - 1, 1) or 1], (lon.size, 1)
+        )
     if lat.dims == lon.dims and y.shape == x.shape and y.shape[-1] > 2:  # polygons
         y, x = (np.where(np.isnan(each), each[..., :1], each) for each in (y, x))
         corners = np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
@@ -101,6 +110,9 @@ def _radians(angles: xr.Variable, coordinate: xr.DataArray) -> np.ndarray:
 def _from_centres(values: xr.DataArray | xr.Dataset) -> xr.Variable | None:
     """If latitude and longitude make a grid, curvilinear or not."""
     lat, lon = (geographic(values, which) for which in AXES)
+    if lat is not None and lat.dims == (lat.name,) and lon is None:  # zonal means
+        on_a_meridian = xr.Dataset(coords={lat.name: lat.variable, "longitude": [0.0]})
+        return cast(xr.Variable, _from_centres(on_a_meridian)).squeeze("longitude")
     if lat is None or lon is None or len(dims := list(dict.fromkeys(lat.dims + lon.dims))) != 2:
         return None
     sizes = {dim: values.sizes[dim] for dim in dims}
@@ -123,6 +135,7 @@ def _steps(y: np.ndarray, x: np.ndarray, axis: int) -> np.ndarray:
     steps = np.diff(np.stack([y, x]), axis=axis + 1, prepend=np.nan, append=np.nan)
     steps = np.moveaxis((steps + np.pi) % (2 * np.pi) - np.pi, axis + 1, 1)
     lengths = np.nan_to_num(np.hypot(steps[0], steps[1]), nan=np.inf)
-    before, after = steps[:, :-1], steps[:, 1:]
-    near = np.where(lengths[:-1] > JUMP * lengths[1:], after, (before + after) / 2)
-    return np.moveaxis(np.where(lengths[1:] > JUMP * lengths[:-1], before, near), 1, axis + 1)
+    usual = np.median(lengths[np.isfinite(lengths)]) if np.isfinite(lengths).any() else 0
+    before, after, limits = steps[:, :-1], steps[:, 1:], JUMP * np.maximum(lengths, usual)
+    near = np.where(lengths[:-1] > limits[1:], after, (before + after) / 2)
+    return np.degrees(np.moveaxis(np.where(lengths[1:] > limits[:-1], before, near), 1, axis + 1))

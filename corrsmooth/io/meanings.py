@@ -20,7 +20,7 @@ SAME_UNITS = {
 }
 FLAG_NAME = re.compile(
     r"\b(q?c?fla?gs?|q[acfn]|qaqc|qual|qualifiers?|status|^valid$|validity|grade"
-    r"|q (?=\w)|(?<=\w )q$|qartod"
+    r"|q (?=\w)|(?<=\w )q$|qartod|seadatanet"
     r"|(?<!air )(?<!water )(quality|qualit(ae?t|e|a)|calidad|qualidade|kwaliteit|kvalitet))\b"
 )
 BAD = re.compile(
@@ -39,8 +39,11 @@ DIRECTION = re.compile(
     r"\b(\w*direction|(w|wi?nd|wave|m)?dir|m?wd|wdf|drct|dd|ddvec|wind deg|\w*richtung|\w*richting"
     r"|\w*riktning|\w*retning|direccion|direzione|direcao|azimuth|bearing|heading|风向|風向)\b"
 )
+PRELIMINARY = re.compile(
+    r"prelim|provisional|interim|real.?time|(?<![a-z])(n?rt|recent|akt|era5t|myint)(?![a-z])"
+)
 YEAR = 365
-DAY_OF_YEAR = re.compile(r"\b(doy|yday|jday|julian day|day of (the )?year)\b")
+DAY_OF_YEAR = re.compile(r"\b(doy|yday|jday|julian day|day ?(of)? ?(the )?year)\b")
 ANGLE = re.compile(
     r"(deg(rees?)?|°|grad|graden|grados|degres?|rad(ians?)?)[ _.]?(t|true|n|m|(from|clockwise).*)?"
 )
@@ -77,7 +80,9 @@ def turn_of(names: str, units: str) -> float:
     words = words_of(names)
     if re.search(r"\b(spread|std|sd|sigma|deviation)\b", words):
         return 0
-    if (DIRECTION.search(words) or "true" in units.lower()) and (not units or is_angle(units)):
+    if (DIRECTION.search(words) or re.search("true|clockwise", units.lower())) and (
+        not units or is_angle(units)
+    ):
         return full_turn(units)
     return YEAR * bool(DAY_OF_YEAR.search(f"{words} {words_of(units)}"))
 

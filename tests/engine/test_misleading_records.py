@@ -8,7 +8,7 @@ import xarray as xr
 import corrsmooth
 from benchmarks import history
 from corrsmooth.cli import main
-from corrsmooth.errors import collecting_notices
+from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.report.rates import rate_scale
 
 YEARS = pd.date_range("1985", periods=30, freq="YS")

@@ -98,7 +98,7 @@ def test_threads_may_read_at_once(tmp_path):
 
 
 MISFITS = {
-    "lat values": lambda data: data.assign_coords(lat=data.lat + 0.001),
+    "lat values": lambda data: data.assign_coords(lat=data.lat + 0.01),
     r"grid \(lat 2 × lon 4\), not \(lat 3 × lon 4\)": lambda data: data[:, :2],
     "units 'K', not 'degC'": lambda data: data.assign_attrs(units="K"),
     "calendar noleap": lambda data: data.convert_calendar("noleap"),

@@ -55,9 +55,7 @@ def test_holes_in_the_coordinates_change_no_other_area(hole):
     coords = {"lat": lat, "lon": (lon + 180) % 360 - 180}
     coords = {name: (("y", "x"), np.where(is_sea, x, hole)) for name, x in coords.items()}
     areas = cell_areas(xr.DataArray(lat, coords, ("y", "x")))
-    np.testing.assert_allclose(
-        areas, is_sea * np.cos(np.radians(lat)) * np.radians(1) * np.radians(2)
-    )
+    np.testing.assert_allclose(areas, is_sea * np.cos(np.radians(lat)) * 2)
 
 
 def test_two_bands_with_a_gap_between_them():
@@ -66,3 +64,8 @@ def test_two_bands_with_a_gap_between_them():
     np.testing.assert_allclose(
         found[:, 0] / found[0, 0], np.cos(np.radians(lat)) / np.cos(np.radians(41))
     )
+
+
+def test_zonal_means():
+    cosines = np.cos(np.radians(LAT))
+    np.testing.assert_allclose(shares(SST.mean("lon")), cosines / cosines.sum())

@@ -34,7 +34,9 @@ def both_ways(tmp_path, values):
         (50 + 20 * SEASON + NOISE, 655.35, SOME),
         (3 * SEASON + NOISE, -1000, SEASON < 0),
         (1013 + 8 * NOISE, 0, SOME),
-        (1013 + 8 * NOISE, -1, SOME),
+        (2 + NOISE / 10, -1, ROWS < 120),
+        (1.0 + ROWS % 4, -200, SOME),
+        (np.where(ROWS == 9, 12_000, 900 * np.exp(NOISE / 2)), 9999, SOME),
         (10 + 4 * SEASON + NOISE / 3, 0, LAST),
         (0.7 + SEASON / 10 + NOISE / 50, 0, LAST[::-1]),
     ],
@@ -51,6 +53,8 @@ REAL = {
     "the same in kelvin": np.where(SEASON < 0.1, 271.35, 277 + NOISE / 2),
     "a sea that has begun to thaw": np.where(LAST, 0.8 + NOISE / 3, -1.8),
     "a shop's closed days": np.where(SOME, 0, 500 + 40 * NOISE),
+    "lake ice": np.where(SEASON < 0, 0, 95 + NOISE),
+    "closed pack ice": np.where(SEASON < 0, 100, 15 + 4 * NOISE),
     "on or off": 100.0 * (NOISE > 0),
     "counts": RNG.poisson(0.7, ROWS.size),
     "a cap": np.minimum(9000 + 2000 * NOISE, 10_000),
@@ -96,6 +100,6 @@ def test_extremes_are_the_ends_of_the_sorted_values(seed, size):
     ends = sorted(
         {*range(distinct.size)[:KEPT_AT_ONE_END], *range(distinct.size)[-KEPT_AT_ONE_END:]}
     )
-    expected = Extremes(tuple(distinct[ends]), tuple(counts[ends]))
+    expected = Extremes(tuple(distinct[ends]), tuple(counts[ends]), size=size)
     assert Extremes.of(np.append(values, [np.nan, np.inf])) == expected
     assert Extremes.merged(map(Extremes.of, np.array_split(values, 3))) == expected

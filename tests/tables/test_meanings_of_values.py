@@ -101,13 +101,13 @@ def test_one_unit_is_that_of_the_series(read):
         ("theta [degrees]", 360, 360),
         ("WindDir", 180, 360),
         ("first_frost_doy", 365, 365),
-        ("freeze-up day", 365, 365),
+        ("hdg", 360, 360),
     ],
 )
 def test_values_that_wrap_are_counted_on(read, name, middle, turn):
     true = (middle + 20 * np.sin(ROWS)).round()
     assert_series(read(table_of(date=DAYS, **{name: true % turn})), DAYS, true)
-    assert_series(read(table_of(date=DAYS, discharge=true % turn)), DAYS, true % turn)
+    assert_series(read(table_of(date=DAYS, **{"flow (l/s)": true % turn})), DAYS, true % turn)
 
 
 def test_directions_all_round_the_compass_are_refused(read):

@@ -43,7 +43,9 @@ def test_numbers_round_as_float_does(read):
     ("name", "good", "bad", "title"),
     [
         ("quality", "Good", "Suspect", ""),
-        ("comment", "", "sensor fault", ""),
+        ("Quality", "Good", "Poor", ""),
+        ("flag", "A", "R", "# A - accepted, R - rejected\n"),
+        ("comment", "bad weather", "sensor fault", ""),
         ("valid", "TRUE", "FALSE", ""),
         ("is_outlier", 0, 1, ""),
         ("level_qc", 1, 4, ""),
@@ -61,7 +63,7 @@ def test_values_that_are_plainly_marked_as_bad_are_left_out(read, name, good, ba
 
 @pytest.mark.parametrize("name", ["air quality", "weather", "status"])
 def test_a_poor_state_is_no_bad_measurement(read, name):
-    table = table_of(date=DAYS, level=LEVELS, **{name: np.where(SOME, "Poor", "Good")})
+    table = table_of(date=DAYS, level=LEVELS, **{name: np.where(LEVELS > 5.3, "Poor", "Good")})
     assert_series(read(table), DAYS, LEVELS)
 
 
@@ -75,10 +77,11 @@ def test_ghcn_without_a_header(read):
     ("mark", "title"), [("T", ""), ("trace", ""), ("-1", "# rain: -1 = trace\n")]
 )
 def test_a_trace_is_zero(read, mark, title):
-    cells = np.where(SOME, mark, LEVELS.astype(str))
-    table = title + table_of(date=DAYS, rain=cells, air=np.where(SOME, -1, LEVELS))
-    assert_series(read(table, var="rain"), DAYS, np.where(SOME, 0, LEVELS))
-    assert read(table, var="air").min() == -1
+    rain = (LEVELS - 4).round(2)
+    cells = np.where(SOME, mark, rain.astype(str))
+    table = title + table_of(date=DAYS, rain=cells, air=np.where(SOME, -1, rain - 2))
+    assert_series(read(table, var="rain"), DAYS, np.where(SOME, 0, rain))
+    assert (read(table, var="air")[SOME] == -1).all()
 
 
 @pytest.mark.parametrize(("name", "first"), [("Typ", 36), ("parameter", 48)])
@@ -197,3 +200,27 @@ def test_names_over_two_comment_lines(read, var):
         f" {x:%Y %m}    {level:5.2f}      25" for x, level in zip(MONTHS, LEVELS, strict=True)
     ]
     assert_series(read("\n".join(lines), var=var), MONTHS, LEVELS)
+
+
+@pytest.mark.parametrize(
+    ("name", "marks"), [("ammonia", ["ND", "<0.02"]), ("age", ["adult", ">65"])]
+)
+def test_the_limits_of_another_quantity_censor_nothing(read, name, marks):
+    assert_series(read(table_of(date=DAYS, x=LEVELS, **{name: marks * 24}), var="x"), DAYS, LEVELS)
+
+
+def test_final_rows_replace_preliminary_ones_in_any_order(read):
+    status = ["final"] * 48 + ["preliminary"] * 8
+    table = table_of(date=[*DAYS, *DAYS[40:]], x=[*LEVELS, *LEVELS[40:] + 1], status=status)
+    assert_series(read(table).dropna("time"), DAYS, LEVELS)
+
+
+def test_a_yearly_day_wraps_under_any_name_and_an_amount_does_not(read):
+    days, snow = 365 + (12 * np.sin(ROWS)).round(), np.where(ROWS == 9, 350, ROWS % 4 * 20)
+    assert read(table_of(year=1960 + ROWS, x=(days - 1) % 365 + 1)).values.tolist() == days.tolist()
+    assert_series(read(table_of(date=DAYS, snow=snow)), DAYS, snow)
+
+
+def test_days_of_the_water_year(read):
+    data = read(table_of(WY=np.repeat([2001, 2002], 24), dowy=np.tile(80 + ROWS[:24], 2), x=LEVELS))
+    assert_series(data[:24], pd.date_range("2000-12-19", periods=24), LEVELS[:24])

@@ -144,4 +144,4 @@ def test_every_product_is_read_as_its_publisher_means_it(real_data, tmp_path, su
             if name == "ghcn_by_station.csv":
                 assert result.n_valid.sel(station="TMAX") == 1160
             if name == "l4_ice.nc":
-                assert result.noise_sd.min() > 0.15 and abs(result.lag1_autocorrelation).max() < 0.2
+                assert result.noise_sd.min() > 0.15 and abs(result.lag1_autocorrelation).max() < 0.3

@@ -1,6 +1,7 @@
 """Look into one variable of an open grid file."""
 
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
@@ -82,6 +83,7 @@ def scan_grid(
         contents.notices.get(source, ""),
     ]
     runs = {what: [str(attrs[x]) for x in keys if x in attrs] for what, keys in IDENTITY.items()}
+    runs["member"] = re.findall(r"_(r\d+i\d+p\d+(?:f\d+)?)", filename) or runs["member"]
     packed = "packed " if data.attrs.keys() & {"scale_factor", "add_offset"} else ""
     part = Part(
         info,

@@ -27,15 +27,13 @@ from corrsmooth.io.grids.schema import Schema
 from corrsmooth.io.grids.stored import Contents, Stored, Variables, bare_name
 from corrsmooth.io.grids.values import decode
 from corrsmooth.io.inputs import FileInfo, UnreadableFile, label_of, reaching
+from corrsmooth.io.meanings import PRELIMINARY
 from corrsmooth.settings.reading import Reading
 
 if TYPE_CHECKING:
     from corrsmooth.io.tables.series import Series
 
 ATTRIBUTION = re.compile(r"licen[cs]e|institution|references|acknowledge?ment", re.I)
-PRELIMINARY = re.compile(
-    r"prelim|provisional|interim|real.?time|(?<![a-z])(n?rt|recent|akt)(?![a-z])"
-)
 FINAL = re.compile(r"final|revis|corrected|reprocessed|(?<![a-z])rev(?![a-z])")
 STATION = "station"  # the dimension of a table's series
 _HIDING_WARNINGS = threading.Lock()  # the warnings module's state is shared by all threads

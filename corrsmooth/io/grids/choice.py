@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.grids.schema import data_names, find_time
 from corrsmooth.io.grids.stored import Contents, Variables, bare_name
+from corrsmooth.io.meanings import names_flags
 
 UNTIMED, SINGLE_DATE, ALONG_STEPS, ALONG_TIMES = range(4)
 
@@ -41,6 +42,7 @@ def choose(
     taken = {name for layer in layers for name in _named(offered, layer)}
     taken |= {name for number, name in enumerate(offered, 1) if str(number) in layers}
     names = [name for name in offered if name not in taken] or list(offered)
+    names = [name for name in names if not names_flags(name)] or names
     if not names:
         raise CorrsmoothError(f"{path} has no numeric variable to smooth")
     if var is not None and not (names := _named(offered, var)):

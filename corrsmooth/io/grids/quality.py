@@ -25,6 +25,7 @@ SST = re.compile(r"temperature|sst|sses|dt_analysis", re.I)
 OF_ANY = re.compile(r"\b(q[acf]|qaqc|qual\w*|q?c?flags?|control|status|levels?|mask|data)\b")
 # NASA's qual_sst, whose files may not spell this out.
 OBPG = {"flag_values": range(5), "flag_meanings": "best good questionable bad unusable"}
+ARGO = {"flag_values": [3, 4], "flag_meanings": "probably_bad bad"}  # and OceanSITES
 LEAST_ICE = 0.15  # the share of a cell from which it counts as covered
 
 
@@ -119,17 +120,20 @@ def _sources(variables: Variables, name: str) -> list[str]:
     def listed(variable: Stored) -> list[str]:
         return list(map(bare_name, re.findall(r"[^\s,]+", variable.text("ancillary_variables"))))
 
+    def words(text: str) -> set[str]:
+        return set(OF_ANY.sub("", words_of(text)).split())
+
     def is_its_own(source: str) -> bool:
-        flag, subject = variables[source], OF_ANY.sub("", words_of(source)).split()
-        if re.fullmatch(rf"[a-z]+_{re.escape(name)}|{re.escape(name)}_[a-z_]+", source, re.I):
-            return subject == OF_ANY.sub("", words_of(name)).split()
-        others = [x for key, x in variables.items() if x.dims == data.dims and key not in flags]
-        others = [x for x in others if x is not data and len(x.dims) == len(flag.dims)]
-        if source == GHRSST and SST.search(f"{name} {data.text('standard_name')}"):
-            return True
-        is_alone = not others and flag.dims == data.dims
-        is_for_all = not subject and GHRSST not in variables
-        return is_alone or (is_for_all and not any(source in listed(each) for each in others))
+        others = {key: x for key, x in variables.items() if key not in (*flags, name)}
+        if source == GHRSST:
+            is_alone = all(each.dims != data.dims for each in others.values())
+            return is_alone or bool(SST.search(f"{name} {data.text('standard_name')}"))
+        subject = words(source)
+        if subject & words(" ".join([name, *others, "position time"])):  # then the closest has it
+            named = [key for key in (name, *others) if subject <= words(key)]
+            return name == min(named, key=lambda key: len(words(key)), default=None)
+        is_taken = GHRSST in variables or any(source in listed(each) for each in others.values())
+        return variables[source].dims == data.dims and not is_taken
 
     flags = [source for source in variables if source != name and names_flags(source)]
     own = [*listed(data), *filter(is_its_own, flags)]
@@ -152,6 +156,8 @@ def _flags(variables: Variables, name: str, source: str, reading: Reading) -> li
         return []
     if source == f"qual_{name}" and "flag_meanings" not in variable.attrs:
         variable = replace(variable, read_attrs=OBPG.copy)
+    elif "reference table 2" in variable.text("conventions") and not variable.text("flag_meanings"):
+        variable = replace(variable, read_attrs=ARGO.copy)
     meanings, verdicts = (_items(variable, x) for x in ("flag_meanings", "flag_assessments"))
     masks, values = (_integers(variable, attr) for attr in ("flag_masks", "flag_values"))
     if source == GHRSST and not any(map(means_bad, meanings[-1:])):  # whose best comes last

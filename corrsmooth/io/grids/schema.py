@@ -16,6 +16,7 @@ from corrsmooth.timeaxis.times import BORROWED_EVIDENCE, SINCE, time_evidence
 
 LEVEL_NAMES = re.compile(r"depth|height|z?lev|level", re.I)
 CELL_NAMES = re.compile(r"n?_?(station|site|cell|node|col)s?", re.I)
+NAMING_HELPERS = "coordinates bounds climatology grid_mapping ancillary_variables cell_measures"
 STATION_NAMES = re.compile(r"(station|site|buoy|platform)(_?(id|name|code))?", re.I)
 TEXT_TIME_NAMES = re.compile(r"(date|time|date_?time)(s|_?str(ing)?|_?stamp|_?iso|_?utc)?", re.I)
 TEXT_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -66,7 +67,7 @@ def data_names(variables: Variables, time: str | None) -> list[str]:
     """The variables that are neither coordinates nor the helpers of another."""
     helpers = {name for name, each in variables.items() if each.dims == (name,)} | {time}
     for variable in variables.values():
-        for attr in ("coordinates", "bounds", "climatology", "grid_mapping", "ancillary_variables"):
+        for attr in NAMING_HELPERS.split():
             helpers.update(map(bare_name, variable.text(attr).split()))
     return [
         name for name, each in variables.items() if name not in helpers and _is_data(name, each)

@@ -22,24 +22,28 @@ GHCN_STATION = re.compile(r"(GHCND:)?[A-Z]{2}[\dA-Z]{5}[\dA-Z-]{4}")
 # What marks a bad value, beside plain words, in a column of such a name.
 BAD_BY_NAME = {
     r"\battributes$": rf"(\d*,)?\w?,{FAILED_CHECK},\w(,(\d{{4}})?)?",  # NCEI's flags in a row
-    r"^(is )?(valid|good|ok)$": NO,
-    r"^(is )?(bad|invalid|suspect|outlier|rejected|flagged|failed)( flag)?$": YES,
+    r"^(is |qc )?(valid|validity|good|ok|pass(ed)?)$": rf"{NO}|-\d+",
+    r"^(is )?(bad|invalid|suspect|outlier|rejected|flagged|failed|excluded?)( flag)?$": YES,
+    r"^(error|fault) flag$": YES,
     r"^qcflag$": r"[^.]\S\.|[^.]\.\S",  # NOAA's gas records, whose first place rejects
 }
-LEGEND = re.compile(r"\b(\w{1,2}) ?[=:] ?(?=((?:[a-z]{3,} ?){1,3}))", re.I)  # 4 = bad
+LEGEND = re.compile(r"\b(\w{1,2})(?: ?[=:-] ?| )(?=((?:[a-z]{3,} ?){1,3}))", re.I)  # 4 = bad
+OF_VALUE = re.compile(r"sensor|probe|instrument|logger|data|value|read|measur|sampl", re.I)
 TRACE_LEGEND = re.compile(
     r"(-\d+(?:\.\d+)?) ?(?:=|:|for|voor|means|is) ?(?:an? )?(?:<|trace)", re.I
 )
 # In English, German, French, Spanish and Dutch, without case or accents; and values above a range.
 LIMIT = re.compile(
-    r"([<≤>≥]|&[lg]t;)(?!na>).*|n[./]? ?d\.?|n\.n\.?|b\.?[dq]\.?l\.?|bl[dq]|bloq|l?lo[dq]|m?dl"
+    r"([<≤>≥]|&[lg]t;)[^>]*|n[./]? ?d\.?|n\.[nb]\.?|b\.?[dq]\.?l\.?|bl[dq]|bloq|l?lo[dq]|m?dl"
     r"|[lg]t|nicht nachw.*|niet aangetoond"
-    r"|(not|non|no|un)[- ]?detect.*|((less|greater) than|below (\w+ )?(det|rep|quant|lim|lo[dq])).*"
+    r"|\W?(not|non|no|un)[- ]?detect.*"
+    r"|((less|greater) than|below (\w+ )?(det|rep|quant|lim|lo[dq])).*"
 )
+REMARK = r"comment|note|condition|sign|symbol|prefix|operator|code|text"
 LIMIT_BY_NAME = {
     r"\b(cen(s|sor\w*)?|non ?detect\w*|nd|bdl|lo[dq]|below)\b": rf"{YES}|left",
     r"\bdetect(ed|ion)?( flag)?$": NO,
-    r"\b(qual|qualifiers?|remarks?|rmk)\b": r"uj?",
+    r"\b(qual|qualifiers?|remarks?|rmk|lab flag)\b": r"uj?",
 }
 
 
@@ -50,7 +54,7 @@ def heed_flags(remarks: Remarks, values: Column, numbers: np.ndarray, reading: R
     for column in remarks.about(values, _holds_flags, heads_group=True):
         has_value = ~np.isnan(numbers)
         bad = column.distinct.map(_is_bad_in(column, remarks.table, reading), bool) & has_value
-        if bad.any() and not reading.keep_flagged:
+        if bad.any() and not (reading.keep_flagged or _grades_the_values(column, bad, numbers)):
             numbers[bad] = np.nan
             notice(
                 f"values of {values.label} that {column.label} marks as bad are left out: "
@@ -118,7 +122,8 @@ def _is_bad_in(column: Column, table: Table, reading: Reading) -> Callable[[str]
     """Whether a cell of this column plainly marks a bad value."""
     name, (codes, texts) = words_of(column.name), column.distinct
     marks = [own for like, own in BAD_BY_NAME.items() if re.search(like, name)]
-    legend = dict(pair for line in table.preamble for pair in LEGEND.findall(line))
+    lines = [line for line in table.preamble if re.search(r"=|flag|qual|\w - ", line, re.I)]
+    legend = dict(pair for line in lines for pair in LEGEND.findall(line))
     marks += [re.escape(simplified(mark)) for mark, meaning in legend.items() if means_bad(meaning)]
     is_ghcn = any(GHCN_STATION.fullmatch(each[0]) for each in table.columns[:2])
     if is_ghcn and re.fullmatch(r"q(uality)? ?flag", name):
@@ -127,29 +132,40 @@ def _is_bad_in(column: Column, table: Table, reading: Reading) -> Callable[[str]
         marks += map(str, range(reading.least_quality))
     # The oceanographic scales (IOC, Argo, QARTOD, WOCE) agree: 3 is suspect, and 4 is bad.
     usual = texts[np.bincount(codes).argmax()].removesuffix(".0")
-    if re.search(r"\b(qc|qartod)\b", name) and usual in ("1", "2") and not legend.keys() & {*texts}:
+    is_scale = re.search(r"\b(qc(?! level)|qartod|seadatanet|flag w|woce)\b", name)
+    if is_scale and usual in ("1", "2") and not legend.keys() & {*texts}:
         marks.append(r"[34](\.0)?")
-    # Under other names, "poor" or "bad" may grade the air or the weather, and not its measurement.
-    is_verdict = re.search(r"flag|\bq[ac]|remark|comment|note|check|valid", name)
-    is_named = is_verdict or names_flags(column.name)
+    is_note = re.search(r"remark|comment|note|check", name)
 
     def is_bad(text: str) -> bool:
-        is_plain = is_verdict or (is_named and not re.search("poor|worst|moderate", text.lower()))
+        """In other columns, "bad" may be said of the weather, and not of the measurement."""
+        is_of_value = len(text.split()) == 1 or OF_VALUE.search(text)
+        is_plain = (names_flags(column.name) and not re.match("(air|water) quality", name)) or (
+            is_note and is_of_value
+        )
         is_marked = any(re.fullmatch(mark, simplified(text)) for mark in marks)
         return is_marked or bool(is_plain and means_bad(text))
 
     return is_bad
 
 
-def _marks_limits(column: Column) -> bool:
-    if column.has_role("station") or words_of(column.name) == "state":
+def _grades_the_values(column: Column, bad: np.ndarray, numbers: np.ndarray) -> bool:
+    """Whether "poor" begins just where "good" ends, as in an index of air quality."""
+    good = numbers[~bad & ~np.isnan(numbers)]
+    if not (good.size and re.search("poor|bad|worst", column.tally(bad), re.I)):
         return False
-    texts = few_texts(column)
+    gap = max(numbers[bad].min() - good.max(), good.min() - numbers[bad].max())
+    return bool(0 <= gap < np.ptp(good) / 10)
+
+
+def _marks_limits(column: Column) -> bool:
+    """Under another name than a remark's, "<5" is a value of its own, and ND may be a state."""
+    name, texts = words_of(column.name), few_texts(column)
     if column.shapes.texts == ["0"] and set(column.distinct.texts) == {"0", "1"}:
         texts = column.distinct.texts
-    # Among places, ND and LT are a state and a country.
-    is_place = sum(len(text) == 2 and text.isalpha() for text in texts) > 2
-    return not (is_place and not names_flags(column.name)) and any(map(_is_limit_in(column), texts))
+    if not (names_flags(column.name) or re.search("|".join([REMARK, *LIMIT_BY_NAME]), name)):
+        texts = [x for x in texts if not re.search(r"\d|^[a-zA-Z]{2}$", x)]
+    return any(map(_is_limit_in(column), texts))
 
 
 def _is_limit_in(column: Column) -> Callable[[str], bool]:

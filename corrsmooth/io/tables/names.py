@@ -16,7 +16,7 @@ ROLE_WORDS = {
     "measurand pollutant",
     "month": "month mon mo mn mm mth monat mois mes mese maand manad месяц 月 월",
     "day": "day dd dy da tag jour dia giorno dag день 日 일",
-    "day of year": "doy yday dayofyear dayyear yearday jday julianday",
+    "day of year": "doy yday dayofyear dayyear yearday jday julianday dowy daywateryear wyday",
     "week": "week wk woche kw semaine semana",
     "quarter": "quarter qtr quartal trimestre kvartal kwartaal kwartal",
     "hour": "hour hh hr stunde heure hora ora uur час 時 时",

@@ -3,7 +3,9 @@
 import numpy as np
 
 from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.io.meanings import PRELIMINARY
 from corrsmooth.io.tables import stations
+from corrsmooth.io.tables.remarks import few_texts
 from corrsmooth.io.tables.table import Table
 from corrsmooth.io.tables.texts import Coded, example_rows
 from corrsmooth.io.tables.time.timestamps import RowTimes
@@ -24,6 +26,14 @@ def settle_repeats(
     if not (again := stations.repeated(times, labels)).any():
         return
     keys, rows = stations.combined([times.codes, *labels]), np.flatnonzero(again)
+    for column in filter(few_texts, table.columns):
+        is_early = column.distinct.map(lambda text: bool(PRELIMINARY.search(text.lower())), bool)
+        replaced = is_early.any() and is_early & np.isin(
+            keys, keys[~is_early & ~np.isnan(values[:, 0])]
+        )
+        if np.any(replaced):
+            values[replaced] = np.nan
+            notice(f"{np.sum(replaced):,} rows that {column.label} calls preliminary are replaced")
     firsts = example_rows(keys)[keys[rows]]
     changes = np.nan_to_num(values[rows, 0] - values[firsts, 0])
     differ = np.count_nonzero(changes) > rows.size / 2

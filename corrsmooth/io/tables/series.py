@@ -30,7 +30,7 @@ from corrsmooth.timeaxis.ages import names_an_age
 from corrsmooth.timeaxis.years import units_when_renamed
 
 # As the month of a row: the year's own mean or total.
-WHOLE_YEAR = re.compile(r"(\d{4}\W?m?|\s)13$|\b(ann|year|jahr|total|mean|av[eg])", re.I)
+WHOLE_YEAR = re.compile(r"(\d{4}\W?m?|\s)(13|00?)$|\b(ann|year|jahr|total|mean|av[eg])", re.I)
 
 
 @dataclass
@@ -77,7 +77,8 @@ def read_series(table: Table, reading: Reading) -> Series:
             lack = "only ones that are flagged as bad; --keep-flagged keeps them"
 
     station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None
-    codes = _clean_each_series(values, station, chosen, reading)
+    spacing = stations.usual_spacing(times, station) if times and times.dated else 0
+    codes = _clean_each_series(values, station, chosen, reading, spacing > 300)
     if times is not None:
         _check_times(times, values)
         if across or not reading.averages:
@@ -99,7 +100,7 @@ def read_series(table: Table, reading: Reading) -> Series:
         data,
         list(filter(None, decisions)),
         labels={} if reading.station else stations.constant_labels(table, taken),
-        spacing=stations.usual_spacing(times, station) if times and times.dated else 0,
+        spacing=spacing,
         turn=turn_of(chosen[0].name, chosen[0].units),
         lack=f"{_labels(chosen)} has no values, {lack}" * bool(np.isnan(values).all()),
     )
@@ -185,7 +186,7 @@ def _check_choice(chosen: list[Column], times: RowTimes | None, labels: list[Col
 
 
 def _clean_each_series(
-    values: np.ndarray, station: Coded | None, chosen: list[Column], reading: Reading
+    values: np.ndarray, station: Coded | None, chosen: list[Column], reading: Reading, yearly: bool
 ) -> list[float]:
     """Blank the missing-value codes, which are returned, and unwrap what wraps round."""
     groups = (
@@ -201,7 +202,7 @@ def _clean_each_series(
                 is_code = np.isin(series, codes)
                 found.update(series[is_code].tolist())
                 series[is_code] = np.nan
-            own[rows] = wrapping.unwrapped(column, series)
+            own[rows] = wrapping.unwrapped(column, series, yearly)
     for code, count in found.items():
         notice(code_notice(code, _labels(chosen), f" ({count:,} of {values.size:,} values)"))
     return sorted(found)

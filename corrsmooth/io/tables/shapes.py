@@ -51,6 +51,7 @@ _DATES_WITHOUT_CLOCK = (
     r"(?P<year>0000)-?(?P<day_of_year>000)",
     r"(?P<year>0000)(?P<month>00)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?P<hour>00)(:?(?P<minute>00)(?P<second>00)?)?",
+    r"(?P<year>00)(?P<month>00)(?P<day>00)/(?P<hour>00)(?P<minute>00)",
     rf"{_WORD}({_GAP})?{_YEAR}",
     rf"{_YEAR}({_GAP})?{_WORD}",
 )

@@ -21,7 +21,7 @@ NO_PLAIN_WORD = re.compile(rf'"|0-(0*\.0|000)|^{RUN_ON.pattern}')  # as shapes; 
 WORD = re.compile(rf'"[^"]*"|-?[\d.]+(?=(?:{_WIDE_NEGATIVE})+(?!\S))|\S+')
 OVERFLOW = re.compile(r"\*\*{4,}")  # how Fortran fills the fields that it has no number for
 COMMENT_MARK = re.compile(r"^\s*(#+|%+|!+|//)")
-SAMPLE_LINES = 2000
+SAMPLE_LINES, FEWEST_WORDS_OF_PROSE = 2000, 5
 
 Span = tuple[int, int]
 
@@ -111,6 +111,8 @@ def _place(line: str, row: list[str], spans: list[Span]) -> list[str]:
     mark = COMMENT_MARK.match(line)
     bare = COMMENT_MARK.sub(_blank, line)
     if not _is_data(row) and len(words_of(bare)) == len(spans):
+        return row
+    if mark and len(row) > FEWEST_WORDS_OF_PROSE and "  " not in bare.strip().expandtabs():
         return row
     cells = _by_position(bare, spans, nearest=not _is_data(row))
     if cells is None or (_is_data(row) and _numeric_cells(cells) < _numeric_cells(row)):

@@ -71,7 +71,7 @@ class RowPattern:
         patterns = {p: n for p, n in rows.counts().items() if shapes.count_numeric(p)}
         if not patterns:
             raise CorrsmoothError(
-                "it has no rows of numbers; if it should, name the separator with --separator"
+                "it has no rows of numbers; leave it out, or name the separator with --separator"
             )
         tallies: list[Counter[str]] = [Counter() for _ in range(max(map(len, patterns)))]
         lengths: Counter[int] = Counter()

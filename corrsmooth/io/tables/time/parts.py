@@ -90,6 +90,9 @@ def _from_day_of_year(
     dates, eves = (
         calendar.from_day_of_year(years.values, each, reading.calendar) for each in (days, days - 1)
     )
+    if years.columns[0].has_role("water year") and "w" in day.name.lower():
+        octobers = calendar.compose(years.values - 1, 10, calendar=reading.calendar)
+        dates = calendar.after(octobers, (days - 1) * SECONDS_IN["day"])
     past_end = np.isnat(dates) & ~np.isnat(eves)
     dates = np.where(past_end, calendar.after(eves, SECONDS_IN["day"]), dates)
     times = with_clock(_extended(years, day, dates, "day of year"), others, by_place)

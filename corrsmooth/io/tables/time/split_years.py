@@ -11,7 +11,7 @@ from corrsmooth.io.tables.table import Column, Table
 from corrsmooth.io.tables.texts import as_texts
 from corrsmooth.settings.reading import Reading
 
-TWO_YEARS = re.compile(r"(\d{4}) ?[-/] ?(\d\d|\d{4})")
+TWO_YEARS = re.compile(r"(?:[^\W\d]+ ?)?(\d{4}) ?[-/] ?(\d\d?|\d{4})")
 FIRST_MONTHS = {"water year": 10, "split year": 7}  # where the order of the rows does not show it
 
 
@@ -61,4 +61,4 @@ def _first_month(years: np.ndarray, months: np.ndarray) -> float:
     if not is_new.any() or np.count_nonzero(steps <= 3) <= 0.8 * steps.size:
         return 0
     first, last = mode(months[1:][is_new].tolist()), mode(months[:-1][is_new].tolist())
-    return first if first > last else 0
+    return first if first > last > 0 else 0

@@ -29,7 +29,7 @@ SECONDS_IN["week"] = 7 * SECONDS_IN["day"]
 # By name: the number at the start of 1970, and the range in which it is no day of the year.
 JULIAN_DATES = {
     r"\bmjd|\bmod\w* jul": (40_587, 400, 1e5),
-    r"\b[hb]?jdn?\b|julian|\bjday": (2_440_587.5, 2e6, 2.6e6),
+    r"\b[hb]?jdn?\b|julian|\bjday": (2_440_587.5, 2.3e6, 2.6e6),
 }
 NO_AGE = (-999, -999.9, -999.99, -9999, -99999)  # where a core's age model does not reach
 OFTEN_REPEATED = 0.25  # overlapping downloads and the end of summer time repeat far fewer
