@@ -61,6 +61,7 @@ nav:
   - Input:
       - tables.md
       - grids.md
+      - values.md
       - time.md
   - Large jobs:
       - pipeline.md
