@@ -108,9 +108,8 @@ class Extremes(NamedTuple):
         for number in range(min(MOST_CODES, values.size - 2), 0, -1):
             rest, last = values[:-number], values[-number:]
             steps = np.abs(np.diff(last)) / np.abs(last).max()
-            are_readings = ((steps > 1e-6) & (steps < FAR_FOR_ITS_SIZE)).any() and last[
-                0
-            ] <= EVERYDAY[1]
+            is_cluster = ((steps > 1e-6) & (steps < FAR_FOR_ITS_SIZE)).any()
+            are_readings = is_cluster and abs(last[0]) <= EVERYDAY[1]
             if not are_readings and self._is_far(last[0], counts[-number], rest):
                 return last[counts[-number:] >= OFTEN].tolist()
         return []

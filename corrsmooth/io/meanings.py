@@ -27,7 +27,7 @@ BAD = re.compile(
     r"\b(bad|fail\w*|invalid\w*|erroneous|errors?|wrong|reject\w*|unusable|unreliable|poor|worst"
     r"|suspect|suspicious|questionable|doubtful|dubious|spikes?|outliers?|malfunction\w*|faulty?"
     r"|non ?functional|corrupt\w*|contaminat\w*|missing|low quality"
-    r"|not? (good|valid|use\w*|pass\w*)"
+    r"|not? (good|valid|use\w*|pass\w*)|not ?processed"
     r"|(out of|outside) (\w+ )?(range|bounds|limits)|(than|below|above) (the )?valid"
     r"|schlecht|fehlerhaft|ungultig|mauvaise?|douteu\w+|mal[oa]|dudos[oa]|erroneo|slecht|fout)\b"
 )

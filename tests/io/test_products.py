@@ -165,3 +165,9 @@ def test_a_zip_with_files_about_its_table(tmp_path):
     assert read(tmp_path / "a.zip", var="TMK").values.tolist() == [1.5, 2.5]
     with pytest.raises(CorrsmoothError, match="zip archive of 2 files"):
         read(tmp_path / "a.zip")
+
+
+def test_levels_that_are_given_as_masks(tmp_path):
+    attrs = {"flag_masks": np.arange(5), "flag_meanings": "BEST GOOD QUESTIONABLE BAD NOTPROCESSED"}
+    dataset = xr.Dataset({"sst": SST, "qual_sst": (LEVELS % 5).assign_attrs(attrs)})
+    np.testing.assert_array_equal(read(save(dataset, tmp_path / "a.nc")), SST.where(LEVELS % 5 < 2))

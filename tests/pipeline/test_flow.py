@@ -292,7 +292,7 @@ def test_repeated_and_unsorted_times_are_noticed_once(run, tmp_path, out, sea):
     write(sea[599::-1], tmp_path / "in" / "a.nc")
     write(sea[595:].copy(data=sea.values[595:] + 1), tmp_path / "in" / "b.nc")
     statistics = run(tmp_path / "in")
-    assert sum("averaged" in notice for notice in statistics["notices"]) == 1
+    assert sum("b.nc replaces a.nc" in notice for notice in statistics["notices"]) == 1
     observed = read(out)["observed"]
     assert (observed.indexes["time"] == pd.date_range("2001-01-01", periods=1200)).all()
-    np.testing.assert_allclose(observed[595:600], sea[595:600] + 0.5, rtol=1e-6)
+    np.testing.assert_allclose(observed[595:600], sea[595:600] + 1, rtol=1e-6)

@@ -170,7 +170,7 @@ def test_bad_values_are_refused_in_the_words_of_smooth(run, inputs, out, name, v
     for decade in range(3):
         inputs.write(decade)
     with pytest.raises(CorrsmoothError, match=message) as by_run:
-        run(inputs.folder, tile_cells=2, **inputs.flags, **SETTINGS)
+        run(inputs.folder, tile_cells=2, detect_missing=False, **inputs.flags, **SETTINGS)
     with pytest.raises(CorrsmoothError) as by_smooth:
         corrsmooth.smooth(inputs.data.sst, **inputs.arrays, **SETTINGS)
     assert str(by_run.value) == str(by_smooth.value) and not out.exists()

@@ -160,6 +160,8 @@ def _flags(variables: Variables, name: str, source: str, reading: Reading) -> li
         variable = replace(variable, read_attrs=ARGO.copy)
     meanings, verdicts = (_items(variable, x) for x in ("flag_meanings", "flag_assessments"))
     masks, values = (_integers(variable, attr) for attr in ("flag_masks", "flag_values"))
+    if 0 in masks and not values:  # no mask is 0, but NASA gives its levels so
+        masks, values = [], masks
     if source == GHRSST and not any(map(means_bad, meanings[-1:])):  # whose best comes last
         return [
             Flag(source, f"level {n}", n < reading.least_quality, ALL_BITS, n) for n in range(6)

@@ -55,9 +55,11 @@ def is_read_anew(archive: Archive, old: Source) -> bool:
 
     The old reading cannot be had again, so whatever differs then is put down to it.
     """
-    names = set(map(os.path.basename, archive.paths))
-    ends = {os.path.basename(old["first_file"]), os.path.basename(old["last_file"])}
-    has_all = len(archive.paths) >= old["files"] and (old["files"] == 1 or ends <= names)
+    first, last = os.path.basename(old["first_file"]), os.path.basename(old["last_file"])
+    latest_first = [os.path.basename(part.path) for part in reversed(archive.parts)]
+    later = latest_first.index(last) if last in latest_first else 0  # which make up for no loss
+    has_ends = old["files"] == 1 or {first, last} <= set(map(os.path.basename, archive.paths))
+    has_all = has_ends and len(archive.paths) - later >= old["files"]
     return old.get("reader", 1) < READER_VERSION and has_all
 
 
