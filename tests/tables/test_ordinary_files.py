@@ -224,3 +224,10 @@ def test_a_yearly_day_wraps_under_any_name_and_an_amount_does_not(read):
 def test_days_of_the_water_year(read):
     data = read(table_of(WY=np.repeat([2001, 2002], 24), dowy=np.tile(80 + ROWS[:24], 2), x=LEVELS))
     assert_series(data[:24], pd.date_range("2000-12-19", periods=24), LEVELS[:24])
+
+
+def test_a_respelt_station_is_the_same_unless_it_has_the_same_times(read):
+    sites = ["KIEL", "Kiel.", *["Kiel"] * 46, *["Brest"] * 48]
+    table = table_of(site=sites, date=[*DAYS, *DAYS], x=np.tile(LEVELS, 2))
+    assert_series(read(table).sel(station="Kiel"), DAYS, LEVELS)
+    assert "were read as different stations" in read(table.replace("Brest", "kiel")).notes

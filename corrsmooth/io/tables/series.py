@@ -76,7 +76,7 @@ def read_series(table: Table, reading: Reading) -> Series:
         if had_values and np.isnan(own).all():
             lack = "only ones that are flagged as bad; --keep-flagged keeps them"
 
-    station = stations.station_names(labels, ~np.isnan(values[:, 0])) if labels else None
+    station = stations.station_names(labels, ~np.isnan(values[:, 0]), times) if labels else None
     spacing = stations.usual_spacing(times, station) if times and times.dated else 0
     codes = _clean_each_series(values, station, chosen, reading, spacing > 300)
     if times is not None:

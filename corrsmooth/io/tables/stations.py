@@ -188,7 +188,7 @@ def usual_spacing(times: RowTimes, station: Coded | None) -> float:
     return float(np.median(gaps)) if gaps.size else 0.0
 
 
-def station_names(columns: list[Column], has_value: np.ndarray) -> Coded:
+def station_names(columns: list[Column], has_value: np.ndarray, times: RowTimes | None) -> Coded:
     """Each row's station."""
     keys = combined([column.distinct.codes for column in columns])
     keys = coded(keys)[0] if len(columns) > 1 else keys
@@ -202,16 +202,24 @@ def station_names(columns: list[Column], has_value: np.ndarray) -> Coded:
             f"line {columns[0].lines[np.argmax(nameless)]} has a value but nothing under "
             f"{columns[0].label}; fill it in, or read one series with --station none"
         )
-    _point_out_near_names(station.texts)
+    usual: dict[str, str] = {}  # the commonest spelling
+    for code in np.argsort(-np.bincount(station.codes), kind="stable"):
+        usual.setdefault(_spelling(station.texts[code]), station.texts[code])
+    if len(usual) == len(station.texts):
+        return station
+    codes, texts = coded(np.array([usual[_spelling(x)] for x in station.texts], object))
+    joined = Coded(codes[station.codes], texts.tolist())
+    odd = next(name for name in station.texts if name not in joined.texts)
+    both = f"{shorten(usual[_spelling(odd)])!r} and {shorten(odd)!r} were read as"
+    if times and repeated(times, [joined.codes]).sum() == repeated(times, [station.codes]).sum():
+        notice(f"{both} one station, since they share no time")
+        return joined
+    notice(f"{both} different stations")
     return station
 
 
-def _point_out_near_names(stations: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in stations:
-        if (other := seen.setdefault(simplified(name).strip(".,;"), name)) != name:
-            notice(f"{shorten(other)!r} and {shorten(name)!r} were read as different stations")
-            return
+def _spelling(name: str) -> str:
+    return simplified(name).strip(".,;")
 
 
 def by_station(
