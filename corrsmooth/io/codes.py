@@ -92,10 +92,8 @@ class Extremes(NamedTuple):
         rest = np.setdiff1d(rest, codes)
         low, high = rest[[spikes := min(MOST_SPIKES, rest.size // 10), -1 - spikes]]
         for code, count in zip(values[is_spelt].tolist(), counts[is_spelt], strict=True):
-            gap, recurs = (
-                np.abs(rest - code).min(),
-                count >= OFTEN and abs(code) >= SMALLEST_SURE_CODE,
-            )
+            gap = np.abs(rest - code).min()
+            recurs = count >= OFTEN and abs(code) >= SMALLEST_SURE_CODE
             is_far = code < 0 <= rest[0] or gap > (high - low) / (OFTEN if recurs else 1)
             is_far = is_far and gap >= FAR_FOR_ITS_SIZE * abs(code) and not low <= code <= high
             # Among the floods of a river, 9999 is not far, but no flood recurs.

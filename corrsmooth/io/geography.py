@@ -68,18 +68,14 @@ def with_bounded_areas(grid: xr.Dataset) -> xr.Dataset:
     is_stated = any(each.attrs.get("standard_name") == AREA for each in grid.coords.values())
     if is_stated or lat is None or lon is None or not (lat.ndim and lon.ndim):
         return grid
-    y, x = (
-        _radians(grid[name].variable, each)
-        if (name := each.attrs.get("bounds")) in grid.coords
-        else None
-        for each in (lat, lon)
-    )
-    if y is None:
+    if lat.attrs.get("bounds") not in grid.coords:
         return grid
-    if x is None:  # then even, as a regular grid's are
-        x = np.tile(
-            [0, np.ptp(_radians(lon.variable, lon)) / max(lon.size - 1, 1) or 1], (lon.size, 1)
-        )
+    y = _radians(grid[lat.attrs["bounds"]].variable, lat)
+    if lon.attrs.get("bounds") in grid.coords:
+        x = _radians(grid[lon.attrs["bounds"]].variable, lon)
+    else:  # then even, as a regular grid's are
+        width = np.ptp(_radians(lon.variable, lon)) / max(lon.size - 1, 1)
+        x = np.tile([0, width or 1], (lon.size, 1))
     if lat.dims == lon.dims and y.shape == x.shape and y.shape[-1] > 2:  # polygons
         y, x = (np.where(np.isnan(each), each[..., :1], each) for each in (y, x))
         corners = np.stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)], axis=-1)
@@ -93,10 +89,8 @@ def with_bounded_areas(grid: xr.Dataset) -> xr.Dataset:
     else:
         return grid
     shares, implied = areas / areas.sum(), _from_centres(grid)
-    if (
-        implied is not None
-        and abs(implied - shares * implied.sum()).sum() < SAME_AREAS * implied.sum()
-    ):
+    moved = 1 if implied is None else abs(implied / implied.sum() - shares).sum()
+    if not areas.sum() > 0 or moved < SAME_AREAS:
         return grid
     areas.attrs = {"standard_name": AREA, "units": "m2"}
     return grid.assign_coords({AREA: areas.copy(data=areas.values * 6_371_000**2)})

@@ -34,7 +34,8 @@ def test_several_key_columns(read, var, rows):
 
 def test_a_name_spelt_in_two_ways_is_pointed_out(read):
     table = long_form(site=["Pier", "Mole"]).to_csv(index=False).replace("Pier", "pier.", 1)
-    assert "'pier.' and 'Pier' were read as different stations" in read(table).notes
+    assert "'Pier' and 'pier.' were read as one station" in read(table).notes
+    assert read(table).station.values.tolist() == ["Pier", "Mole"]
 
 
 @pytest.mark.parametrize("name", ["depth", "rcp"])
