@@ -18,7 +18,7 @@ from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import beside, name_of, named_covariates
 from corrsmooth.io.geography import area_weights
-from corrsmooth.io.meanings import WRAPS, refuse_leaps, turn_of
+from corrsmooth.io.meanings import refuse_leaps, turn_of
 from corrsmooth.model.pooling.aligned import Sample
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
@@ -190,10 +190,7 @@ def smooth(
     array = as_data_array(data)
     dim = find_time_dim(array, dim)
     if turn := turn_of(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
-        if array.chunks is None:
-            refuse_leaps(array.transpose(dim, ...).values, turn, str(array.name or "the data"))
-        else:
-            notice(WRAPS.format(array.name or "the data"))
+        array = _checked_for_leaps(array, dim, turn)
     plan = Plan.for_data(array, dim, settings)
     plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
     variables = result.variables(plan, array.attrs)
@@ -286,6 +283,20 @@ def _in_whole_series(values: xr.Variable, dim: Hashable) -> xr.Variable:
             chunks[other] = max(min(max(values.chunksizes[other]), room), 1)
             room //= chunks[other]
     return values.chunk(chunks)
+
+
+def _checked_for_leaps(array: xr.DataArray, dim: Hashable, turn: float) -> xr.DataArray:
+    """The same directions, refused if they cross north: at once, or when they are computed."""
+    axis, name = array.get_axis_num(dim), str(array.name or "the data")
+
+    def checked(chunk: np.ndarray) -> np.ndarray:
+        refuse_leaps(np.moveaxis(chunk, axis, 0), turn, name)
+        return chunk
+
+    data = _in_whole_series(array.variable, dim).data
+    return array.copy(
+        data=checked(data) if array.chunks is None else data.map_blocks(checked, meta=data._meta)
+    )
 
 
 def _checked_lazily(values: xr.Variable, plan: Plan) -> xr.Variable:

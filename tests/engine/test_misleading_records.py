@@ -68,7 +68,17 @@ def test_a_direction_that_crosses_north_is_refused():
     wind = wind.assign_attrs(standard_name="wind_from_direction")
     with pytest.raises(CorrsmoothError, match="level wraps round"):
         notices_of(wind)
-    assert "level wraps round" in notices_of(wind.chunk())
+    lazy = corrsmooth.smooth(wind.chunk(1))  # no chunk has a leap of its own
+    with pytest.raises(CorrsmoothError, match="level wraps round"):
+        lazy.compute()
+
+
+def test_a_lazy_direction_that_keeps_clear_of_north_is_smoothed():
+    wind = xr.DataArray(np.add.outer([20, 340], SCATTER), dims=["mast", "time"])
+    wind = wind.assign_attrs(standard_name="wind_from_direction")
+    xr.testing.assert_allclose(
+        corrsmooth.smooth(wind.chunk(time=10)).compute(), corrsmooth.smooth(wind)
+    )
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,13 @@ def test_flags_that_nothing_links(tmp_path, name, attrs, is_its_own):
     )
 
 
+def test_flags_of_a_numbered_sensor_are_no_others(tmp_path):
+    flags = (LEVELS > 3).astype("i1").assign_attrs(GOOD_OR_BAD)
+    path = save(xr.Dataset({"temp1": SST, "temp2": SST, "temp2_qc": flags}), tmp_path / "a.nc")
+    np.testing.assert_array_equal(read(path, var="temp1"), SST)
+    np.testing.assert_array_equal(read(path, var="temp2"), SST.where(LEVELS <= 3))
+
+
 @pytest.mark.parametrize("name", ["mask", "sea_ice_fraction"])
 def test_values_under_ice_are_counted(tmp_path, name):
     meanings = {"flag_masks": [1, 8], "flag_meanings": "open_sea sea_ice"}

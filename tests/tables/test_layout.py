@@ -95,6 +95,14 @@ def test_other_code_pages_are_named(read, encoding, name):
     assert read(CLEAN.replace("temp", name).encode(encoding), encoding=encoding).name == name
 
 
+@pytest.mark.parametrize(
+    ("saved", "named"),
+    [("utf-8-sig", "utf-8-sig"), ("utf-8", "utf-8-sig"), ("utf-16-le", "utf-16")],
+)
+def test_a_named_encoding_needs_no_byte_order_mark(read, saved, named):
+    assert_series(read(CLEAN.encode(saved), encoding=named))
+
+
 def test_one_stray_byte_spoils_no_number(read):
     data = read(f"Förde, Ærø\n{CLEAN}".encode() + b"K\xf6ln")
     assert_series(data)

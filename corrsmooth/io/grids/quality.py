@@ -23,6 +23,7 @@ GHRSST = "quality_level"
 SST = re.compile(r"temperature|sst|sses|dt_analysis", re.I)
 # The words of a flag's name that do not say whose it is.
 OF_ANY = re.compile(r"\b(q[acf]|qaqc|qual\w*|q?c?flags?|control|status|levels?|mask|data)\b")
+NUMBER = re.compile(r"\d+")
 # NASA's qual_sst, whose files may not spell this out.
 OBPG = {"flag_values": range(5), "flag_meanings": "best good questionable bad unusable"}
 ARGO = {"flag_values": [3, 4], "flag_meanings": "probably_bad bad"}  # and OceanSITES
@@ -123,6 +124,10 @@ def _sources(variables: Variables, name: str) -> list[str]:
     def words(text: str) -> set[str]:
         return set(OF_ANY.sub("", words_of(text)).split())
 
+    def distance(key: str, source: str) -> tuple[int, int]:
+        """Numbers tell the sensors temp1 and temp2 apart."""
+        return len(words(key)), len({*NUMBER.findall(key)} ^ {*NUMBER.findall(source)})
+
     def is_its_own(source: str) -> bool:
         others = {key: x for key, x in variables.items() if key not in (*flags, name)}
         if source == GHRSST:
@@ -131,7 +136,7 @@ def _sources(variables: Variables, name: str) -> list[str]:
         subject = words(source)
         if subject & words(" ".join([name, *others, "position time"])):  # then the closest has it
             named = [key for key in (name, *others) if subject <= words(key)]
-            return name == min(named, key=lambda key: len(words(key)), default=None)
+            return name == min(named, key=lambda key: distance(key, source), default=None)
         is_taken = GHRSST in variables or any(source in listed(each) for each in others.values())
         return variables[source].dims == data.dims and not is_taken
 

@@ -31,16 +31,8 @@ NOT_PLAIN = re.compile(f"[{''.join(map(chr, PLAIN_CHARACTERS))}]+")
 
 def read_lines(content: bytes, encoding: str | None) -> tuple[Texts, str]:
     """The lines of a text file, and its encoding."""
-    # With next to no text to judge by, it takes the first encoding in which all bytes are valid.
-    found = from_bytes(
-        content,
-        cp_isolation=[encoding] if encoding else ENCODINGS,
-        steps=1,
-        chunk_size=1,
-        threshold=np.inf,
-        preemptive_behaviour=False,
-    ).best()
-    content = _plain_bytes(str(found).encode()) if found else b""
+    text, found = _decoded(content, encoding)
+    content = _plain_bytes(text.encode())
     start = content[:SAMPLE_BYTES]
     if found is None or len(CONTROL_BYTES.findall(start)) > len(start) / 100:
         raise CorrsmoothError(
@@ -51,7 +43,7 @@ def read_lines(content: bytes, encoding: str | None) -> tuple[Texts, str]:
         raise CorrsmoothError(f"it is a kerchunk index: {INDIRECT}")
     if MARKUP.match(start.decode(errors="ignore")):
         raise CorrsmoothError("it holds HTML, XML or JSON, not a table; save it as CSV or .xlsx")
-    if found.encoding == "cp1252" and not encoding:
+    if found == "cp1252" and not encoding:
         notice("the text is not UTF-8 and was read as cp1252; if names look odd, use --encoding")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -59,7 +51,26 @@ def read_lines(content: bytes, encoding: str | None) -> tuple[Texts, str]:
     lines = pc.split_pattern(pa.array([content], TEXT), "\n").values
     longest = pc.max(pc.binary_length(lines)).as_py()
     limits.require_at_most(limits.MAX_LINE_LENGTH, longest, "characters in a line")
-    return lines, found.encoding.replace("_", "-")
+    return lines, found.replace("_", "-")
+
+
+def _decoded(content: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """The text and its encoding, which is None if the bytes are no text."""
+    if encoding:
+        try:
+            return content.decode(encoding), encoding
+        except UnicodeError:
+            return "", None
+    # With next to no text to judge by, it takes the first encoding in which all bytes are valid.
+    found = from_bytes(
+        content,
+        cp_isolation=ENCODINGS,
+        steps=1,
+        chunk_size=1,
+        threshold=np.inf,
+        preemptive_behaviour=False,
+    ).best()
+    return (str(found), found.encoding) if found else ("", None)
 
 
 def _plain_bytes(content: bytes) -> bytes:
