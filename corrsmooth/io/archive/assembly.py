@@ -236,7 +236,7 @@ def _join(parts: Sequence[Part]) -> Archive:
         each.reduceat(target, np.searchsorted(rows, offsets[:-1]))
         for each in (np.minimum, np.maximum)
     )
-    fit.check_turns(ordered, first_steps, last_steps)
+    fit.check_overlaps(ordered, first_steps, last_steps)
     return Archive(fit.oriented(ordered), Clock(distinct, calendar), runs, distinct.size)
 
 

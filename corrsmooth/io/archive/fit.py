@@ -18,7 +18,7 @@ from corrsmooth.settings.reading import FROM_NAME
 
 MOST_GRIDS = 10  # that are told apart, to find the usual one
 CLIMATOLOGY = re.compile(r"(?<![a-z])(ltm|clim|climo|climatology)(?![a-z])", re.I)
-YEAR = 367 * DAY
+LONGEST_CLIMATOLOGY = 367 * DAY
 OTHER_RECORD = "leave one out, smooth each alone, or give --average-repeats"
 
 
@@ -27,8 +27,8 @@ def without_climatologies(parts: list[Part]) -> list[Part]:
 
     def is_average(part: Part) -> bool:
         is_named = not part.table and CLIMATOLOGY.search(os.path.basename(part.label))
-        is_marked = part.is_climatology or (is_named and parts[1:])
-        return bool(is_marked and part.clock and np.ptp(part.span) < YEAR)
+        is_marked = part.is_climatology or (is_named and len(parts) > 1)
+        return bool(is_marked and part.clock and np.ptp(part.span) < LONGEST_CLIMATOLOGY)
 
     rest = [part for part in parts if not is_average(part)]
     if not rest and len(parts) == 1:
@@ -50,15 +50,15 @@ def checked(parts: Sequence[Part]) -> Sequence[Part]:
     return parts
 
 
-def check_turns(parts: Sequence[Part], firsts: np.ndarray, lasts: np.ndarray) -> None:
+def check_overlaps(parts: Sequence[Part], firsts: np.ndarray, lasts: np.ndarray) -> None:
     """Refuse grids that cover one period with other experiments, or with unrelated times.
 
     The parts are in order, each with its first and its last step in the archive.
     """
+    if parts[0].table or parts[0].averages:
+        return
     latest = 0
-    for number, part in enumerate(
-        parts[1:] if not (parts[0].table or parts[0].averages) else (), 1
-    ):
+    for number, part in enumerate(parts[1:], 1):
         other, shared = parts[latest], lasts[latest] - firsts[number]
         both = f"{other.label} and {part.label} cover the same time"
         runs = [each.identity.get("experiment") for each in (other, part)]

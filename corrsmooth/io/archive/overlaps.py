@@ -42,26 +42,20 @@ class Repeats:
             return
         shared = shared[np.argsort(rows[shared], kind="stable")]
         slots, starts = np.unique(np.searchsorted(self.rows, rows[shared]), return_index=True)
-        at, valid, part = (
-            block(slots, columns),
-            np.isfinite(values[shared]),
-            self.archive.parts[number],
-        )
+        part, at = self.archive.parts[number], block(slots, columns)
+        valid = np.isfinite(values[shared])
         values = np.where(valid, values[shared], np.nan).astype(np.float64)
         count = np.add.reduceat(valid, starts, dtype=np.int32)
         low, high = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
         # A map is replaced whole, but a blank in a table withdraws nothing.
-        takes, keeps, owner = (
-            (count > 0) | (not part.table),
-            np.ones(count.shape, bool),
-            self.owner[at],
-        )
-        for other in (
-            () if part.averages else np.unique(owner[takes & (owner >= 0) & (owner != number)])
-        ):
+        takes = (count > 0) | (not part.table)
+        keeps, owner = np.ones(count.shape, bool), self.owner[at]
+        rivals = np.unique(owner[takes & (owner >= 0) & (owner != number)])
+        spread = values[valid].std() if rivals.size and valid.any() else 0
+        slack = OF_SIZE * np.abs(high) + OF_SPREAD * spread
+        for other in () if part.averages else rivals:
             meets, rival = takes & (owner == other), self.archive.parts[other]
             order = _precedence(part, rival, self.are_most)
-            slack = OF_SIZE * np.abs(high) + OF_SPREAD * (values[valid].std() if valid.any() else 0)
             if (differs := meets & (np.abs(high - self.high[at]) > slack)).any():
                 self._settle(part, rival, order, slots[differs.any(axis=1).argmax()])
             keeps &= ~meets | (order <= 0)

@@ -115,7 +115,8 @@ class Part:
     def span(self) -> list[float]:
         """Its first and its last tick."""
         assert self.clock is not None
-        return np.sort(self.clock.ticks[self.clock.known])[[0, -1]].tolist()
+        ticks = self.clock.ticks[self.clock.known]
+        return [ticks.min().item(), ticks.max().item()]
 
     @property
     def grid(self) -> dict[str, str]:

@@ -13,10 +13,7 @@ from corrsmooth.io.archive.selection import split_ranges
 from corrsmooth.io.codes import Extremes
 from corrsmooth.io.grids.choice import choose, offers
 from corrsmooth.io.grids.clock import read_clock
-from corrsmooth.io.grids.coordinates import (
-    Fingerprint,
-    digest,
-)
+from corrsmooth.io.grids.coordinates import Fingerprint, digest
 from corrsmooth.io.grids.opening import is_grid, with_contents
 from corrsmooth.io.grids.schema import find_time, row_keys
 from corrsmooth.io.grids.stored import Contents, bare_name

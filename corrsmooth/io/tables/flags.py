@@ -136,13 +136,12 @@ def _is_bad_in(column: Column, table: Table, reading: Reading) -> Callable[[str]
     if is_scale and usual in ("1", "2") and not legend.keys() & {*texts}:
         marks.append(r"[34](\.0)?")
     is_note = re.search(r"remark|comment|note|check", name)
+    is_flag = names_flags(column.name) and not re.match("(air|water) quality", name)
 
     def is_bad(text: str) -> bool:
         """In other columns, "bad" may be said of the weather, and not of the measurement."""
         is_of_value = len(text.split()) == 1 or OF_VALUE.search(text)
-        is_plain = (names_flags(column.name) and not re.match("(air|water) quality", name)) or (
-            is_note and is_of_value
-        )
+        is_plain = is_flag or (is_note and is_of_value)
         is_marked = any(re.fullmatch(mark, simplified(text)) for mark in marks)
         return is_marked or bool(is_plain and means_bad(text))
 

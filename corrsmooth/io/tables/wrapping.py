@@ -13,7 +13,8 @@ FEWEST_ON_A_SIDE, NEAR_THE_END = 3, 0.05  # different values; of a turn
 
 def unwrapped(column: Column, values: np.ndarray, is_yearly: bool) -> np.ndarray:
     """One series, counted on past the end of the turn if it leaps across it."""
-    named = turn_of(column.name, column.units) or full_turn(column.units) * is_angle(column.units)
+    certain = turn_of(column.name, column.units)
+    named = certain or full_turn(column.units) * is_angle(column.units)
     turn = named or (YEAR if is_yearly else 360)
     is_beyond = np.abs(values) > 1.005 * turn
     inside = values[np.isfinite(values) & ~is_beyond]
@@ -31,6 +32,6 @@ def unwrapped(column: Column, values: np.ndarray, is_yearly: bool) -> np.ndarray
     if (named and arc >= EMPTY_ARC) or (is_evident and column.units in ("", "day", "days")):
         notice(f"{column.label} wraps round, so it counts on: {first:g} is {first + turn:g}")
         return np.where(is_beyond, np.nan, values + turn * (values <= ordered[last]))
-    if turn_of(column.name, column.units) and (column.units or reaches >= 1 - NEAR_THE_END):
+    if certain and (column.units or reaches >= 1 - NEAR_THE_END):
         raise CorrsmoothError(WRAPS.format(column.label))
     return values

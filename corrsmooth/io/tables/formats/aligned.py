@@ -53,7 +53,7 @@ def split_at_spaces(lines: Texts, numbers: np.ndarray) -> Sheet:
     full = [index for index in sample if sheet.lengths[index] == usual] + longer
     spans = _column_spans(lines.take(full).to_pylist())
     odd = np.flatnonzero((sheet.lengths != usual) | (usual != len(spans))).tolist()
-    odd += sheet.rows_with(sheet.shapes.map(COMMENT_MARK.fullmatch, bool))  # which is no word
+    odd += sheet.rows_starting_with(sheet.shapes.map(COMMENT_MARK.fullmatch, bool))  # no word
     if len(spans) < usual or not any(map(sheet.row, odd)):
         return sheet
     for index in full:

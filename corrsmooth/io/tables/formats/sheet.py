@@ -50,6 +50,11 @@ class Sheet:
         """Those that have any of the cells for which this is true."""
         return np.unique(np.searchsorted(self.firsts, np.flatnonzero(cells), "right") - 1).tolist()
 
+    def rows_starting_with(self, cells: np.ndarray) -> list[int]:
+        """Those for whose first cell this is true."""
+        rows = np.flatnonzero(self.lengths)
+        return rows[cells[self.firsts[rows]]].tolist()
+
     def column(self, index: int, rows: slice | np.ndarray = slice(None)) -> Texts:
         """The cell at one place in each of the rows; empty where a row is shorter."""
         cells = self.cells.take(

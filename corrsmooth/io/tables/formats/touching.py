@@ -32,6 +32,8 @@ def pulled_apart(lines: Texts, sample: list[int], words: np.ndarray) -> list[str
     edges = next(filter(None, (_edges_of_names(line, rows) for line in names)), [])
     short = np.flatnonzero((words > 0) & (words < max(most, len(edges))))
     edges = edges or (_right_edges(rows) if short.size else [])
+    if not edges:
+        return None
     cuts = sorted({at for x in lines.take(short).to_pylist() for at in _cuts(x, edges)})
     return [_spaced(line, cuts, edges) for line in lines.to_pylist()] if cuts else None
 

@@ -31,7 +31,7 @@ class RowKinds:
         offsets = pa.py_buffer(np.append(sheet.firsts, np.int32(len(sheet.cells))))
         codes, kinds = Coded.of(pa.StringArray.from_buffers(len(sheet), offsets, letters))
         comments = np.zeros(len(sheet), bool)
-        for index in sheet.rows_with(sheet.shapes.map(COMMENT_START.match, bool)):
+        for index in sheet.rows_starting_with(sheet.shapes.map(COMMENT_START.match, bool)):
             comments[index] = _is_comment(sheet.row(index))
         return cls(Coded(np.where(comments, 0, codes + 1), ["", *kinds]), comments)
 
