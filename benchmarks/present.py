@@ -1,4 +1,4 @@
-"""The newest level and rate: `python -m benchmarks.present FOLDER [FOLDER ...] [--record FILE]`.
+"""The present, and the outlook: `python -m benchmarks.present FOLDER [FOLDER ...] [--record FILE]`.
 
 Each FOLDER holds ensembles, as benchmarks/climate.py reads them. Their members are cut at several
 years, eruptions and all. The truth is the members' smoothed mean over the whole run, so it knows
@@ -29,7 +29,8 @@ RIVAL_YEARS = 30
 # A record is replayed from this year on, against the mean of so many years about each.
 REPLAYED_FROM, MEAN_YEARS = 1900, 20
 
-# For "level" and "rate" in the last year, (3, members): the estimate, and its interval's two ends.
+# For "level" and "rate" in the last year, and "outlook" LATER_YEARS on, (3, members): the estimate,
+# and its interval's two ends.
 Estimates = dict[str, np.ndarray]
 
 
@@ -40,6 +41,7 @@ class Scenario(NamedTuple):
     per_year: int
     level: float  # the truth's mean over the last year
     rate: float  # its slope there, for each year
+    outlook: float  # its mean LATER_YEARS on
 
 
 def scenarios(folders: list[Path]) -> Iterator[Scenario]:
@@ -53,7 +55,7 @@ def scenarios_of(path: Path) -> Iterator[Scenario]:
     if not runs.attrs["forced"]:
         for name, truth, data, _ in climate.scenarios_of(path):
             if truth.size >= YEARS[0] * per_year:
-                yield Scenario(name, truth, data[:MOST_CONTROLS], per_year, 0.0, 0.0)
+                yield Scenario(name, truth, data[:MOST_CONTROLS], per_year, 0.0, 0.0, 0.0)
         return
     values = runs.values.astype(float)
     values -= np.resize(values.reshape(-1, per_year).mean(axis=0), values.shape[1])
@@ -67,7 +69,8 @@ def scenarios_of(path: Path) -> Iterator[Scenario]:
             noise = values[: climate.MOST_MEMBERS, part][:, : own.size] - own
             name = f"{path.stem}/{start}-{first + last}"
             data = climate.Scenario.of(name, own, noise, start, per_year).data
-            yield Scenario(name, own, data, per_year, by_year[last], np.gradient(by_year)[last])
+            truths = by_year[last], np.gradient(by_year)[last], by_year[last + LATER_YEARS]
+            yield Scenario(name, own, data, per_year, *truths)
 
 
 def rival(data: xr.DataArray, per_year: int) -> Estimates:
@@ -77,15 +80,26 @@ def rival(data: xr.DataArray, per_year: int) -> Estimates:
     lag1 = np.maximum((residuals[:, 1:] * residuals[:, :-1]).sum(axis=1) / squares, 0)
     dof = np.maximum(n * (1 - lag1) / (1 + lag1) - 2, 1)
     margins = np.outer([0, -1, 1], stats.t.isf(ALPHA / 2, dof) * np.sqrt(squares / dof))
-    level, of_level = (means - residuals)[:, -1], 1 / n + ((n - 1) / 2) ** 2 / spread
-    return {"level": level + margins * of_level**0.5, "rate": slopes(means) + margins / spread**0.5}
+    slope = slopes(means)
+
+    def line(time: float) -> np.ndarray:
+        return means.mean(axis=1) + time * slope + margins * (1 / n + time**2 / spread) ** 0.5
+
+    last = (n - 1) / 2
+    return {
+        "level": line(last),
+        "rate": slope + margins / spread**0.5,
+        "outlook": line(last + LATER_YEARS),
+    }
 
 
 def ours(data: xr.DataArray, per_year: int) -> Estimates:
-    last = corrsmooth.smooth(data, slope=True).isel(time=slice(-per_year, None)).mean("time")
+    result = corrsmooth.smooth(data, slope=True, ahead=f"{LATER_YEARS}Y")
+    times = ["time", "outlook_time"]
+    last = result.isel(dict.fromkeys(times, slice(-per_year, None))).mean(times)
     return {
         key: np.array([last[name + end] for end in ("", "_lower", "_upper")])
-        for key, name in (("level", "trend"), ("rate", "slope"))
+        for key, name in (("level", "trend"), ("rate", "slope"), ("outlook", "outlook"))
     }
 
 
@@ -97,7 +111,8 @@ def losses(estimates: np.ndarray, truth: float) -> np.ndarray:
 def score(scenario: Scenario) -> dict[str, float]:
     found, line = (each(scenario.data, scenario.per_year) for each in (ours, rival))
     scores = {"rates found": np.mean(found["rate"][1] * found["rate"][2] > 0)}
-    for key, truth in (("level", scenario.level), ("rate", scenario.rate)):
+    for key in found:
+        truth = getattr(scenario, key)
         error, interval = losses(found[key], truth) / losses(line[key], truth)
         coverage = np.mean((found[key][1] <= truth) & (truth <= found[key][2]))
         scores |= {f"{key} error": error, f"{key} score": interval, f"{key} coverage": coverage}

@@ -1,7 +1,11 @@
 """`smooth()`: the stages, applied to each series of a DataArray, in memory or through dask."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -9,9 +13,10 @@ import xarray as xr
 
 from corrsmooth.core.groups import objects
 from corrsmooth.engine import census, extras, pooling, result
+from corrsmooth.engine import regions as averaging
 from corrsmooth.engine.census import Census
 from corrsmooth.engine.extras import LAYER
-from corrsmooth.engine.plan import Plan
+from corrsmooth.engine.plan import Plan, Reference
 from corrsmooth.engine.preparation import FEWEST_VALUES
 from corrsmooth.engine.stages import smooth_rows
 from corrsmooth.errors import CorrsmoothError, notice
@@ -19,6 +24,7 @@ from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import beside, name_of, named_covariates
 from corrsmooth.io.geography import area_weights
 from corrsmooth.io.meanings import refuse_leaps, turn_of
+from corrsmooth.io.regions import Regions, described, find_reference, listed
 from corrsmooth.model.pooling.aligned import Sample
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
@@ -48,6 +54,12 @@ def smooth(
     pool: bool = False,
     every: float | str | timedelta | None = None,
     months: int | str | Sequence[int] | None = None,
+    statistic: str | None = None,
+    regions: Any = None,
+    minus: str | None = None,
+    rate_periods: Sequence[tuple[Any, Any] | str] | None = None,
+    ahead: float | str | timedelta | None = None,
+    draws: int | None = None,
     shifts: Any = None,
     covariates: Any = None,
     lags: float | str | timedelta | None = None,
@@ -100,6 +112,23 @@ def smooth(
     months
         Smooth one season's yearly means, such as 9 or (12, 1, 2). The result has one time a year,
         and a winter has its January's. A year that lacks part of the season is a gap.
+    statistic
+        Smooth each year's "max", "min", "sum", "mean" or percentile, such as "p90": of `months`, if
+        they are given. A year with too many gaps is left out.
+    regions
+        Smooth each region's area-weighted mean in place of the cells, along `region`. Boxes, such
+        as {"east": {"lat": (-43.5, -41), "lon": (148, 150)}}, a mask, or GeoJSON. Lazy data are
+        read at once, a chunk at a time.
+    minus
+        Smooth each region's or station's difference from the one of this name.
+    rate_periods
+        Also give the `period_rate` in each, such as [("1970", "1999"), ("2005", "2024")], and the
+        `rate_change` from the first to the last, with `p_rate_change`.
+    ahead
+        Also give the `outlook` along `outlook_time`: the trend carried on for this long, such as
+        "10Y", and for at most half of the record's length. It is no forecast.
+    draws
+        Also give so many seeded draws from the posterior: `trend_draws` and `outlook_draws`.
     shifts
         Times at which the level shifts, such as ["1998-01"], or "auto" to find them. Gives
         `shift_time` and `shift_size`. The trend is then without them, at the latest level.
@@ -126,9 +155,10 @@ def smooth(
     xarray.Dataset
         On the input's coordinates. Along time: `trend`, `trend_lower`, `trend_upper`, and
         `seasonal`, `slope`, `change`, `anomaly` and `explained` where they apply. For each series:
-        `bandwidth`, `linear_rate` and `trend_change` with their intervals, the noise's statistics,
-        p-values, and a `status`, which says why if the series could not be smoothed. `trend`
-        keeps the data's `standard_name`, and the attribute `history` adds this call to the data's.
+        `current_level`, `current_rate`, `linear_rate` and `trend_change` with their intervals,
+        `bandwidth`, the noise's statistics, p-values, and a `status`, which says why if the series
+        could not be smoothed. With `regions`, `minus` or `statistic`, `observed` holds the series
+        that were smoothed.
 
     Raises
     ------
@@ -162,7 +192,7 @@ def smooth(
     >>> print(f"{10 * result.linear_rate:.1f} a decade, shift {result.shift_size.item():.0f}")
     0.2 a decade, shift 1
     """
-    covariates = named_covariates(covariates)
+    covariates, regions = named_covariates(covariates), listed(regions)
     settings = Settings.build(
         method=method,
         bandwidth=bandwidth,
@@ -178,6 +208,12 @@ def smooth(
         pool=pool,
         every=every,
         months=months,
+        statistic=statistic,
+        regions=described(regions),
+        minus=minus,
+        rate_periods=rate_periods,
+        ahead=ahead,
+        draws=draws,
         shifts=shifts,
         covariates=tuple(covariates),
         lags=lags,
@@ -193,7 +229,11 @@ def smooth(
         array = _checked_for_leaps(array, dim, turn)
     plan = Plan.for_data(array, dim, settings)
     plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
-    variables = result.variables(plan, array.attrs)
+    if regions:
+        array, values = _of_regions(regions, array, _in_whole_series(values, dim), dim, plan)
+    cells = _cells(array, dim)
+    result.check_draws(plan, cells.size)
+    variables = result.variables(plan, {"long_name": array.name} | array.attrs)
     coords: Mapping[Any, Any] = array.coords
     if intervals := plan.result_intervals:
         coords = {name: each for name, each in coords.items() if dim not in each.dims}
@@ -212,8 +252,12 @@ def smooth(
         Census.of(_rows(values.transpose(..., *series_dims).values, plan), plan).check(plan)
     elif census.is_needed(plan):
         values = _checked_lazily(values.transpose(..., *series_dims), plan)
+    if settings.minus:
+        load = partial(_series_at, values.transpose(*cells.dims, *series_dims), cells.shape)
+        reference = Reference.of(settings.minus, find_reference(settings.minus, cells), load)
+        plan = replace(plan, reference=reference)
     informed, of_mean = (
-        _pooled(array, values, series_dims, plan) if settings.pool else (objects([plan]), {})
+        _pooled(cells, values, series_dims, plan) if settings.pool else (objects([plan]), {})
     )
     plans = xr.Variable(PLAN, informed)
     if values.chunks and not plans.chunks:
@@ -222,8 +266,9 @@ def smooth(
     arrays = xr.apply_ufunc(
         _smooth_chunk,
         values,
+        xr.Variable(cells.dims, np.arange(cells.size).reshape(cells.shape)),
         plans,
-        input_core_dims=[series_dims, [PLAN]],
+        input_core_dims=[series_dims, [], [PLAN]],
         output_core_dims=[variable.dims(dim) for variable in variables.values()],
         output_dtypes=[variable.dtype for variable in variables.values()],
         exclude_dims={dim} if intervals else frozenset(),
@@ -232,7 +277,7 @@ def smooth(
         keep_attrs=False,
     )
     found = {
-        name: _labelled(each, variable, array.dims)
+        name: _labelled(each, variable.dims_among(array.dims, dim), variable.attrs)
         for (name, variable), each in zip(variables.items(), arrays, strict=True)
     }
     if plan.shift_count:
@@ -270,6 +315,53 @@ def _with_extras(
         layer, plan = extras.at_input_times(subject, extra, record, plan)
         layers.append(layer)
     return plan, extras.stacked(array.variable, layers) if layers else array.variable
+
+
+def _cells(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """The grid at one time, for its coordinates."""
+    return array.isel({dim: 0})
+
+
+def _of_regions(
+    given: list[Any], array: xr.DataArray, values: xr.Variable, dim: Hashable, plan: Plan
+) -> tuple[xr.DataArray, xr.Variable]:
+    """Their means, in place of the data and of the `values` with their layers."""
+    cells = _cells(array, dim)
+    regions = Regions.of(given, cells)
+    data = values.transpose(*cells.dims, ..., dim).data
+    numbers = np.arange(cells.size).reshape(cells.shape)
+
+    def tiles(wanted: averaging.Pass) -> Iterator[averaging.Tile]:
+        at_once = max(CHUNK_VALUES // 8 // math.prod(data.shape[cells.ndim :]), 1)
+        for box in _chunks(values, cells):
+            if wanted.needs(own := numbers[box].ravel()):
+                chunk = data[box].compute() if values.chunks else data[box]
+                inside = np.flatnonzero(np.diff(wanted.weights.indptr)[own])
+                for first in range(0, inside.size, at_once):
+                    some = inside[first : first + at_once]
+                    yield own[some], _rows(chunk[np.unravel_index(some, numbers[box].shape)], plan)
+
+    record, names = extras.input_labels(array, dim, plan), regions.name_of_series
+    means = averaging.means(plan, record, regions.weights, names, lambda x: x.over(tiles(x)))
+    rows = means.rows.reshape(*regions.sizes.values(), *means.rows.shape[1:])
+    layered = xr.Variable([*regions.sizes, LAYER, dim], rows).transpose(
+        LAYER, *regions.dims(array.dims)
+    )
+    coords = regions.coordinates(array.coords.variables, means.cells)
+    array = xr.DataArray(layered[0], coords, name=array.name, attrs=array.attrs)
+    return array, layered if plan.layers > 1 else layered[0]
+
+
+def _chunks(values: xr.Variable, cells: xr.DataArray) -> Iterable[tuple[slice, ...]]:
+    """The cells of each."""
+    sizes = (values.chunksizes.get(dim, [cells.sizes[dim]]) for dim in cells.dims)
+    edges = (itertools.pairwise(np.cumsum([0, *each])) for each in sizes)
+    return itertools.product(*([slice(*ends) for ends in each] for each in edges))
+
+
+def _series_at(values: xr.Variable, shape: tuple[int, ...], places: np.ndarray) -> np.ndarray:
+    """Those at some places of the flattened cells, which have that shape and come first."""
+    return np.array([values[np.unravel_index(place, shape)].to_numpy() for place in places])
 
 
 def _in_whole_series(values: xr.Variable, dim: Hashable) -> xr.Variable:
@@ -310,10 +402,10 @@ def _checked_lazily(values: xr.Variable, plan: Plan) -> xr.Variable:
 
 
 def _pooled(
-    array: xr.DataArray, values: xr.Variable, series_dims: list[Hashable], plan: Plan
+    grid: xr.DataArray, values: xr.Variable, series_dims: list[Hashable], plan: Plan
 ) -> tuple[Any, dict[str, Any]]:
     """The plan that all series inform, in an array of one; and the variables of their mean."""
-    areas = area_weights(array.isel({series_dims[-1]: 0}))
+    areas = area_weights(grid)
     data, ones = values.transpose(..., *series_dims).data, (1,) * len(series_dims)
     cells = np.arange(areas.size).reshape(*data.shape[: -len(ones)], *ones)
     if values.chunks is None:
@@ -360,12 +452,14 @@ def _parts(plan: Plan, cells: np.ndarray, chunk: np.ndarray) -> list[pooling.Par
     return pooling.parts_of(plan, cells.ravel(), _rows(chunk, plan))
 
 
-def _smooth_chunk(chunk: np.ndarray, plans: np.ndarray) -> tuple[np.ndarray, ...]:
+def _smooth_chunk(
+    chunk: np.ndarray, cells: np.ndarray, plans: np.ndarray
+) -> tuple[np.ndarray, ...]:
     plan = plans.item()
     rows = _rows(chunk, plan)
     plan.axis.announce_repeats(extras.values_of(rows))
-    out, cells = smooth_rows(rows, plan), chunk.shape[: 1 - rows.ndim]
-    return tuple(values.reshape(cells + values.shape[1:]) for values in out.values())
+    out, shape = smooth_rows(rows, plan, cells.ravel()), chunk.shape[: 1 - rows.ndim]
+    return tuple(values.reshape(shape + values.shape[1:]) for values in out.values())
 
 
 def _rows(chunk: np.ndarray, plan: Plan) -> np.ndarray:
@@ -376,10 +470,9 @@ def _rows(chunk: np.ndarray, plan: Plan) -> np.ndarray:
 
 
 def _labelled(
-    values: xr.Variable, variable: result.Variable, order: tuple[Hashable, ...]
+    values: xr.Variable, dims: tuple[Hashable, ...], attrs: dict[str, Any]
 ) -> xr.Variable:
-    dims = [dim for dim in (*order, variable.across) if dim in values.dims]
-    return xr.Variable(dims, values.data.transpose(values.get_axis_num(dims)), variable.attrs)
+    return xr.Variable(dims, values.data.transpose(values.get_axis_num(dims)), attrs)
 
 
 def _as_times(points: xr.Variable, plan: Plan) -> xr.Variable:

@@ -78,7 +78,10 @@ def _markdown(statistics: RunStatistics) -> str:
     if "error" in statistics and "changes" in statistics:
         lines += update_lines(statistics["changes"])
     lines += [("note", message) for message in statistics["notices"]]
-    return "\n".join(f"- **{label}**: {_text(text)}" for label, text in lines)
+    listed = [f"- **{label}**: {_text(text)}" for label, text in lines]
+    if "error" not in statistics and (table := statistics["result"].get("table")):
+        listed += ["", "By series:", "", *(f"    {line}" for line in table)]  # as a block of code
+    return "\n".join(listed)
 
 
 def _text(text: str) -> str:

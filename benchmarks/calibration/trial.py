@@ -67,7 +67,8 @@ class Yardsticks(NamedTuple):
             textbook = archives.interval_scores(interval, per_year * archives.slopes(truth)).mean()
         if newest:
             line = present.rival(newest.data, newest.per_year)
-            rivals = np.ravel([present.losses(line[key], getattr(newest, key)) for key in line])
+            keys = ("level", "rate")
+            rivals = np.ravel([present.losses(line[key], getattr(newest, key)) for key in keys])
         return cls(oracle, textbook, *rivals)
 
 

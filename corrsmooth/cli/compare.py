@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.settings.answers import AnswerSettings
 from corrsmooth.settings.history import HistorySettings
 from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.regions import RegionSettings
 from corrsmooth.settings.smoothing import CurveSettings, Settings
 from corrsmooth.text import printable
 
@@ -25,10 +27,11 @@ NOT_COMPARED = (
     "band",
     "slope",
     "every",
-    "baseline",
     "anomaly",
     "pool",
     *HistorySettings.model_fields,
+    *AnswerSettings.model_fields,
+    *RegionSettings.model_fields,
 )
 
 
@@ -59,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from corrsmooth.report.text.words import status_words
     from corrsmooth.report.timeline import Timeline
     from corrsmooth.timeaxis.times import find_time_dim
-    from corrsmooth.timeaxis.yearly import YearlyMeans
+    from corrsmooth.timeaxis.yearly import YearlyFigures
 
     if arguments.plot:
         paths = [info.path for info in list_inputs(arguments.inputs, reading.anonymous)]
@@ -67,11 +70,11 @@ def execute(arguments: argparse.Namespace) -> None:
     settings = CurveSettings.build(**given(arguments, CurveSettings))
     data = open_input(arguments.inputs, reading, settings)
     dim = find_time_dim(data, reading.time if reading.time in data.dims else None)
-    if settings.months:
-        yearly = YearlyMeans.of_months(data, dim, settings.months)
+    if months := settings.yearly_months:
+        yearly = YearlyFigures.of_months(data, dim, months, settings.statistic)
         data = yearly.dated(yearly.average(data))
     series = one_series(data, dim, at)
-    trials = compare(series, given(arguments, Settings))
+    trials = compare(series, given(arguments, Settings) | {"statistic": None})
     if not any(trial.smoothed for trial in trials):
         raise CorrsmoothError(f"this series cannot be smoothed: {status_words(trials[0].status)}")
     for line in _table(trials, Timeline(series, dim).units):

@@ -18,6 +18,7 @@ SECTIONS = {
         *("var", "time", "select", "baseline", "slope", "every", "months", "pool"),
         *("season", "timescale", "bandwidth", "robust", "accept"),
     ),
+    "for a bulletin": ("regions", "minus", "statistic", "rate_periods", "ahead", "draws"),
     "records with a history": tuple(HistorySettings.model_fields),
     "running": tuple(Operation.model_fields),
     "smoothing": (*CurveSettings.model_fields, "method", "degree", "kernel"),

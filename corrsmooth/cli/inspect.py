@@ -12,9 +12,12 @@ from rich.filesize import decimal
 from corrsmooth.cli.flags import add_flags, given
 from corrsmooth.errors import CorrsmoothError, collecting_notices
 from corrsmooth.settings.job import Job, Operation
-from corrsmooth.settings.months import name_months
+from corrsmooth.settings.months import name_figures
 
 if TYPE_CHECKING:
+    import xarray as xr
+
+    from corrsmooth.engine.plan import Plan
     from corrsmooth.io.archive import Archive
     from corrsmooth.io.archive.profiling import DataProfile
     from corrsmooth.pipeline.planning.extras import Planned
@@ -68,12 +71,15 @@ def _lines(job: Job, notices: dict[str, None]) -> Iterator[Line]:
         grid = describe(archive.parts[0], reading)
         names = ["observed", *variables(plan), *regional_variables(plan), *sizes(plan)]
         check_names(names, [*grid.coords, *grid.dims])
+        regions = list(_regions(grid[archive.name], archive, plan))
         verdict = _verdict(found)
     except CorrsmoothError as error:
         verdict = f"cannot be smoothed: {error}"
     else:
-        if job.months:
-            yield "months", f"{plan.result_steps:,} yearly means of {name_months(job.months)}"
+        if job.yearly_months:
+            figures = f"{plan.result_steps:,} {name_figures(job.months, job.statistic)}"
+            yield "statistic" if job.statistic else "months", figures
+        yield from regions
         yield (
             "season",
             " and ".join(f"a cycle of {_length(each, axis)}" for each in plan.periods) or "none",
@@ -161,6 +167,24 @@ def _screened(archive: Archive, job: Job) -> tuple[list[Line], str]:
     if listed[MOST_SUSPECTS:]:
         lines.append(("suspect", f"and {len(listed) - MOST_SUSPECTS:,} more"))
     return lines, screening.advice(refused) if refused else ""
+
+
+def _regions(empty: xr.DataArray, archive: Archive, plan: Plan) -> Iterator[Line]:
+    """Raises what a run would, before it reads a value."""
+    from corrsmooth.engine.result import check_draws
+    from corrsmooth.io.geography import cells_of
+    from corrsmooth.io.regions import Regions, find_reference
+
+    sizes = dict(zip(archive.parts[0].space_dims, archive.shape, strict=True))
+    cells, settings = cells_of(empty.coords.variables, sizes, empty.attrs), plan.settings
+    if settings.regions:
+        regions = Regions.of(settings.regions, cells)
+        counts = dict(zip(regions.name_of_series, (regions.weights > 0).sum(axis=1), strict=True))
+        yield from (("region", f"{name}, {_count(n, 'cell')}") for name, n in counts.items())
+        cells = cells_of(regions.coordinates(cells.coords.variables), regions.sizes)
+    if settings.minus:
+        find_reference(settings.minus, cells)
+    check_draws(plan, cells.size)
 
 
 def _verdict(found: DataProfile) -> str:

@@ -47,6 +47,8 @@ def execute(arguments: argparse.Namespace) -> int:
 
     for label, text in lines(statistics):
         print(f"{label:<12} {text}")
+    if table := statistics["result"].get("table"):
+        print("", *table, sep="\n")
     gc.freeze()  # which spares the exit a last collection
     return 0
 

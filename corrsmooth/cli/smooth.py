@@ -7,6 +7,7 @@ import atexit
 import gc
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from corrsmooth.cli.flags import add_flags, given
@@ -65,7 +66,9 @@ def execute(arguments: argparse.Namespace) -> None:
     listing = Listing(reading.anonymous)
     files = covariates.archive_files(arguments.inputs, settings, listing)
     paths = [info.path for info in (*files, *covariates.covariate_files(settings, listing))]
+    paths += settings.region_files
     check_output(arguments.output, SUFFIXES, paths)
+    table = _table_path(arguments.output, settings, paths)
     if arguments.plot:
         check_output(arguments.plot, PLOT_SUFFIXES, paths)
     archive = assemble([scan(info, reading) for info in files], settings)
@@ -84,13 +87,19 @@ def execute(arguments: argparse.Namespace) -> None:
     dim = find_time_dim(observed, reading.time if reading.time in observed.dims else None)
     result = smooth(observed, dim=dim, **options)
     _require_a_curve(result, settings)
-    means = (
-        Plan.for_data(observed, dim, settings).result_intervals
-        if settings.every or settings.months
-        else None
-    )
-    shown = means.average(observed) if means else observed
+    shown = observed
+    if settings.derives_series:
+        shown = result["observed"].rename(observed.name)
+        shown.encoding = observed.encoding
+    elif settings.every or settings.months:
+        means = Plan.for_data(observed, dim, settings).result_intervals
+        shown = means.average(observed) if means else observed
     export(result, shown, dim, arguments.output)
+    if table:
+        from corrsmooth.report.table import table_as_csv
+
+        with written_whole(table) as draft:
+            draft.write_text(table_as_csv(result), "utf-8", newline="")
     if arguments.plot:
         from corrsmooth.report.plots import save_series_plot
 
@@ -98,7 +107,24 @@ def execute(arguments: argparse.Namespace) -> None:
             save_series_plot(result, shown, draft)
     for line in _summary(result.assign(observed=shown.variable), observed, dim):
         print(printable(line))
-    print("Wrote", " and ".join(filter(None, [arguments.output, arguments.plot])))
+    print("Wrote", " and ".join(filter(None, [arguments.output, table, arguments.plot])))
+
+
+def _table_path(output: str, settings: Settings, inputs: list[str]) -> str | None:
+    """Where each series' figures go, if they are the point or the output has no room for them."""
+    from corrsmooth.io.export import check_output
+    from corrsmooth.report.table import TABLE_SIGNATURE
+
+    is_csv = output.lower().endswith(".csv")
+    if settings.draws and is_csv:
+        raise CorrsmoothError("a CSV file has no room for draws; name an output that ends in .nc")
+    if not (settings.regions or settings.minus or (settings.rate_periods and is_csv)):
+        return None
+    path = Path(output).with_suffix(".table.csv")
+    check_output(str(path), (".csv",), inputs)
+    if path.exists() and TABLE_SIGNATURE not in path.read_bytes():
+        raise CorrsmoothError(f"the table would replace {path}, which corrsmooth did not write")
+    return str(path)
 
 
 def _screen(
@@ -125,7 +151,7 @@ def _require_a_curve(result: xr.Dataset, settings: Settings) -> None:
 
     if not result.status.isin(SMOOTHED).any():
         reason = why_no_curve(Status(int(result.status.max())), int(result.n_valid.max()))
-        if settings.months and not result.n_valid.any():
+        if settings.yearly_months and not result.n_valid.any():
             reason = "no year has values throughout its season"
         raise CorrsmoothError(f"nothing can be smoothed: {reason}")
 
@@ -137,6 +163,7 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
     from corrsmooth.report.outline import Outline
     from corrsmooth.report.text import history
     from corrsmooth.report.text.headline import headline
+    from corrsmooth.report.text.rows import table_lines
     from corrsmooth.report.text.words import cycles, duration, plain, time_unit
     from corrsmooth.report.timeline import Timeline
     from corrsmooth.timeaxis.times import show_time
@@ -146,13 +173,16 @@ def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Itera
     outline, values = Outline(result), "values"
     has_value = observed.notnull().any([each for each in observed.dims if each != dim]).values
     first, last = map(show_time, observed[dim].values[has_value][[0, -1]])
-    if outline.months:
-        values = f"yearly means of {outline.months}"
+    if outline.figures:
+        values = outline.figures
         first, last = map(outline.timeline.show, (0, -1))
     yield f"{observed.name}: {int(result.n_valid.sum()):,} {values}, {first} to {last}"
+    if reference := outline.settings.minus:
+        yield f"{'Ratios to' if outline.settings.transform else 'Differences from'} {reference}"
+    yield from table_lines(outline)
     for name, value, note in (*headline(outline), *history.keys(outline)):
         yield name.capitalize() + plain(f" {value} {note}")
-    if status.size > 1:
+    if status.size > 1 and not outline.is_tabled:
         skipped = zip(*np.unique(status[~done], return_counts=True), strict=True)
         counts = [f"{n:,} {Status(code).name.lower().replace('_', ' ')}" for code, n in skipped]
         yield ", ".join([f"{done.sum():,} of {status.size:,} series smoothed", *counts])

@@ -33,9 +33,15 @@ class Census(NamedTuple):
         values = values_of(rows)
         valid, layers = np.isfinite(values), rows[:, 1:] if rows.ndim == 3 else rows[:, :0, None]
         low, high = (end.reduce(layers, axis=2) for end in (np.fmin, np.fmax))
+        not_positive = 0
+        if plan.settings.transform:  # a dry day does no harm to a year's sum
+            logged = (
+                plan.yearly.figure(values) if plan.yearly and plan.settings.statistic else values
+            )
+            not_positive = int(np.count_nonzero(np.isfinite(logged) & (logged <= 0)))
         return cls(
             np.count_nonzero(valid, axis=0),
-            int(np.count_nonzero(valid & (values <= 0))) if plan.settings.transform else 0,
+            not_positive,
             int(np.count_nonzero(valid & (layers[:, 0] < 0))) if plan.has_uncertainty else 0,
             np.count_nonzero(~np.isnan(high), axis=0),
             np.count_nonzero(high > low, axis=0),
@@ -50,6 +56,7 @@ class Census(NamedTuple):
         at_least = "" if is_whole else "at least "
         if count := self.not_positive:
             of_all = f" of {self.at_each_time.sum():,}" * is_whole
+            of_all = " of the yearly figures" if plan.settings.statistic else of_all
             raise CorrsmoothError(
                 f"transform log needs values above zero, and {at_least}{count:,}{of_all} "
                 f"{'is' if count == 1 else 'are'} not; mark them as missing, or leave out transform"

@@ -111,10 +111,10 @@ def _on_grid(name: str, series: xr.DataArray, record: Labels, plan: Plan) -> Arr
         return Resampling.of(places + lead, lead + axis.size).values(row)
     assert plan.labels is not None
     stamps = record.stamps if is_alike else _stamps(f"the covariate {name}", series, record)
-    if not plan.settings.months or stamps.step > 12 * (1 - NEAR):
+    if not plan.settings.yearly_months or stamps.step > 12 * (1 - NEAR):
         places = stamps.on_grid(plan.labels.stamps, axis)
         return Resampling.of(places + lead, lead + axis.size).values(row)
-    season = np.array(plan.settings.months)
+    season = np.array(plan.settings.yearly_months)
     first_january = 12 * (plan.labels.stamps.numbers[0] // 12 - lead)
     start = first_january + season[0] - 1 - 12 * (season[0] > season[-1])
     monthly = Resampling.of(np.round(stamps.middles() - 0.5 - start, 6), 12 * (lead + axis.size))

@@ -11,20 +11,22 @@ from corrsmooth.core.groups import Spans, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean
 from corrsmooth.core.smoothers.polynomial_kernels import epanechnikov_equivalent
-from corrsmooth.engine import terms
+from corrsmooth.engine import outlook, terms
 from corrsmooth.engine.holes import (
     Holes,
     baseline_means,
+    covers,
     find_holes,
     longest_bridged,
     without_holes,
 )
 from corrsmooth.engine.preparation import Preparation, Records
-from corrsmooth.engine.result import Status
+from corrsmooth.engine.result import ENDS, RATES, Status
 from corrsmooth.engine.writer import Writer
 from corrsmooth.inference.intervals import Interval
 from corrsmooth.inference.kernel import KernelFit
 from corrsmooth.inference.noise import NoiseFigures, noise_figures
+from corrsmooth.inference.periods import period_rates
 from corrsmooth.inference.trend import Answers, Band
 from corrsmooth.methods import auto, method_named
 from corrsmooth.methods.base import Fits, Group, Selections
@@ -34,8 +36,8 @@ from corrsmooth.model.residuals import Residuals
 
 # What is known of a constant series, in multiples of its value. Its noise is unknown, and so
 # is any band: a sensor that is stuck looks the same as a sea under ice.
-OF_CONSTANT = {"trend": 1} | dict.fromkeys(
-    ("seasonal", "seasonal_amplitude", "slope", "change", "linear_rate", "trend_change"), 0
+OF_CONSTANT = dict.fromkeys(("trend", "current_level", "outlook"), 1) | dict.fromkeys(
+    ("seasonal", "seasonal_amplitude", "slope", "change", *RATES, "trend_change"), 0
 )
 
 
@@ -96,11 +98,14 @@ def write_unsmoothed(records: Records, status: np.ndarray, writer: Writer) -> No
     constant = series.like(value)
     curve = without_holes(constant, find_holes(series, longest_bridged(series.size))).table
     for name in writer.out.keys() & OF_CONSTANT:
-        if writer.out[name].ndim == 1:
-            writer.statistics({name: value * OF_CONSTANT[name]})
+        is_along_time = name in ("trend", "seasonal", "seasonal_amplitude", "slope", "change")
+        own = curve if is_along_time else value.reshape(-1, *[1] * (writer.out[name].ndim - 1))
+        is_log = OF_CONSTANT[name] and records.plan.settings.transform == "log"
+        own = np.exp(own) if is_log else own * OF_CONSTANT[name]
+        if is_along_time:
+            writer.curve(name, own)
         else:
-            is_log = name == "trend" and records.plan.settings.transform == "log"
-            writer.curve(name, np.exp(curve) if is_log else curve * OF_CONSTANT[name])
+            writer.statistics({name: own})
     terms.write_anomalies(
         records.transformed[rows[members]], writer.from_grid(constant.table), writer
     )
@@ -111,6 +116,12 @@ def _in_standard_units(records: Records, own: Preparation, rows: np.ndarray, fit
     trend = fits.trend._replace(table=offset[:, None] + scale[:, None] * fits.trend.table)
     sd, lag1, long_run = (np.full(rows.size, each) for each in fits.noise)
     return fits._replace(trend=trend, noise=(sd * scale, lag1, long_run * scale**2))
+
+
+def _holding(interval: Interval) -> Interval:
+    """Stretched to hold its estimate."""
+    estimate, lower, upper = interval
+    return Interval(estimate, np.fmin(lower, estimate), np.fmax(upper, estimate))
 
 
 def _gain(record: Record, pooled: Posterior, alone: Posterior) -> Curves:
@@ -137,11 +148,13 @@ class _Curves:
             offset = batch.offset
             writer.band("trend", self._trend, spans, self._holes, offset, scale, floor, is_log)
         if settings.slope:
-            writer.band("slope", self._slope(), spans, self._holes, zero, scale * plan.rate_unit[1])
+            writer.band("slope", self._slope, spans, self._holes, zero, scale * plan.rate_unit[1])
         if plan.baseline:
             writer.band("change", self._change(*plan.baseline), spans, self._holes, zero, scale)
         if self.fits and self.fits.local_half_width:
             writer.curve("local_bandwidth", self.fits.local_half_width.table * plan.axis.step)
+        if plan.future or settings.draws:
+            outlook.write(batch, self._holes, writer)
         noise = self._noise()
         batch.write_design(writer, lambda: self._table, noise.variance)
         if "status" in writer.out:
@@ -153,6 +166,8 @@ class _Curves:
         status = np.where(self.chosen.at_limit, Status.BANDWIDTH_AT_LIMIT, Status.OK)
         writer.statistics(
             self._rate_and_change()
+            | self._present()
+            | (self._period_rates() if plan.rate_periods else {})
             | batch.answers.tests()
             | {
                 "bandwidth": self.chosen.half_width * plan.axis.step,
@@ -191,14 +206,10 @@ class _Curves:
         return KernelFit(batch.answers, batch.series, batch.weights, curve, half_width)
 
     @cached_property
-    def _posterior(self) -> Band:
-        return self.batch.answers.trend()
-
-    @cached_property
     def _trend(self) -> Band:
         if self._kernel:
-            return self._kernel.trend(self._posterior)
-        band = self._posterior
+            return self._kernel.trend(self.batch.answers.trend)
+        band = self.batch.answers.trend
         return band._replace(curve=band.curve.plus(self.added)) if self.added else band
 
     @property
@@ -215,6 +226,7 @@ class _Curves:
         curve = self._trend.curve.over(self.batch.answers.spans)
         return curve._replace(table=np.maximum(curve.table, self._floor))
 
+    @cached_property
     def _slope(self) -> Band:
         band = self.batch.answers.slope()
         if self._kernel:
@@ -233,7 +245,7 @@ class _Curves:
         is_plain = not (
             self._kernel or self.added or (self._trend.curve.values < self._floor).any()
         )
-        centre = change if is_plain else less_mean(self._posterior.curve.over(spans))
+        centre = change if is_plain else less_mean(self.batch.answers.trend.curve.over(spans))
         _, below, above = self.batch.answers.change(start, stop).over(spans)
         if self._kernel:
             return self._kernel.around(
@@ -249,13 +261,43 @@ class _Curves:
         ends = self._curve.at(np.c_[answers.spans.start, answers.spans.stop - 1])
         estimate = np.diff(np.maximum(ends, self._floor))
         if self._kernel:
-            change = self._kernel.end_to_end(estimate, change, self._posterior.curve)
-        change = Interval(
-            estimate, np.fmin(change.lower, estimate), np.fmax(change.upper, estimate)
-        )
+            change = self._kernel.end_to_end(estimate, change)
+        change = _holding(change._replace(estimate=estimate))
         per_unit = self.batch.records.plan.rate_unit[1]
         return terms.named("linear_rate", rate, scale * per_unit) | terms.named(
             "trend_change", change, scale
+        )
+
+    def _present(self) -> dict[str, Array]:
+        """The level and the slope, as their curves and bands are written, at the last value."""
+        batch, plan = self.batch, self.batch.records.plan
+        last = batch.answers.spans.stop[:, None] - 1
+        level, rate = batch.answers.present()
+        if self._kernel:
+            level, rate = self._kernel.present(level, rate)
+        elif self.added:
+            level = level._replace(estimate=level.estimate + self.added.at(last))
+            rate = rate._replace(estimate=rate.estimate + self.added.slopes().at(last))
+        levels = batch.in_data_units(np.hstack(_holding(level)), batch.floor)
+        return {f"current_level{end}": levels[:, j] for j, end in enumerate(ENDS)} | terms.named(
+            "current_rate", _holding(rate), batch.scale * plan.rate_unit[1]
+        )
+
+    def _period_rates(self) -> dict[str, Array]:
+        """NaN for a series that has too little data in a period."""
+        batch, plan, answers = self.batch, self.batch.records.plan, self.batch.answers
+        curves = without_holes(answers.spans.like(0 * batch.scale), self._holes).table
+        is_known = np.transpose([covers(curves, batch.gaps.table, *x) for x in plan.rate_periods])
+        is_known = np.c_[is_known, is_known[:, 0] & is_known[:, -1]]
+        (rates, p), scale = (
+            period_rates(answers, plan.rate_periods),
+            batch.scale * plan.rate_unit[1],
+        )
+        found, p = np.where(is_known, rates, np.nan), np.where(is_known, p, np.nan)
+        return (
+            terms.named("period_rate", Interval(*found[..., :-1]), scale, keep_axis=True)
+            | terms.named("rate_change", Interval(*found[..., -1:]), scale)
+            | {"p_rate_change": p[:, -1]}
         )
 
     def _noise(self) -> NoiseFigures:

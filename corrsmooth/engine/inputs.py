@@ -21,6 +21,7 @@ BRIDGED_SHARE = 0.1
 LARGEST_ERROR = 1e100  # stands in for an infinite one
 # A covariate is taken to be all season if that leaves under this share of its standard deviation.
 ALL_SEASON = 0.01
+ONLY_CELL = np.zeros(1, int)
 
 
 class Extras(NamedTuple):
@@ -43,12 +44,17 @@ class Inputs:
     It gives (series, times); or (series, layers, times), where the values are followed by their
     uncertainty, if they have one, and by each covariate that differs from series to series. They
     have passed the checks of `census.py`. Sums that are `stored` spare most series that call.
+    The `cells` are the series' places in the flattened result, which only `minus` and `draws` need.
     """
 
     def __init__(
-        self, plan: Plan, load: Callable[[], np.ndarray], stored: Stored | None = None
+        self,
+        plan: Plan,
+        load: Callable[[], np.ndarray],
+        cells: np.ndarray = ONLY_CELL,
+        stored: Stored | None = None,
     ) -> None:
-        self.plan = plan
+        self.plan, self.cells = plan, cells
         self._load, self._stored = load, stored
 
     @cached_property
@@ -65,8 +71,17 @@ class Inputs:
 
     @cached_property
     def observed(self) -> np.ndarray:
-        """(series, times), as the user gave them, or their yearly means."""
-        return self._yearly(self._layers[:, 0])
+        """(series, times), as the user gave them, or their yearly figures; less any reference's.
+
+        Between logarithms, that difference is a ratio.
+        """
+        figure = self.plan.yearly.figure if self.plan.yearly else np.asarray
+        own = figure(self._layers[:, 0])
+        if self._reference is None:
+            return own
+        less = np.divide if self.plan.settings.transform else np.subtract
+        with np.errstate(all="ignore"):
+            return less(own, figure(self._reference[:, 0]), dtype=np.float64)
 
     @cached_property
     def transformed(self) -> np.ndarray:
@@ -82,8 +97,14 @@ class Inputs:
     @cached_property
     def extras(self) -> Extras:
         """The errors are in the units of the transformed values."""
-        plan, layers = self.plan, iter(self._layers.swapaxes(0, 1)[1:])
-        errors = self._errors(next(layers).astype(np.float64)) if plan.has_uncertainty else None
+        plan, beside, errors = self.plan, self._layers[:, 1:], None
+        if plan.has_uncertainty:
+            errors = self._errors(self._layers)
+            if self._reference is not None:
+                errors = np.hypot(errors, self._errors(self._reference))
+        if self._reference is not None:
+            beside = beside - self._reference[:, 1:]
+        layers = iter(beside.swapaxes(0, 1)[plan.has_uncertainty :])
         shape = (len(self._layers), len(plan.covariates), plan.lags[-1] + plan.axis.size)
         covariates = np.empty(shape)
         for j, (name, shared) in enumerate(plan.covariates):
@@ -99,6 +120,12 @@ class Inputs:
         rows = self._load()
         return rows[:, None] if rows.ndim == 2 else rows
 
+    @cached_property
+    def _reference(self) -> np.ndarray | None:
+        """Each series' own, shaped like the layers."""
+        reference = self.plan.reference
+        return None if reference is None else reference.rows[reference.of_cell[self.cells]]
+
     def _yearly(self, rows: np.ndarray) -> np.ndarray:
         return self.plan.yearly.mean(rows) if self.plan.yearly else rows
 
@@ -106,12 +133,14 @@ class Inputs:
         axis = self.plan.axis
         return rows if axis.identity else np.array([*map(axis.to_grid, rows.astype(np.float64))])
 
-    def _errors(self, stated: Array) -> Array:
+    def _errors(self, layers: np.ndarray) -> Array:
         """A value that has none stated takes the median of its series'."""
+        values, stated = layers[:, 0], layers[:, 1].astype(np.float64)
         if yearly := self.plan.yearly:
             stated = np.sqrt(yearly.mean(stated**2) / yearly.counts)
+            stated *= yearly.counts if yearly.statistic == "sum" else 1
         if self.plan.settings.transform == "log":
-            stated = stated / self.observed
+            stated = stated / (yearly.figure(values) if yearly else values)
         errors = np.minimum(self._on_grid(stated), LARGEST_ERROR)
         for row in np.flatnonzero(np.isnan(errors.sum(axis=1))):
             known = ~np.isnan(errors[row])

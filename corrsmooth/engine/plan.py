@@ -1,6 +1,6 @@
 """Settings and a time axis, checked against each other and turned into lengths in samples."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -22,12 +22,13 @@ from corrsmooth.model.steps import MOST_STEPS
 from corrsmooth.settings.methods import LENGTHS
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.axis import TimeAxis
-from corrsmooth.timeaxis.baseline import locate_baseline
+from corrsmooth.timeaxis.future import Future
 from corrsmooth.timeaxis.intervals import Intervals
 from corrsmooth.timeaxis.labels import Labels
+from corrsmooth.timeaxis.periods import locate_period
 from corrsmooth.timeaxis.times import length_in
 from corrsmooth.timeaxis.visits import drifts_through_cycle
-from corrsmooth.timeaxis.yearly import YearlyMeans
+from corrsmooth.timeaxis.yearly import YearlyFigures
 
 # The annual and the daily cycle are heeded unasked where the dates span this share of one. In less,
 # the trend is the change within that part of the cycle.
@@ -60,6 +61,23 @@ class Lack(NamedTuple):
     extent: str  # of what it does reach, in words
 
 
+class Reference(NamedTuple):
+    """The series from which the others' differences are taken."""
+
+    rows: np.ndarray  # (references, layers, times): one for each member, depth or the like
+    of_cell: np.ndarray  # which of them each series of the flattened result has
+
+    @classmethod
+    def of(cls, name: str, places: np.ndarray, load: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """`places` are those of each series' reference, and `load` gives the series at some."""
+        distinct, of_cell = np.unique(places, return_inverse=True)
+        rows = load(distinct)
+        rows = rows[:, None] if rows.ndim == 2 else rows
+        if not np.isfinite(rows[:, 0]).any():
+            raise CorrsmoothError(f"minus names {name}, which has no value; choose another")
+        return cls(rows, of_cell)
+
+
 @dataclass(frozen=True)
 class Plan:
     """All that the series of one call share."""
@@ -75,12 +93,15 @@ class Plan:
     intervals: Intervals | None = None  # over which the result is averaged
     prior: Prior = field(default_factory=default_prior)
     common: Common | None = None  # what the archive's trends share, once it is pooled
-    yearly: YearlyMeans | None = None  # which stand in for the input; `axis` is then theirs
+    yearly: YearlyFigures | None = None  # which stand in for the input; `axis` is then theirs
     labels: Labels | None = None  # the times of `axis`, as the user knows them
     shifts: tuple[int, ...] = ()  # known ones, ascending: the first grid point at the new level
     covariates: tuple[Covariate, ...] = ()
     lags: tuple[int, ...] = (0,)  # the covariates' candidate delays, in samples, ascending
     lacks: tuple[Lack, ...] = ()
+    rate_periods: tuple[tuple[int, int], ...] = ()  # the start and stop of each on the grid
+    future: Future | None = None  # the outlook's times
+    reference: Reference | None = None
 
     @classmethod
     def of(cls, axis: TimeAxis, settings: Settings) -> Self:
@@ -189,8 +210,9 @@ class Plan:
 
     @classmethod
     def for_data(cls, data: xr.DataArray, dim: Hashable, settings: Settings) -> Self:
-        """As `of`, with `months`, the baseline, shifts and `every`, which need the times."""
-        yearly = YearlyMeans.of_months(data, dim, settings.months) if settings.months else None
+        """As `of`, with the settings that need the times, such as `months` and `every`."""
+        months = settings.yearly_months
+        yearly = YearlyFigures.of_months(data, dim, months, settings.statistic) if months else None
         if yearly:
             data = yearly.dated(xr.DataArray(yearly.counts, dims=[dim]))
         plan = replace(cls.of(TimeAxis.of(data, dim), settings), yearly=yearly)
@@ -198,16 +220,16 @@ class Plan:
         known = labels.locate_shifts(settings.shifts) if isinstance(settings.shifts, tuple) else ()
         plan = replace(plan, labels=labels, shifts=known)
         if settings.baseline:
-            first, last = settings.baseline.split(":")
-            plan = replace(plan, baseline=locate_baseline(data, dim, plan.axis, (first, last)))
-        if settings.every is None:
-            return plan
-        if _in_axis_units("every", settings.every, plan.axis) < SHORTEST_INTERVAL * plan.axis.step:
-            raise CorrsmoothError(
-                f"every {settings.every} is shorter than the time step of {plan.axis.step:g} "
-                f"{plan.axis.units}; give a longer interval, or leave it out"
-            )
-        return replace(plan, intervals=Intervals.of(data, dim, settings.every))
+            baseline = locate_period(data, dim, plan.axis, "baseline", settings.baseline)
+            plan = replace(plan, baseline=baseline)
+        periods = (_rate_period(data, dim, plan.axis, each) for each in settings.rate_periods or ())
+        plan = replace(plan, rate_periods=tuple(periods))
+        if settings.every is not None:
+            _check_interval(settings.every, plan.axis)
+            plan = replace(plan, intervals=Intervals.of(data, dim, settings.every))
+        if settings.ahead is not None:
+            plan = replace(plan, future=Future.of(labels, settings.ahead, settings.every))
+        return plan
 
     @property
     def finds_shifts(self) -> bool:
@@ -257,6 +279,21 @@ class Plan:
 
 def _in_axis_units(name: str, length: float | str, axis: TimeAxis) -> float:
     return length_in(axis.units, axis.days_in_year, name, length)
+
+
+def _check_interval(every: float | str, axis: TimeAxis) -> None:
+    if _in_axis_units("every", every, axis) < SHORTEST_INTERVAL * axis.step:
+        raise CorrsmoothError(
+            f"every {every} is shorter than the time step of {axis.step:g} {axis.units}; "
+            "give a longer interval, or leave it out"
+        )
+
+
+def _rate_period(data: xr.DataArray, dim: Hashable, axis: TimeAxis, period: str) -> tuple[int, int]:
+    start, stop = locate_period(data, dim, axis, "period", period)
+    if stop - start < 2:
+        raise CorrsmoothError(f"the period {period} holds one time, so it has no rate; lengthen it")
+    return start, stop
 
 
 def _half_width(bandwidth: float | str | None, axis: TimeAxis) -> float | None:

@@ -66,7 +66,8 @@ def parts_of(plan: Plan, cells: np.ndarray, rows: np.ndarray) -> list[Part]:
     """For series that are in memory, (series, times) or (series, layers, times)."""
     parts = []
     for group in stages.groups(plan, len(rows)):
-        added = stages.advance("pilot", Records(plan, rows[group].view), stages.State())
+        records = Records(plan, rows[group].view, cells[group])
+        added = stages.advance("pilot", records, stages.State())
         parts.append(Part(cells[group], added["status"], added["aligned"]))
     return parts
 
@@ -134,6 +135,7 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
     kept = {name: getattr(plan.settings, name) for name in REGIONAL_SETTINGS}
     alone = replace(plan, settings=Settings.build(**kept), baseline=None, yearly=None)
     alone = replace(alone, periods=(), aliased=(), year=None)
+    alone = replace(alone, rate_periods=(), future=None, reference=None)
     alone = replace(alone, prior=plan.prior._replace(learned=None), common=None)
     # The shifts and covariates that all series share are fitted again, for the doubt about them.
     shared = tuple(covariate for covariate in plan.covariates if covariate.values is not None)
@@ -144,12 +146,15 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
         doubt = {"trend": np.empty((1, plan.result_steps))}
         Writer(alone, doubt, np.arange(1)).curve("trend", total.error()[block_of][None])
         doubt["linear_rate"] = np.sqrt(total.slope_variance) * plan.rate_unit[1]
+        doubt["current_rate"] = doubt["linear_rate"]
+        doubt["current_level"] = total.error()[np.isfinite(mean)][-1:]
         for name, error in doubt.items():
             for edge, sign in (("lower", -1), ("upper", 1)):
                 margin = np.hypot(found[f"{name}_{edge}"] - found[name], reach * error)
                 found[f"{name}_{edge}"] = found[name] + sign * margin
     if plan.settings.transform:  # the block means were of logarithms
-        found |= {name: np.exp(found[name]) for name in ("trend", "trend_lower", "trend_upper")}
+        levels = (name + end for name in ("trend", "current_level") for end in result.ENDS)
+        found |= {name: np.exp(found[name]) for name in levels}
     return {name: found[name.removeprefix("mean_")][0] for name in result.regional_variables(plan)}
 
 

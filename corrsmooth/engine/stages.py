@@ -23,7 +23,7 @@ from corrsmooth.methods.base import Group, Selections
 from corrsmooth.settings.stages import BEFORE_FIT
 
 # Raise this with any change that alters results: stored work of other versions is then redone.
-ALGORITHM_VERSION = 5
+ALGORITHM_VERSION = 6
 # A group has about this many values, and at most so many series: enough for the interpreter's
 # share of the work to be small, and few enough for a worker's memory. The pipeline stores states by
 # group, so a change here needs a new ALGORITHM_VERSION too.
@@ -142,12 +142,17 @@ def groups(plan: Plan, series: int, values: int = GROUP_VALUES) -> list[slice]:
     return [slice(first, min(first + size, series)) for first in range(0, series, size)]
 
 
-def smooth_rows(rows: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
-    """All stages on `rows`, (series, times)."""
-    out = allocate(plan, len(rows))
+def smooth_rows(
+    rows: np.ndarray, plan: Plan, cells: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """All stages on `rows`, (series, times), which are those `cells` of the flattened result."""
+    out, numbers = allocate(plan, len(rows)), np.arange(len(rows))
     for group in groups(plan, len(rows), VALUES_IN_MEMORY):
-        records = Records(plan, rows[group].view)
-        fit(records, select(records), Writer(plan, out, np.arange(group.start, group.stop)))
+        records = Records(plan, rows[group].view, (numbers if cells is None else cells)[group])
+        writer = Writer(plan, out, numbers[group])
+        fit(records, select(records), writer)
+        if "observed" in out:
+            writer.at_own_times("observed", records.observed)
     return out
 
 

@@ -14,6 +14,7 @@ from corrsmooth.core.smoothers.coarse import coarse_curves
 from corrsmooth.core.smoothers.nodes import Estimator
 from corrsmooth.engine.plan import FEWEST_PERIODS
 from corrsmooth.engine.preparation import FEWEST_VALUES, Preparation, Records
+from corrsmooth.engine.result import ENDS
 from corrsmooth.engine.writer import Writer
 from corrsmooth.errors import notice
 from corrsmooth.inference.intervals import Interval, reach
@@ -48,6 +49,11 @@ class FittedBatch:
         self.n_valid, self.spikes = own.n_valid[members], own.spikes[members]
         self.smallest, self.terms = own.smallest[members], answers.record.terms
 
+    @property
+    def cells(self) -> np.ndarray:
+        """Their places in the flattened result."""
+        return self.records.cells[self._rows[self._members]]
+
     @cached_property
     def series(self) -> Spans:
         """Standardised."""
@@ -65,9 +71,16 @@ class FittedBatch:
     def floor(self) -> Array:
         """The least that the trend may be, in the data's units. A series with no negative value is
         a count or an amount, whose level is not below half of its smallest value."""
-        is_amount = (self.smallest >= 0) & (not self.plan.settings.transform)
+        is_amount = (self.smallest >= 0) & (
+            not (self.plan.settings.transform or self.plan.settings.minus)
+        )
         has_explained = self.plan.first_jump > self.plan.design.waves  # which moves the level
         return np.where(is_amount, 0 if has_explained else self.smallest / 2, -np.inf)
+
+    def in_data_units(self, levels: Array, floor: Array) -> Array:
+        """(series, levels) of the standardised trend, none of which goes below the `floor`."""
+        levels = np.maximum(self.offset[:, None] + self.scale[:, None] * levels, floor[:, None])
+        return np.exp(levels) if self.plan.settings.transform else levels
 
     @property
     def weights(self) -> Array | None:
@@ -215,7 +228,7 @@ def named(name: str, interval: Interval, scale: Array, keep_axis: bool = False) 
     """An estimate and its interval, from (series, 1) or (series, several), in the data's units."""
     return {
         name + end: scale[:, None] * each if keep_axis else scale * each[:, 0]
-        for end, each in zip(("", "_lower", "_upper"), interval, strict=True)
+        for end, each in zip(ENDS, interval, strict=True)
     }
 
 

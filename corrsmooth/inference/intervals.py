@@ -53,7 +53,7 @@ def p_values(marginals: Marginals, dof: int) -> Array:
 
 def reach(dof: int, tail: Array | float) -> Array:
     """The standard errors beyond which a single component leaves `tail`."""
-    return -special.stdtrit(DOF, tail) * _stretch(dof)
+    return -special.stdtrit(DOF, tail) * stretch(dof)
 
 
 def simultaneous_tail(level: float, length: float) -> float:
@@ -71,12 +71,13 @@ def simultaneous_tail(level: float, length: float) -> float:
     return float(special.stdtr(DOF, -brentq(excess, 0.0, 1e3)))
 
 
-def _stretch(dof: int) -> float:
+def stretch(dof: int) -> float:
+    """The factor on each component's standard deviation."""
     return float(special.stdtrit(dof, 0.975) / special.stdtrit(DOF, 0.975))
 
 
 def _deviations(marginals: Marginals, dof: int) -> Array:
-    return _stretch(dof) * np.sqrt(marginals.variance) + TINY
+    return stretch(dof) * np.sqrt(marginals.variance) + TINY
 
 
 @jit

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from corrsmooth.core.curves import Curves
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array
 from corrsmooth.core.smoothers.coarse import ROUGHLY, coarse_curves, coarsen
@@ -38,15 +37,25 @@ class KernelFit:
     curve: Array  # (series, grid), with NaN in the holes
     half_width: Array  # of the Epanechnikov kernel that smooths as much
 
+    def present(self, level: Interval, rate: Interval) -> tuple[Interval, Interval]:
+        """The curve and its slope at each series' last sample, beside the posterior's own."""
+        answers, last = self.answers, self.series.stop[:, None] - 1
+        tail = (1 - answers.level) / 2
+
+        def at_last(curve: Array, variance: Array, posterior: Interval) -> Interval:
+            curve, variance = (np.take_along_axis(each, last, 1) for each in (curve, variance))
+            return self._widened(posterior, curve, variance, tail)
+
+        distance = self._slopes - answers.slopes().over(self.series).table
+        return at_last(self.curve, self._level_variance, level), at_last(
+            self._slopes, self._variance(distance, 1), rate
+        )
+
     def trend(self, posterior: Band) -> Band:
         return self.around(self.curve, posterior)
 
     def slope(self, posterior: Band) -> Band:
-        half_width = np.maximum(SLOPE_SPAN * self.half_width, NARROWEST)
-        curves = self.series._replace(table=self.curve)
-        return self.around(
-            coarse_curves(curves, half_width, SLOPE, None, ROUGHLY).table, posterior, 1
-        )
+        return self.around(self._slopes, posterior, 1)
 
     def around(self, curve: Array, posterior: Band, derivative: int = 0) -> Band:
         """The band of this fit's `curve`, from the `posterior`'s for the same quantity."""
@@ -59,9 +68,9 @@ class KernelFit:
         variance = self._variance(curve - tables.estimate, derivative)
         return Band.of(self._widened(tables, curve, variance, tail))
 
-    def end_to_end(self, change: Array, posterior: Interval, trend: Curves) -> Interval:
-        """For the curve's last value less its first, beside the posterior's own and its `trend`."""
-        variance = self._variance(self.curve - trend.over(self.series).table, 0)
+    def end_to_end(self, change: Array, posterior: Interval) -> Interval:
+        """For the curve's last value less its first, beside the posterior's own."""
+        variance = self._level_variance
         ends = np.take_along_axis(variance, np.c_[self.series.start, self.series.stop - 1], 1)
         tail = (1 - self.answers.level) / 2
         return self._widened(posterior, change, np.nansum(ends, axis=1, keepdims=True), tail)
@@ -88,6 +97,16 @@ class KernelFit:
         white = self.answers.record.scatter.differences.white_variance
         level = np.where(self.answers.residuals.is_too_fast, white, np.nan_to_num(level))
         return level[:, None] * np.nan_to_num(shape)
+
+    @cached_property
+    def _level_variance(self) -> Array:
+        return self._variance(self.curve - self.answers.trend.curve.over(self.series).table, 0)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        half_width = np.maximum(SLOPE_SPAN * self.half_width, NARROWEST)
+        curves = self.series._replace(table=self.curve)
+        return coarse_curves(curves, half_width, SLOPE, None, ROUGHLY).table
 
     @cached_property
     def _squares(self) -> Array:

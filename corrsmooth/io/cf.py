@@ -5,6 +5,7 @@ import xarray as xr
 from xarray.coding.times import contains_cftime_datetimes, encode_cf_datetime
 
 from corrsmooth.io.geography import axis_of
+from corrsmooth.timeaxis.future import OUTLOOK
 
 EXACT_IN_FLOAT = 2**53
 ATTRIBUTION_KEY = "attribution"  # in the encoding of data read from a file: its licence and so on
@@ -29,6 +30,8 @@ def conforming(result: xr.Dataset) -> xr.Dataset:
         time.attrs |= {"standard_name": "time", "axis": "T"}
         edges = [result.variables[time.attrs["bounds"]]] if "bounds" in time.attrs else []
         _encode_dates([time, *edges])
+        if OUTLOOK in result.coords:
+            _encode_dates([result.variables[OUTLOOK]])
         if "shift_time" in result:
             result["shift_time"] = _as_numbers(result["shift_time"], result["shift_size"], time)
     elif "shift_time" in result and result["shift_time"].dtype.kind == "m":

@@ -15,6 +15,7 @@ import xarray as xr
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.cf import ATTRIBUTION_KEY, conforming
 from corrsmooth.io.geography import AREA
+from corrsmooth.timeaxis.future import OUTLOOK
 from corrsmooth.timeaxis.intervals import COUNT
 
 SUFFIXES = (".csv", ".nc")
@@ -64,13 +65,20 @@ def written_whole(path: str | Path) -> Iterator[Path]:
 
 
 def export(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str | Path) -> None:
-    """Write the observations and their result in the format that the suffix names."""
+    """Write the observations and their result in the format that the suffix names.
+
+    A result that holds its own `observed` keeps that.
+    """
     attrs = {key: observed.attrs[key] for key in DESCRIPTIVE if key in observed.attrs}
     attrs.setdefault("long_name", str(observed.name or "observed"))
     if method := result["trend"].attrs.get("cell_methods"):
         attrs["cell_methods"] = method
-    whole = result.assign(observed=(observed.dims, observed.values, attrs))
-    whole = whole[["observed", *result.data_vars]].assign_coords(result.coords)
+    whole = (
+        result
+        if "observed" in result
+        else result.assign(observed=(observed.dims, observed.values, attrs))
+    )
+    whole = whole[[*dict.fromkeys(["observed", *result.data_vars])]].assign_coords(result.coords)
     with written_whole(path) as draft:
         if draft.suffix == ".csv":
             _write_csv(whole, dim, draft)
@@ -126,7 +134,8 @@ def _description(observed: xr.DataArray) -> dict[str, str]:
 def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
     """One row for each time of each series. Series with no observation, such as land, have none.
 
-    A curve that belongs to all series, as their mean's does, is repeated for each.
+    A curve that belongs to all series, as their mean's does, is repeated for each. The outlook
+    has rows of its own, after the record's.
     """
     steps = whole.sizes[dim]
     others = [name for name in whole["observed"].dims if name != dim]
@@ -142,7 +151,23 @@ def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
     if COUNT in whole.coords and "bounds" in whole[dim].attrs:
         ends = whole[whole[dim].attrs["bounds"]].values[:, 1]
         of_interval = {"time_end": _time_texts(ends), COUNT: whole[COUNT].values}
-    labels = _series_labels(whole, dim, taken={"time", *of_interval, *curves})
+    if OUTLOOK in whole.dims:
+        ahead = {
+            str(name): variable.transpose(*others, OUTLOOK).values.reshape(shape[0], -1)
+            for name, variable in whole.data_vars.items()
+            if OUTLOOK in variable.dims
+        }
+        later = whole.sizes[OUTLOOK]
+        curves = {name: _padded(values, 0, later) for name, values in curves.items()}
+        curves |= {name: _padded(values, steps, 0) for name, values in ahead.items()}
+        of_interval = {
+            name: np.r_[x.astype(object), [None] * later] for name, x in of_interval.items()
+        }
+        times = np.r_[times.astype(object), _time_texts(whole[OUTLOOK].values).astype(object)]
+        steps += later
+    labels = series_labels(
+        whole["observed"].isel({dim: 0}, drop=True), taken={"time", *of_interval, *curves}
+    )
     series = np.flatnonzero(np.isfinite(curves["observed"]).any(axis=1))
     at_once = max(ROWS_AT_ONCE // steps, 1)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -157,9 +182,16 @@ def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
             pd.DataFrame(columns).to_csv(file, header=not start, index=False, lineterminator="\n")
 
 
-def _series_labels(whole: xr.Dataset, dim: Hashable, taken: set[str]) -> dict[str, np.ndarray]:
+def _padded(rows: np.ndarray, before: int, after: int) -> np.ndarray:
+    return np.pad(
+        rows.astype(np.result_type(rows, np.float32)),
+        ((0, 0), (before, after)),
+        constant_values=np.nan,
+    )
+
+
+def series_labels(one_step: xr.DataArray, taken: set[str]) -> dict[str, np.ndarray]:
     """The station or the coordinates of each series; its index along a dimension with neither."""
-    one_step = whole["observed"].isel({dim: 0}, drop=True)
     places = [
         n for n, c in one_step.coords.items() if c.dims and c.attrs.get("standard_name") != AREA
     ]
@@ -167,14 +199,14 @@ def _series_labels(whole: xr.Dataset, dim: Hashable, taken: set[str]) -> dict[st
     labels = {}
     for name in names:
         values = one_step[name].variable.set_dims(dict(one_step.sizes)).values.ravel()
-        heading = f"{name}_coordinate" if name in taken else _inert(name)
+        heading = f"{name}_coordinate" if name in taken else inert(name)
         labels[heading] = (
-            np.array(list(map(_inert, values))) if values.dtype.kind in "OSU" else values
+            np.array(list(map(inert, values))) if values.dtype.kind in "OSUT" else values
         )
     return labels
 
 
-def _inert(value: Any) -> str:
+def inert(value: Any) -> str:
     """Text on one line, which a spreadsheet will show rather than run."""
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     text = CONTROL.sub(" ", text)

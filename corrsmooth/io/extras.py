@@ -64,13 +64,20 @@ def beside(subject: str, extra: Any, data: xr.DataArray, dim: Hashable) -> xr.Da
         array = xr.DataArray(array.variable)
     if time_coordinate(data, dim) is None and array.sizes.get(dim) == data.sizes[dim]:
         array = array.drop_vars([dim], errors="ignore")
+    return on_cells(subject, array, data, dim)
+
+
+def on_cells(
+    subject: str, array: xr.DataArray, data: xr.DataArray, dim: Hashable = None
+) -> xr.DataArray:
+    """`array` with the cells of `data`, in their order. Its times along `dim` stay its own."""
     for name in array.dims:
         if name not in data.dims:
             raise CorrsmoothError(
                 f"{subject} has the dimension {name}, which the data lack; select one {name}"
             )
         if name != dim and name in array.indexes and name in data.indexes:
-            array = _on_cells(subject, array, data, name)
+            array = _on_labels(subject, array, data, name)
         elif name != dim or dim not in array.coords:
             _check_length(subject, array.sizes[name], data, name)
     return array
@@ -120,7 +127,7 @@ def _as_ages_of(wanted: xr.Variable | None, times: xr.Variable, dim: Hashable) -
     return xr.Variable([dim], (times.values * own[0] + own[1] - other[1]) / other[0], wanted.attrs)
 
 
-def _on_cells(
+def _on_labels(
     subject: str, array: xr.DataArray, data: xr.DataArray, name: Hashable
 ) -> xr.DataArray:
     own, wanted = array.indexes[name], data.indexes[name]

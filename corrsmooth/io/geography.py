@@ -38,6 +38,14 @@ def geographic(values: xr.DataArray | xr.Dataset, which: str) -> xr.DataArray | 
     return None
 
 
+def cells_of(
+    coords: Mapping[Any, xr.Variable], sizes: Mapping[Any, int], attrs: Any = None
+) -> xr.DataArray:
+    """A grid of these `sizes` at one time: those coordinates that lie along it, and no values."""
+    own = {name: each for name, each in coords.items() if {*each.dims} <= {*sizes}}
+    return xr.DataArray(np.broadcast_to(False, [*sizes.values()]), own, [*sizes], attrs=attrs)
+
+
 def measure_of(attrs: Mapping[Any, Any]) -> str:
     """The name of the variable of areas in `cell_measures`, if any."""
     return "".join(re.findall(r"area: *(?:\S*/)?(\S+)", str(attrs.get("cell_measures")))[:1])

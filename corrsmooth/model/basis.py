@@ -39,6 +39,11 @@ def at_nodes(bends: int) -> Array:
     return at(nodes(bends), bends)
 
 
+@cache
+def slopes_at_nodes(bends: int) -> Array:
+    return slopes_at(nodes(bends), bends)
+
+
 def at(u: Array, bends: int) -> Array:
     """(*u.shape, LINE + bends). Beyond the span, each function goes straight on."""
     functions, place = table(bends), u * INTERVALS

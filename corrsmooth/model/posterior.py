@@ -116,6 +116,17 @@ class Posterior(NamedTuple):
             _fill_marginals(tier, functions, number * CLASSES, out)
         return out
 
+    def gaussians(self, row: int) -> Tier:
+        """One series' components, each over all of the coefficients."""
+        size = self.tiers[-1].mean.shape[2]
+        weight = np.concatenate([tier.weight[row] for tier in self.tiers])
+        out = Tier(weight, np.zeros((weight.size, size)), np.zeros((weight.size, size, size)))
+        for number, tier in enumerate(self.tiers):
+            parts, own = slice(number * CLASSES, (number + 1) * CLASSES), tier.mean.shape[2]
+            out.mean[parts, :own] = tier.mean[row]
+            out.covariance[parts, :own, :own] = tier.covariance[row]
+        return out
+
     def _weigh(self, blocks: Blocks, prior: Prior, pattern: Pattern, rows: np.ndarray) -> None:
         """Fill in the `rows`, which have that pattern."""
         table, width = tables(pattern), blocks.resolution.width

@@ -1,7 +1,7 @@
 """The work on the whole grid, as a worker does it: the last variables, and the report."""
 
 import json
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -11,10 +11,12 @@ import xarray as xr
 
 from corrsmooth.engine import pooling, result
 from corrsmooth.io.cf import conforming
+from corrsmooth.io.regions import Regions
 from corrsmooth.pipeline.monitoring.moves import with_moves
 from corrsmooth.pipeline.monitoring.summary import (
     summarise,
     summarise_rate,
+    with_headline,
     with_history,
     with_pooling,
 )
@@ -24,13 +26,12 @@ from corrsmooth.pipeline.storage.draft import DraftDamaged
 from corrsmooth.pipeline.storage.grid import Grid
 from corrsmooth.pipeline.storage.outputs import Output, Published
 from corrsmooth.pipeline.storage.provenance import PROVENANCE_ATTRIBUTE, Provenance
+from corrsmooth.pipeline.storage.series import Averaged
 from corrsmooth.report import page
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.plots import overview_png
 from corrsmooth.report.text.updates import Update
 from corrsmooth.settings.stages import FIT
-
-OWN_ATTRIBUTES = ("long_name", "standard_name")  # of the input, which `observed` keeps
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Assembly:
 
     work: Work
     grid: Grid
+    regions: Regions | None
     times: Callable[[], xr.Variable] | None  # makes them, if the input has any
     units: str
     previous: Published | None  # on the same grid
@@ -68,8 +70,7 @@ class Assembly:
             outline = Outline(drafted.assign_attrs(attributes))
             summary = summarise(outline, before)
             summary["rate"] = summarise_rate(outline, work.plan)
-            if outline.months:
-                summary["months"] = outline.months
+            summary = with_headline(summary, outline)
             summary = with_pooling(summary, regional, work.plan.settings)
             provenance["summary"] = with_history(summary, outline)
             if previous := self.previous:
@@ -87,17 +88,18 @@ class Assembly:
         made = lru_cache(1)(lambda tile: dict(Tile(work, tile).chunks()))
 
         def read(name: str) -> bytes:
-            if name in written:
-                return work.draft.as_zarr(work.draft.read_chunk(name), work.layout.dtype)
-            if work.draft.holds_curves or name.partition("/")[0] not in work.curves:
+            curve = work.curves.get(name.partition("/")[0])
+            if curve and name in written:
+                return work.draft.as_zarr(work.draft.read_chunk(name), curve.dtype)
+            if work.draft.holds_curves or not curve:
                 raise KeyError(name)
-            return b"".join(made(work.layout.tile_of(name))[name])
+            return b"".join(made(curve.tile_of(name))[name])
 
         return read
 
     def _gather(self) -> tuple[dict[str, np.ndarray], dict[str, int], np.ndarray | None]:
         """Each series' statistics, the chunks that the tiles wrote, and the levels to compare."""
-        tiling = self.work.working_copy.tiling
+        tiling = self.work.series.tiling
         tiles, levels, step = [], [], self.work.compared
         written: dict[str, int] = {}
         for tile in range(tiling.tiles):
@@ -116,33 +118,37 @@ class Assembly:
         self, statistics: dict[str, np.ndarray], regional: dict[str, np.ndarray]
     ) -> xr.Dataset:
         work, part, grid = self.work, self.grid.part, self.grid.read()
-        described = grid.attrs | {"units": self.units}
+        dims: tuple[Hashable, ...] = part.dims
+        coords = dict(grid.coords.variables)
+        if self.regions and isinstance(work.series, Averaged):
+            dims = self.regions.dims(dims)
+            coords = self.regions.coordinates(coords, work.series.counts())
+        described = {"long_name": part.name} | grid.attrs | {"units": self.units}
         variables = result.variables(work.plan, described)
         variables |= {name: result.mask_variable(name) for name in result.MASKS}
-        attrs = {name: variable.attrs for name, variable in variables.items()}
-        attrs["observed"] = (
-            {"long_name": part.name}
-            | {name: grid.attrs[name] for name in OWN_ATTRIBUTES if name in grid.attrs}
-            | ({"units": self.units} if self.units else {})
-        )
+        variables.setdefault("observed", result.observed_variable(work.plan, described))
         time: Mapping[Any, Any] = {}
         if intervals := work.plan.result_intervals:
             time = intervals.coordinates()
-            attrs["observed"]["cell_methods"] = attrs["trend"]["cell_methods"]
         elif self.times:
             time = {part.time_dim: self.times()}
         curves = {
-            name: work.layout.placeholder(name, part.dims, attrs[name], work.draft.generation)
-            for name in work.curves
+            name: curve.placeholder(
+                name,
+                variables[name].dims_among(dims, part.time_dim),
+                variables[name].attrs,
+                work.draft.generation,
+            )
+            for name, curve in work.curves.items()
         }
         if work.plan.shift_count and work.plan.labels:
             times = work.plan.labels.at(statistics[result.SHIFT_TIME])
             statistics = statistics | {result.SHIFT_TIME: times}
         maps = {
             name: xr.Variable(
-                [*part.space_dims, *variables[name].dims(part.time_dim)],
-                values.reshape(part.shape + values.shape[1:]),
-                attrs[name],
+                variables[name].dims_among(dims, part.time_dim),
+                values.reshape(work.series.tiling.shape + values.shape[1:]),
+                variables[name].attrs,
             )
             for name, values in statistics.items()
         }
@@ -150,7 +156,7 @@ class Assembly:
             name: xr.Variable([part.time_dim] * each.along_time, regional[name], each.attrs)
             for name, each in result.regional_variables(work.plan, described).items()
         }
-        coords = {**grid.coords.variables, **time, **result.coordinates(work.plan)}
+        coords |= {**time, **result.coordinates(work.plan)}
         return xr.Dataset(curves | maps | means, coords)
 
 

@@ -87,7 +87,7 @@ def _changed_series(
 
 def _examine(run: Run, examination: Examination, is_table: bool) -> tuple[Tally, list[Finding]]:
     tally, findings = run.cluster.call("screen", examination.of_whole, is_table)
-    tiling, cells = run.plan.tiling, range(run.plan.archive.cells)
+    tiling, cells = run.plan.working_copy.tiling, range(run.plan.archive.cells)
     tiles = range(tiling.tiles if is_table else 0)
     wanted = [x for x in tiles if not examination.wanted.keys().isdisjoint(cells[tiling.cells(x)])]
     found = run.cluster.map("screen", examination.of_tile, wanted, label="screening tile {}".format)
@@ -117,8 +117,12 @@ def _losses(
     run: Run, screening: Screening, tally: Tally, were: np.ndarray | None
 ) -> Iterator[Breach]:
     previous = run.plan.previous
-    by_cell = previous.unless_damaged(partial(_valid_counts, previous)) if previous else None
-    if loss := counts.find_loss(tally.by_step, tally.by_cell, were, by_cell):
+    if not run.job.derives_series:
+        by_cell = previous.unless_damaged(partial(_valid_counts, previous)) if previous else None
+        loss = counts.find_loss(tally.by_step, tally.by_cell, were, by_cell)
+    else:  # the result's counts are not the cells'
+        loss = None if were is None else counts.find_loss_by_step(tally.by_step, were)
+    if loss:
         start = f"{screening.time(loss.step)}{screening.place(loss.step, loss.cell)}"
         found = f"{loss.values:,} published values are now missing, from about {start} on"
         yield found, "lost_values", loss.values, counts.MANY_VALUES

@@ -6,6 +6,7 @@ from functools import partial
 from corrsmooth.engine import census, result
 from corrsmooth.io.archive import assemble
 from corrsmooth.io.inputs import FileInfo, is_remote
+from corrsmooth.io.regions import find_reference
 from corrsmooth.pipeline.delivery import check_delivery
 from corrsmooth.pipeline.faults import TransientError
 from corrsmooth.pipeline.monitoring import gates
@@ -20,9 +21,10 @@ from corrsmooth.pipeline.planning.catalogue import (
 from corrsmooth.pipeline.planning.memory import resources_for
 from corrsmooth.pipeline.planning.run_plan import Copy, RunPlan
 from corrsmooth.pipeline.planning.source import describe_source
+from corrsmooth.pipeline.regions import average_regions
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.steps import Work
-from corrsmooth.pipeline.storage import layers
+from corrsmooth.pipeline.storage.series import prune_layers
 from corrsmooth.pipeline.storage.stored_sums import SUMS
 from corrsmooth.pipeline.storage.working_copy import Slab
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
@@ -32,8 +34,6 @@ def ingest(run: Run) -> None:
     """Sets `run.plan` and `run.up_to_date`."""
     with run.timing("ingest") as counts:
         plan = run.plan = _plan(run)
-        are_means = bool(plan.smoothing.result_intervals)
-        run.draft = run.output.adapted(run.draft, plan.curves, plan.layout, are_means)
         run.statistics["source"] = describe_source(plan.archive)
         gates.check_age(run.job, plan.archive)
         with run.noting():
@@ -41,9 +41,12 @@ def ingest(run: Run) -> None:
             run.cluster.workers = 1 if run.up_to_date else plan.sizing.workers
         if run.up_to_date:
             return
+        _check_result(run)
+        are_means = bool(plan.smoothing.result_intervals)
+        run.draft = run.output.adapted(run.draft, plan.layouts, are_means)
         plan.sizing.save()
         plan.checkpoints.prune()
-        layers.prune(run.paths.scratch, keep=[name for name, _ in plan.planned.layers])
+        prune_layers(run.paths.scratch, keep=[name for name, _ in plan.planned.layers])
         done, read = 0, set[str]()
         for copy in plan.copies:
             slabs = copy.working_copy.missing(plan.identities)
@@ -58,10 +61,7 @@ def ingest(run: Run) -> None:
             (run.paths.scratch / SUMS).remove()
         reused = sum(map(_slab_count, plan.copies)) - done
         counts.update({"done": done, "reused": reused, "files_read": len(read)})
-        names = {*result.variables(plan.smoothing), *plan.curves, *result.MASKS}
-        names |= {*result.regional_variables(plan.smoothing), *result.sizes(plan.smoothing)}
-        names |= {COUNT, EDGE} if plan.smoothing.result_intervals else set()
-        run.cluster.call("grid", plan.grid.check, names)
+        average_regions(run)
         if census.is_needed(plan.smoothing):
             _check_values(run)
         start = time.monotonic()
@@ -76,6 +76,21 @@ def restage(run: Run) -> None:
             run.tell("part of the working copy was lost or damaged, and is read again")
             _stage(run, copy, slabs)
     _add_up(run)
+    average_regions(run)
+
+
+def _check_result(run: Run) -> None:
+    """Refuse what the grid's coordinates show to be wrong, before any value is read."""
+    plan, smoothing = run.plan, run.plan.smoothing
+    names = {*result.variables(smoothing), *plan.curves, *result.MASKS}
+    names |= {*result.regional_variables(smoothing), *result.sizes(smoothing)}
+    names |= {COUNT, EDGE} if smoothing.result_intervals else set()
+    with run.noting():
+        cells = plan.cells
+    result.check_names(names, {*cells.coords, *plan.grid.read().coords, *plan.dims})
+    result.check_draws(smoothing, cells.size)
+    if run.job.minus:
+        find_reference(run.job.minus, cells)
 
 
 def _add_up(run: Run) -> None:

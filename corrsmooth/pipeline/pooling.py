@@ -4,14 +4,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from corrsmooth.engine import pooling
+from corrsmooth.io.geography import area_weights
 from corrsmooth.model.pooling.aligned import Sample
 from corrsmooth.model.pooling.signal import Totals
 from corrsmooth.pipeline.ingest import restage
 from corrsmooth.pipeline.monitoring.progress import advance
 from corrsmooth.pipeline.run import Run
 from corrsmooth.pipeline.steps import Tile, Work
-from corrsmooth.pipeline.storage.grid import Grid
 from corrsmooth.settings.stages import BEFORE_FIT, POOL
 
 WHOLE = 0  # the checkpoint's number, where other stages have one for each tile
@@ -48,7 +50,7 @@ def pooled(run: Run) -> dict[str, Any] | None:
 
     samples = over_batches(partial(_sample, work), 0, Sample.merged)
     pool = run.cluster.call(POOL, partial(pooling.learn, work.plan), samples)
-    sums = over_batches(partial(_totals, work, run.plan.grid, pool), 1)
+    sums = over_batches(partial(_totals, work, area_weights(run.plan.cells), pool), 1)
     checkpoint = {"pool": pool, "totals": sums}
     run.plan.checkpoints.write(POOL, WHOLE, checkpoint)
     return checkpoint
@@ -58,8 +60,8 @@ def _sample(work: Work, tiles: range) -> Sample | None:
     return pooling.sample(_parts(work, tiles))
 
 
-def _totals(work: Work, grid: Grid, pool: pooling.Pool, tiles: range) -> Totals | None:
-    return pooling.totals(pool, _parts(work, tiles), grid.areas())
+def _totals(work: Work, areas: np.ndarray, pool: pooling.Pool, tiles: range) -> Totals | None:
+    return pooling.totals(pool, _parts(work, tiles), areas)
 
 
 def _parts(work: Work, tiles: range) -> Iterator[pooling.Part]:

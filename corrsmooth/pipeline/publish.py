@@ -25,6 +25,7 @@ from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.provenance import Provenance, provenance_of
 from corrsmooth.pipeline.storage.tiling import MOST_BATCHES
 from corrsmooth.report.page import fill_in
+from corrsmooth.report.table import TABLE_SIGNATURE, table_as_csv
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.stages import FIT
 
@@ -55,6 +56,9 @@ def publish(run: Run) -> None:
         if run.job.report:
             with run.best_effort("the result is sound, but writing its report"):
                 _report(run, published)
+        if run.job.regions or run.job.minus:
+            with run.best_effort("the result is sound, but writing its table"):
+                _table(run)
         # Last, so that a reader under way has had time to finish.
         with run.best_effort("the result is sound, but deleting what it replaces"):
             run.draft.discard()
@@ -67,10 +71,12 @@ def publish(run: Run) -> None:
 
 def _replace(run: Run) -> Published:
     plan, archive, learned = run.plan, run.plan.archive, pooled(run)
-    work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
     restage(run)
+    work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
     times = archive.times if archive.clock else None
-    draft = assembly.Assembly(work, plan.grid, times, archive.units, plan.previous, learned)
+    draft = assembly.Assembly(
+        work, plan.grid, plan.regions, times, archive.units, plan.previous, learned
+    )
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
     advance("publish", 0, STEPS)
@@ -122,6 +128,7 @@ def _provenance(run: Run) -> Provenance:
         "source": source,
         "key": plan.keys.of(FIT),
         "selection": plan.keys.selection,
+        "derivation": plan.derivation,
         "accepted": run.accepted,
         "updates": [update, *earlier][:UPDATES_RECORDED],
     }
@@ -137,6 +144,14 @@ def _attributes(run: Run, provenance: Provenance) -> dict[str, Any]:
         "history": f"{history} at {now}, from {' '.join(inputs)}{more}",
         layout.FORMAT_ATTRIBUTE: layout.FORMAT_VERSION,
     }
+
+
+def _table(run: Run) -> None:
+    name = run.paths.table_name
+    if not (run.up_to_date and run.paths.parent.fs.exists(run.paths.parent.path(name))):
+        with run.output.open() as published:
+            run.paths.write_beside(name, table_as_csv(published).encode(), TABLE_SIGNATURE)
+    run.statistics["table"] = run.paths.parent.path(name)
 
 
 def _report(run: Run, published: Published) -> None:

@@ -22,15 +22,13 @@ from corrsmooth.engine.stages import State
 from corrsmooth.engine.writer import Writer
 from corrsmooth.model.annual import Moments, Months
 from corrsmooth.pipeline.planning.run_plan import RunPlan
-from corrsmooth.pipeline.storage import layers
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
 from corrsmooth.pipeline.storage.draft import Chunks, Draft, DraftDamaged
-from corrsmooth.pipeline.storage.layers import Layer
 from corrsmooth.pipeline.storage.layout import CurveLayout
 from corrsmooth.pipeline.storage.lock import Lease
 from corrsmooth.pipeline.storage.outputs import Published
+from corrsmooth.pipeline.storage.series import Averaged, Staged
 from corrsmooth.pipeline.storage.stored_sums import StoredSums
-from corrsmooth.pipeline.storage.working_copy import WorkingCopy
 from corrsmooth.settings.stages import BEFORE_FIT, FIT
 
 
@@ -39,13 +37,11 @@ class Work:
     """All that a worker needs to know: paths and settings."""
 
     plan: Plan
-    working_copy: WorkingCopy
+    series: Staged | Averaged
     sums: StoredSums | None
-    layers: tuple[Layer, ...]
     checkpoints: Checkpoints
     draft: Draft
-    layout: CurveLayout
-    curves: tuple[str, ...]  # the variables along time that are stored
+    curves: dict[str, CurveLayout]  # the variables along time that are stored
     held: Published | None  # whose bandwidths are kept
     compared: int | None  # the result's step that was the last one's end
     lease: Lease
@@ -53,14 +49,12 @@ class Work:
     @classmethod
     def of(cls, run: RunPlan, draft: Draft, lease: Lease, pool: Pool | None = None) -> "Work":
         return cls(
-            plan=pool.informing(run.smoothing) if pool else run.smoothing,
-            working_copy=run.working_copy,
+            plan=pool.informing(run.with_reference) if pool else run.with_reference,
+            series=run.series,
             sums=run.sums,
-            layers=run.layers,
             checkpoints=run.checkpoints,
             draft=draft,
-            layout=run.layout,
-            curves=run.curves,
+            curves=run.layouts,
             held=run.previous if run.keys.holds_bandwidths else None,
             compared=run.last_published_step,
             lease=lease,
@@ -82,7 +76,7 @@ class Work:
         return function(chunk for index in tiles for chunk in Tile(self, index).chunks())
 
     def census(self, tiles: range) -> Census:
-        loaded = (layers.load(self.working_copy, self.layers, tile)[1] for tile in tiles)
+        loaded = (self.series.load(tile)[1] for tile in tiles)
         return Census.merged(Census.of(rows, self.plan) for rows in loaded)
 
     @functools.cached_property
@@ -102,7 +96,7 @@ class Tile:
 
     def __init__(self, work: Work, index: int) -> None:
         self.work, self.index = work, index
-        self.cells = work.working_copy.tiling.cells(index)
+        self.cells = work.series.tiling.cells(index)
 
     def is_done(self, stage: str) -> bool:
         checkpoint = self.work.checkpoints.read(stage, self.index)
@@ -114,7 +108,9 @@ class Tile:
     def select(self, stage: str) -> dict[str, Any]:
         """Run one of the stages before the fit. Returns its checkpoint."""
         cells, states = self.states(BEFORE_FIT[: BEFORE_FIT.index(stage)])
-        added = [stages.advance(stage, self._records(group), state) for group, state in states]
+        added = [
+            stages.advance(stage, self._records(cells, group), state) for group, state in states
+        ]
         return self._keep(stage, {"cells": cells, "added": added})
 
     def fit(self) -> None:
@@ -123,11 +119,11 @@ class Tile:
         statistics = {
             name: np.full((count, *variable.shape(work.plan)), variable.fill, variable.dtype)
             for name, variable in result.variables(work.plan).items()
-            if not variable.along_time
+            if not variable.is_curve
         }
-        stored = work.curves if work.draft.holds_curves else ()
+        stored = [*work.curves] if work.draft.holds_curves else []
         curves = self._fitted(stored or ([] if work.compared is None else ["trend"]), statistics)
-        levels = np.full(count, np.nan, work.layout.dtype)
+        levels = np.full(count, np.nan, work.curves["trend"].dtype)
         if curves and work.compared is not None:
             levels = curves["trend"][:count, work.compared].copy()
         work.lease.check()  # a worker may outlive a killed run, and the next is writing here
@@ -139,7 +135,7 @@ class Tile:
         """Of a tile that has been fitted: from the draft, or else made again."""
         draft = self.work.draft
         if not draft.holds_curves:
-            return self._encoded(self._fitted(self.work.curves, {}))
+            return self._encoded(self._fitted([*self.work.curves], {}))
         if (checkpoint := self.work.checkpoints.read(FIT, self.index)) is None:
             raise DraftDamaged(f"the checkpoint of tile {self.index} was lost")
         return ((name, [draft.read_chunk(name)]) for name in checkpoint["chunks"])
@@ -150,10 +146,10 @@ class Tile:
         """Those variables along time. The `statistics` are filled in."""
         work, (cells, states) = self.work, self.states(BEFORE_FIT)
         # A tile with no data writes no chunk, which zarr reads as NaN.
-        curves = {name: self._room(cells) for name in names} if states else {}
+        curves = {name: self._room(work.curves[name], cells) for name in names} if states else {}
         for group, state in states:
             records, writer = (
-                self._records(group),
+                self._records(cells, group),
                 Writer(work.plan, statistics | curves, cells[group]),
             )
             stages.fit(records, state, writer)
@@ -166,7 +162,7 @@ class Tile:
     def _encoded(self, curves: dict[str, np.ndarray]) -> Chunks:
         work = self.work
         encoded = (
-            work.draft.encode(work.layout, name, self.index, curves[name]) for name in curves
+            work.draft.encode(work.curves[name], name, self.index, curves[name]) for name in curves
         )
         return itertools.chain.from_iterable(encoded)
 
@@ -190,26 +186,29 @@ class Tile:
         self.work.checkpoints.write(stage, self.index, checkpoint)
         return checkpoint
 
-    def _records(self, group: slice) -> Records:
+    def _records(self, cells: np.ndarray, group: slice) -> Records:
         def own(sums: Any) -> Any:
             return sums._make(table[group] for table in sums)
 
         stored = Stored(lambda: own(self._months[1]), lambda: own(self._moments[1]))
+        places = self.cells.start + cells[group]
         return Records(
-            self.work.plan, lambda: self._loaded[1][group], stored if self.work.sums else None
+            self.work.plan,
+            lambda: self._loaded[1][group],
+            places,
+            stored if self.work.sums else None,
         )
 
-    def _room(self, filled: np.ndarray) -> np.ndarray:
+    def _room(self, layout: CurveLayout, filled: np.ndarray) -> np.ndarray:
         """For a whole tile, NaN but for the rows that are going to be written."""
-        layout = self.work.layout
-        rows = np.empty((layout.tiling.tile_cells, layout.steps), layout.dtype)
+        rows = np.empty((layout.tiling.tile_cells, layout.steps, *layout.draws), layout.dtype)
         rows[np.setdiff1d(np.arange(len(rows)), filled)] = np.nan
         return rows
 
     @functools.cached_property
     def _loaded(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells with data, and their series."""
-        return layers.load(self.work.working_copy, self.work.layers, self.index)
+        return self.work.series.load(self.index)
 
     @functools.cached_property
     def _months(self) -> tuple[np.ndarray, Months]:

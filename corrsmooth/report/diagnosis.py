@@ -42,6 +42,8 @@ SAME_CURVE = 0.05
 # A result does not hold what these are given, so the stages run without them, on the data less
 # what they explained.
 WITHOUT_HISTORY = {"shifts": None, "covariates": (), "lags": None, "uncertainty": None}
+# Nor are these repeated: `observed` holds what they made, or the result has the answer.
+NOT_REPEATED = dict.fromkeys(("regions", "statistic", "rate_periods", "ahead", "draws"))
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,10 @@ def examine(outline: Outline) -> Examination:
     with collecting_notices(), warnings.catch_warnings(action="ignore"):
         try:
             plan = Plan.of(
-                axis, outline.settings.model_copy(update=WITHOUT_HISTORY | {"slope": True})
+                axis,
+                outline.settings.model_copy(
+                    update=WITHOUT_HISTORY | NOT_REPEATED | {"slope": True}
+                ),
             )
         except CorrsmoothError:  # a slice of a result, or a method whose extra is not installed
             diagnoses[0] = replace(diagnoses[0], reproduced=False)

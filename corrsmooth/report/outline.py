@@ -1,5 +1,6 @@
 """What is read of a result of any size: each series' statistics, and a few whole series."""
 
+import contextlib
 import json
 import re
 from dataclasses import dataclass
@@ -8,14 +9,15 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from corrsmooth.engine.result import SMOOTHED, Status
+from corrsmooth.engine.result import DRAW, ENDS, OUTLOOK, SMOOTHED, Status
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.geography import cell_areas
+from corrsmooth.io.regions import find_reference
 from corrsmooth.report import terms
 from corrsmooth.report.places import Cell, place_name
 from corrsmooth.report.relative import PER_CENT, as_shown, per_cent
 from corrsmooth.report.timeline import Timeline
-from corrsmooth.settings.months import name_months
+from corrsmooth.settings.months import name_figures, name_months
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
 
@@ -23,6 +25,9 @@ SETTINGS_ATTRIBUTE = "corrsmooth_settings"
 REQUIRED = ("trend", "status", "bandwidth")
 # Each sample costs a chunk of every variable, which is a whole tile of a store.
 MOST_SAMPLES = 4
+MOST_REGIONS_SHOWN = 12  # up to this many are all shown
+MOST_ROWS = 40  # up to this many series are each given a row of a table
+ALIKE = 0.98  # series with this share of the fullest one's values are taken to span the same times
 MEAN = "mean_"  # begins the names of the variables that `pool` adds
 MEANS_IN_CYCLE = 10  # monthly means show a year's cycle; quarterly ones flatten it
 CELSIUS = re.compile(r"^(deg(rees?)?[ _]?C(elsius)?|celsius)(?=/|$)", re.IGNORECASE)
@@ -45,13 +50,20 @@ class Sample:
         """A variable along time, in order of time."""
         return self.timeline.ordered(self.data[name])
 
+    @cached_property
+    def outlook_elapsed(self) -> np.ndarray:
+        """The outlook's times, counted as the timeline's; none if there is no outlook."""
+        if "outlook" not in self or OUTLOOK not in self.data.dims:
+            return np.empty(0)
+        return self.timeline.elapsed_at(self.data[OUTLOOK].values)
+
     def statistic(self, name: str) -> float:
         """A number that describes the series; NaN if it was not stored."""
         return float(self.data[name]) if name in self.data else np.nan
 
     def with_interval(self, name: str) -> np.ndarray:
         """A statistic, and the two ends of its interval."""
-        return np.array([self.statistic(name + edge) for edge in ("", "_lower", "_upper")])
+        return np.array([self.statistic(name + edge) for edge in ENDS])
 
     def units(self, name: str = "trend") -> str:
         return units_of(self.data[name])
@@ -113,18 +125,27 @@ class Sample:
 
 
 class Outline:
-    """A result, which may be lazy. Only `sample`, `mean` and `last_change` read along time."""
+    """A result, which may be lazy. Only samples, and the last change and outlook, are read along
+    time."""
 
     def __init__(self, result: xr.Dataset) -> None:
         self.settings = settings_of(result, "this dataset")
         self.months = name_months(self.settings.months) if self.settings.months else ""
-        has_bounds = self.settings.every or self.months
-        self.result = result.drop_dims(EDGE, errors="ignore") if has_bounds else result
+        # In words, what the values are if there is one for each year.
+        self.figures = ""
+        if self.settings.yearly_months:
+            self.figures = name_figures(self.settings.months, self.settings.statistic)
+        unread = [EDGE] * bool(self.settings.every or self.figures) + [DRAW] * bool(
+            self.settings.draws
+        )
+        self.result = result = result.drop_dims(unread, errors="ignore")
         [self.time_dim] = set(result["trend"].dims) - set(result["status"].dims)
         self.timeline = Timeline(result["trend"], self.time_dim)
         self.status = result["status"].compute()
         self.smoothed = np.isin(self.status.values, SMOOTHED)
-        self.statistics = self._as_shown(result.drop_dims([self.time_dim]).compute())
+        self.statistics = self._as_shown(
+            result.drop_dims([self.time_dim, OUTLOOK], errors="ignore").compute()
+        )
 
     def _as_shown(self, part: xr.Dataset) -> xr.Dataset:
         return as_shown(part, self.settings, self.timeline)
@@ -164,7 +185,35 @@ class Outline:
         """What was measured, and in which months, if the result says."""
         attrs = self.result["observed"].attrs if "observed" in self.result else {}
         name = str(attrs.get("long_name", "")) or str(attrs.get("standard_name", ""))
-        return ", ".join(part for part in (name, self.months) if part not in ("", "observed"))
+        minus, yearly = (
+            self.settings.minus,
+            self.figures if self.settings.statistic else self.months,
+        )
+        relation = f"{'over' if self.settings.transform else 'less'} {minus}" if minus else ""
+        return ", ".join(part for part in (name, yearly, relation) if part not in ("", "observed"))
+
+    @cached_property
+    def is_reference(self) -> np.ndarray:
+        """Shaped like `status`: whether each series is the one that `minus` names."""
+        found = np.zeros(self.status.shape, bool)
+        if self.settings.minus:
+            with contextlib.suppress(CorrsmoothError):  # the user has cut it out
+                found.flat[find_reference(self.settings.minus, self.status)] = True
+        return found
+
+    @property
+    def is_tabled(self) -> bool:
+        """Whether each series' own figures are wanted, and not the medians of all."""
+        return bool(self.settings.regions or self.settings.minus) and 1 < self.size <= MOST_ROWS
+
+    @cached_property
+    def ends(self) -> tuple[int, int] | None:
+        """The places on the timeline of the series' first and last values; None if they differ."""
+        counts = self.values("n_valid")
+        if not counts.size or counts.min() < ALIKE * counts.max():
+            return None
+        known = np.flatnonzero(~np.isnan(self.samples[0].curve("trend")))
+        return (int(known[0]), int(known[-1])) if known.size else None
 
     def field(self, name: str) -> xr.DataArray:
         """A statistic for each series, laid out like `status`; NaN if it was not stored."""
@@ -230,6 +279,15 @@ class Outline:
             return None
         return np.array(found if len(found) == 3 else [found[0], *[np.nan * found[0]] * 2], float)
 
+    @cached_property
+    def last_outlook(self) -> np.ndarray | None:
+        """(3, series with a curve): the outlook at its last time, and its band."""
+        names = [f"outlook{end}" for end in ENDS]
+        if OUTLOOK not in self.result.dims or not all(name in self.result for name in names):
+            return None
+        last = self.result[names].isel({OUTLOOK: -1}).transpose(*self.status.dims, ...)
+        return np.array([last[name].values[self.smoothed] for name in names], float)
+
     def cell(self, flat: int) -> Cell:
         position = np.unravel_index(flat, self.status.shape)
         return dict(zip(self.status.dims, map(int, position), strict=True))
@@ -252,7 +310,7 @@ class Outline:
         candidates = np.flatnonzero(self.smoothed)
         if not candidates.size:
             return {int(np.argmax(self.field("n_valid").values)): ""}
-        if candidates.size <= MOST_SAMPLES:
+        if candidates.size <= (MOST_REGIONS_SHOWN if self.is_tabled else MOST_SAMPLES):
             return dict.fromkeys(map(int, candidates), "")
         change = np.nan_to_num(self.values("trend_change"))
         order = np.argsort(change, kind="stable")

@@ -14,19 +14,14 @@ from corrsmooth.report import terms
 from corrsmooth.report.diagnosis import Examination, examine
 from corrsmooth.report.figures import pictures
 from corrsmooth.report.figures.maps import Ground
-from corrsmooth.report.outline import MOST_SAMPLES, Outline, units_of
-from corrsmooth.report.places import place_name
-from corrsmooth.report.rates import rate_scale
-from corrsmooth.report.text import findings
+from corrsmooth.report.outline import MOST_ROWS, MOST_SAMPLES, Outline
+from corrsmooth.report.text import findings, rows
 from corrsmooth.report.text.doubts import doubts
 from corrsmooth.report.text.history import delay
 from corrsmooth.report.text.updates import update_lines
 from corrsmooth.report.text.words import duration, number, p_value, status_words
 
 __all__ = ["render_report", "write_report"]
-
-# Up to this many series are each given a row of a table.
-MOST_ROWS = 40
 
 
 def write_report(result: xr.Dataset, path: str | Path, name: str | None = None) -> None:
@@ -95,7 +90,7 @@ def main_part(outline: Outline, name: str | None) -> dict[str, Any]:
 
 
 def maps(outline: Outline) -> list[pictures.Picture]:
-    if outline.size <= MOST_SAMPLES:
+    if outline.size <= MOST_SAMPLES or (outline.settings.regions and outline.is_tabled):
         return []
     ground = Ground.of(outline)
     is_mapped = outline.size > MOST_ROWS or ground.y is not None
@@ -110,22 +105,15 @@ def _of_grid(outline: Outline) -> dict[str, Any]:
     ground, few = Ground.of(outline), outline.size <= MOST_ROWS
     grid = {
         "ground": ground,
+        "leads": outline.is_tabled,
         "rows": [_row(outline, flat) for flat in range(outline.size)] if few else [],
         "samples": list(pictures.of_samples(outline.samples)),
         "units": outline.change_units,
         "has_shifts": bool(outline.shifts),
         "covariates": [effect.name for effect in outline.effects],
-        "rate_units": _rate_scale(outline)[1],
+        "columns": rows.columns(outline) if few else [],
     }
     return {"grid": grid, "lead": [pictures.of_mean(outline.mean)] if outline.mean else []}
-
-
-def _rate_scale(outline: Outline) -> tuple[float, str]:
-    return (
-        rate_scale(units_of(outline.field("linear_rate")), outline.timeline.rate_span)
-        if "linear_rate" in outline
-        else (1.0, "")
-    )
 
 
 def _row(outline: Outline, flat: int) -> dict[str, Any]:
@@ -133,17 +121,12 @@ def _row(outline: Outline, flat: int) -> dict[str, Any]:
         float(outline.field(name).values.flat[flat])
         for name in ("trend_change", "p_change", "bandwidth", "lag1_autocorrelation", "status")
     )
-    rate, lower, upper = (
-        _rate_scale(outline)[0] * float(outline.field(name).values.flat[flat])
-        for name in ("linear_rate", "linear_rate_lower", "linear_rate_upper")
-    )
     significant = outline.field("significant_change").values.flat[flat] == 1
     own, timeline = outline.statistics.isel(outline.cell(flat)), outline.timeline
     shifts = terms.shifts(own, np.ndarray.item, timeline, outline.settings)
     effects = terms.effects(own, np.ndarray.item)
     return {
-        "place": place_name(outline.status, outline.cell(flat)),
-        "rate": _with_margin(rate, lower, upper),
+        "place": rows.name_of(outline, flat),
         "shifts": [f"{number(each.value, signed=True)} at {each.name}" for each in shifts],
         "effects": [
             _with_margin(each.value, each.lower, each.upper) + delay(each, timeline)

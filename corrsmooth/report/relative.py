@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from corrsmooth.engine.result import LOGARITHMIC
+from corrsmooth.engine.result import LOGARITHMIC, RATES
 from corrsmooth.report.rates import rate_scale
 from corrsmooth.report.timeline import Timeline
 from corrsmooth.settings.smoothing import Settings
@@ -32,7 +32,7 @@ def as_shown(part: xr.Dataset, settings: Settings, timeline: Timeline) -> xr.Dat
     for name, variable in part.data_vars.items():
         stem = str(name).removesuffix("_lower").removesuffix("_upper")
         values, units = variable.values, str(variable.attrs.get("units", "1"))
-        if stem == "linear_rate":
+        if stem in RATES:
             values, units = rate_in_per_cent(values, units, timeline.rate_span)
         elif stem == "slope":  # per year at most
             values, units = rate_in_per_cent(values, units, min(timeline.rate_span, 1))

@@ -40,7 +40,7 @@ def across(statistics: xr.Dataset, name: str) -> np.ndarray:
 def effects(statistics: xr.Dataset, median: Median) -> list[Term]:
     if "effect" not in statistics or COVARIATE not in statistics.coords:
         return []
-    found = _with_interval(statistics, "effect")
+    found = with_interval(statistics, "effect")
     lags = across(statistics, "lag") if "lag" in statistics else np.nan * found[0]
     lags = np.where(np.isnan(found[0]), np.nan, lags)
     return [
@@ -56,7 +56,7 @@ def shifts(
     """In order of time."""
     if SHIFT_TIME not in statistics or "shift_size" not in statistics:
         return []
-    times, found = across(statistics, SHIFT_TIME), _with_interval(statistics, "shift_size")
+    times, found = across(statistics, SHIFT_TIME), with_interval(statistics, "shift_size")
     are_sought = settings.shifts == "auto"
     # The sizes tell the padding, since xarray cannot read a missing date of every calendar.
     rows, columns = np.nonzero(~np.isnan(found[0]) if are_sought else ~pd.isna(times))
@@ -76,7 +76,7 @@ def shifts(
     return sorted(terms, key=lambda term: term.place)
 
 
-def _with_interval(statistics: xr.Dataset, name: str) -> np.ndarray:
+def with_interval(statistics: xr.Dataset, name: str) -> np.ndarray:
     """(3, series, terms), with NaN for an end that was not stored."""
     values = across(statistics, name)
     ends = (f"{name}_lower", f"{name}_upper")

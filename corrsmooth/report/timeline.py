@@ -75,7 +75,10 @@ class Timeline:
             if self.dated:  # times since some start
                 return str(datetime.timedelta(days=self.numbers[index])).removesuffix(", 0:00:00")
             return show_time(round(self.numbers[index], 1 - math.floor(math.log10(self.step))))
-        text = show_time(self.dates[index])
+        return self._show_date(self.dates[index])
+
+    def _show_date(self, date: Any) -> str:
+        text = show_time(date)
         day = text.partition(" ")[0]
         if self.step < 1:
             return text.removesuffix(":00")
@@ -88,10 +91,27 @@ class Timeline:
         number = time / ONE_DAY if isinstance(time, np.timedelta64) else time
         return int(np.where(self.numbers <= number, self.numbers, -np.inf).argmax())
 
+    def elapsed_at(self, times: np.ndarray) -> np.ndarray:
+        """For other times of the same kind."""
+        if self.dates is not None:
+            times = (
+                np.r_[self.dates[:1], times]
+                if times.dtype.kind == self.dates.dtype.kind
+                else _as_one_type(self.dates[0], times)
+            )
+            numbers = read_times(xr.Variable([self.dim], times), self.dim).numbers
+            return numbers[1:] - numbers[0]
+        return abs((times / ONE_DAY if times.dtype.kind == "m" else times) - self.numbers[0])
+
     def roughly(self, index: int) -> str:
         """One time, as exactly as a smooth curve can place an event."""
-        by_year = self.dates is not None and self.years >= YEARS_FOR_YEAR_DATES
-        return str(self.year_at(index)) if by_year else self.show(index)
+        return self.show(index) if self.dates is None else self.roughly_date(self.dates[index])
+
+    def roughly_date(self, date: Any) -> str:
+        """The same, for any date."""
+        if self.years < YEARS_FOR_YEAR_DATES:
+            return self._show_date(date)
+        return str(int(show_time(date).partition(" ")[0].rsplit("-", 2)[0]))
 
     def years_since_new_year(self) -> np.ndarray:
         """Years of even length since the start of the first time's year."""
@@ -110,3 +130,9 @@ class Timeline:
         return (
             date.astype("M8[Y]").astype(int) + 1970 if self.dates.dtype.kind == "M" else date.year
         )
+
+
+def _as_one_type(first: Any, later: np.ndarray) -> np.ndarray:
+    """All together. xarray opens only those dates as cftime's that lie beyond numpy's range."""
+    dates = (np.datetime64(show_time(each), "s") for each in (first, *later))
+    return np.fromiter(dates, "M8[s]")

@@ -47,3 +47,11 @@ def find_loss(
     if gone.sum() >= max(MANY_VALUES, LARGE_SHARE * were_by_cell.sum()):
         return Loss(int(gone.sum()), step, int(gone.argmax()))
     return None
+
+
+def find_loss_by_step(by_step: np.ndarray, were_by_step: np.ndarray) -> Loss | None:
+    """With all cells taken as one. A step that is new was counted as less than zero."""
+    were = np.maximum(were_by_step, 0)
+    kept = np.minimum(by_step, were).sum(keepdims=True)
+    loss = find_loss(by_step, kept, were_by_step, were.sum(keepdims=True))
+    return loss._replace(cell=None) if loss else None

@@ -23,6 +23,7 @@ from corrsmooth.settings.base import SettingsModel
 from corrsmooth.settings.history import Source
 from corrsmooth.settings.lengths import DURATION, duration_in_days
 from corrsmooth.settings.reading import Reading
+from corrsmooth.settings.regions import is_box
 from corrsmooth.settings.screening import Acceptance
 from corrsmooth.settings.smoothing import Settings
 
@@ -285,6 +286,12 @@ def _anchored(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     if isinstance(covariates, str | list | tuple):
         listed = [covariates] if isinstance(covariates, str) else covariates
         moved["covariates"] = tuple(map(located, listed))
+    regions = values.get("regions")
+    if isinstance(regions, str | list | tuple):
+        moved["regions"] = tuple(
+            absolute(each) if isinstance(each, str) and not is_box(each) else each
+            for each in ([regions] if isinstance(regions, str) else regions)
+        )
     return values | moved
 
 

@@ -1,4 +1,4 @@
-"""The months of one season, as users give them and as they are named."""
+"""The months of one season and its yearly figure, as users give them and as they are named."""
 
 import re
 from typing import Any
@@ -6,6 +6,10 @@ from typing import Any
 NAMES = "January February March April May June July August September October November December"
 MONTH = r"\s*0?([1-9]|1[0-2])(?:\.0)?\s*"
 RUN = re.compile(rf"{MONTH}(?::{MONTH})?")
+WHOLE_YEAR = tuple(range(1, 13))
+STATISTICS = {"mean": "means", "sum": "sums", "max": "maxima", "min": "minima"}
+PERCENTILE = re.compile(r"p(100|\d\d?(\.\d+)?)")
+SYNONYMS = {"median": "p50", "maximum": "max", "p100": "max", "minimum": "min", "p0": "min"}
 
 
 def parse_months(value: Any) -> tuple[int, ...]:
@@ -25,6 +29,35 @@ def parse_months(value: Any) -> tuple[int, ...]:
         raise ValueError(f"months names {twice[0]} twice; give each month once")
     first = min(months, key=lambda start: max((month - start) % 12 for month in months))
     return tuple(sorted(months, key=lambda month: (month - first) % 12))
+
+
+def parse_statistic(value: Any) -> str:
+    """One of STATISTICS, or a percentile such as p90."""
+    text = str(value).strip().lower()
+    text = SYNONYMS.get(text, text)
+    if text not in STATISTICS and not PERCENTILE.fullmatch(text):
+        raise ValueError(
+            f"statistic cannot be {value!r}: give max, min, sum, mean, or a percentile such as p90"
+        )
+    return text
+
+
+def percentile_of(statistic: str) -> float | None:
+    """From 0 to 100; None for a mean or a sum."""
+    if PERCENTILE.fullmatch(statistic):
+        return float(statistic[1:])
+    return {"min": 0.0, "max": 100.0}.get(statistic)
+
+
+def name_figures(months: tuple[int, ...] | None, statistic: str | None) -> str:
+    """Such as "yearly means of September" or "yearly 90th percentiles"."""
+    name = STATISTICS.get(statistic or "mean")
+    if not name:
+        rank = str(statistic)[1:]
+        is_teen = "." in rank or rank[:-1] == "1"
+        ending = "th" if is_teen else {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1], "th")
+        name = f"{rank}{ending} percentiles"
+    return f"yearly {name}" + (f" of {name_months(months)}" if months else "")
 
 
 def name_months(months: tuple[int, ...]) -> str:

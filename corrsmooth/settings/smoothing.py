@@ -4,17 +4,23 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from corrsmooth.settings.answers import AnswerSettings
 from corrsmooth.settings.history import HistorySettings
 from corrsmooth.settings.lengths import parse_length
 from corrsmooth.settings.methods import MethodSettings
-from corrsmooth.settings.months import parse_months
+from corrsmooth.settings.months import WHOLE_YEAR, parse_months, parse_statistic
+from corrsmooth.settings.regions import RegionSettings
 from corrsmooth.settings.stages import options_of, up_to
 
 # These count for a stage only where they are set, so that the keys in released stores still hold.
-ONLY_IF_SET = ("evolving_season", "pool", "months", *HistorySettings.model_fields)
+ONLY_IF_SET = (
+    *("evolving_season", "pool", "months", "statistic", "rate_periods", "ahead", "draws"),
+    *HistorySettings.model_fields,
+    *RegionSettings.model_fields,
+)
 
 
-class CurveSettings(HistorySettings):
+class CurveSettings(RegionSettings, AnswerSettings, HistorySettings):
     """The settings that every method shares."""
 
     bandwidth: float | str | None = Field(
@@ -30,9 +36,6 @@ class CurveSettings(HistorySettings):
         "pointwise", description="whether the band holds at each time, or at all times at once"
     )
     slope: bool = Field(False, description="also give the rate of change, with its band")
-    baseline: str | None = Field(
-        None, description="also give the change since these years, such as 1850:1900, with its band"
-    )
     evolving_season: bool = Field(False, description="let the cycle's shape change slowly")
     anomaly: bool = Field(
         False, description="also give the data less trend and season, and their spread by season"
@@ -47,38 +50,48 @@ class CurveSettings(HistorySettings):
     months: tuple[int, ...] | None = Field(
         None, description="smooth the yearly means of these months, such as 9, 12,1,2 or 10:3"
     )
+    statistic: str | None = Field(
+        None,
+        description="smooth each year's max, min, sum, mean or percentile (such as p90), "
+        "of the months if they are given",
+    )
 
     @field_validator("months", mode="before")
     @classmethod
     def _one_season(cls, value: Any) -> Any:
         return None if value is None else parse_months(value)
 
+    @field_validator("statistic", mode="before")
+    @classmethod
+    def _yearly_figure(cls, value: Any) -> str | None:
+        return None if value is None else parse_statistic(value)
+
     @model_validator(mode="after")
-    def _suits_yearly_means(self) -> Self:
-        if self.months and (self.evolving_season or self.season not in ("auto", "none")):
+    def _suits_yearly_figures(self) -> Self:
+        yearly, figure = ("statistic", "figure") if self.statistic else ("months", "mean")
+        if self.yearly_months and (self.evolving_season or self.season not in ("auto", "none")):
             name = "evolving_season" if self.evolving_season else "season"
-            raise ValueError(f"months leaves one mean a year, with no cycle for {name} to fit")
-        if self.months and self.every:
-            raise ValueError("months already gives one mean a year; leave out every")
+            raise ValueError(
+                f"{yearly} leaves one {figure} a year, with no cycle for {name} to fit"
+            )
+        if self.yearly_months and self.every:
+            raise ValueError(f"{yearly} already gives one {figure} a year; leave out every")
         return self
+
+    @property
+    def yearly_months(self) -> tuple[int, ...] | None:
+        """Those of which each year gets one figure; None if the values are smoothed as they are."""
+        return self.months or (WHOLE_YEAR if self.statistic else None)
+
+    @property
+    def derives_series(self) -> bool:
+        """Whether what is smoothed is nothing that the user holds, so that the result keeps it."""
+        return bool(self.regions or self.minus or self.statistic)
 
     @field_validator("every", mode="before")
     @classmethod
     def _interval(cls, value: Any) -> Any:
         return None if value is None else parse_length(value, "every")
-
-    @field_validator("baseline", mode="before")
-    @classmethod
-    def _two_ends(cls, value: Any) -> str | None:
-        if value is None:
-            return None
-        ends = (value.start, value.stop) if isinstance(value, slice) else value
-        ends = ends.split(":") if isinstance(ends, str) else ends
-        if hasattr(ends, "__len__") and len(ends) == 2:
-            texts = [_as_text(end) for end in ends]
-            if all(text and ":" not in text for text in texts):
-                return ":".join(texts)
-        raise ValueError(f"baseline cannot be {value!r}: give its two ends, such as 1850:1900")
 
     @model_validator(mode="after")
     def _has_a_season_to_evolve(self) -> Self:
@@ -147,8 +160,3 @@ class Settings(CurveSettings, MethodSettings):
             for each, value in values.items()
             if value or each not in ONLY_IF_SET
         }
-
-
-def _as_text(end: Any) -> str:
-    """A year, a number or a date of any calendar."""
-    return f"{end.year}-{end.month}-{end.day}" if hasattr(end, "day") else str(end).strip()

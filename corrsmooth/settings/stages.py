@@ -24,6 +24,7 @@ STAGES = (
         shared=(
             *("season", "evolving_season", "robust", "pool", "months"),
             *("shifts", "covariates", "lags", "uncertainty", "transform"),
+            *("regions", "minus", "statistic"),
         ),
         options={
             "auto": ("timescale",),

@@ -80,10 +80,14 @@ class Intervals:
             sums = np.add.reduceat(np.where(valid, values, 0), self.starts, -1, np.float64)
             return sums / np.add.reduceat(valid, self.starts, -1, np.int64)
 
+    def figure(self, values: np.ndarray) -> np.ndarray:
+        """What stands for each interval."""
+        return self.mean(values)
+
     def average(self, data: xr.DataArray) -> xr.DataArray:
-        """The means of data in memory, with no coordinate along time."""
+        """The figures of data in memory, with no coordinate along time."""
         axis = data.dims.index(self.dim)
-        means = np.moveaxis(self.mean(np.moveaxis(data.values, axis, -1)), -1, axis)
+        means = np.moveaxis(self.figure(np.moveaxis(data.values, axis, -1)), -1, axis)
         coords = {name: each for name, each in data.coords.items() if self.dim not in each.dims}
         averaged = xr.DataArray(means, coords, data.dims, data.name, data.attrs)
         averaged.encoding = data.encoding
@@ -110,7 +114,7 @@ def as_binned(coordinate: xr.Variable, dim: Hashable) -> np.ndarray:
 def month_starts(months: np.ndarray, dates: np.ndarray) -> np.ndarray:
     """The first instants of `months`, counted from the year 0, in the calendar of `dates`."""
     if dates.dtype.kind == "M":
-        return _like((months - 12 * 1970).astype("M8[M]"), dates)
+        return in_resolution_of((months - 12 * 1970).astype("M8[M]"), dates)
     first = _midnight(dates[0]).replace(day=1)
     starts = [first.replace(year=k // 12, month=k % 12 + 1) for k in months.ravel().tolist()]
     return np.reshape(starts, months.shape)
@@ -133,7 +137,7 @@ def _by_days(dates: np.ndarray, days: float) -> tuple[np.ndarray, np.ndarray]:
     if dates.dtype.kind == "M":
         origin, step = dates.min().astype("M8[D]"), np.timedelta64(length, "us")
         labels = (dates.astype("M8[us]") - origin) // step
-        return labels, _like(origin + _edges(labels) * step, dates)
+        return labels, in_resolution_of(origin + _edges(labels) * step, dates)
     first, interval = _midnight(dates.min()), datetime.timedelta(microseconds=length)
     labels = np.array([(date - first) // interval for date in dates])
     edges = _edges(labels)
@@ -153,7 +157,7 @@ def _edges(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels)[:, None] + np.arange(2)
 
 
-def _like(edges: np.ndarray, dates: np.ndarray) -> np.ndarray:
+def in_resolution_of(edges: np.ndarray, dates: np.ndarray) -> np.ndarray:
     """In the dates' own resolution, unless an edge lies beyond its range."""
     edges = edges.astype("M8[us]")
     same = edges.astype(dates.dtype)

@@ -106,5 +106,5 @@ def test_the_summary_names_the_span_and_the_cycle(tmp_path, capsys, flags, cycle
     data.rename_axis("time").to_csv(tmp_path / "in.csv")
     assert main(["smooth", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv"), *flags]) == 0
     said = capsys.readouterr().out
-    assert float(said.partition("Rate ")[2].partition(" per day")[0]) == pytest.approx(3, abs=0.01)
+    assert float(said.partition("Rate +")[2].partition(" per day")[0]) == pytest.approx(3, abs=0.01)
     assert f", {cycle} fitted" in said

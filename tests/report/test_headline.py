@@ -18,13 +18,16 @@ def growing():
     return monthly(cycle=0) + (1 + np.arange(360) / 240) * np.sin(np.pi * np.arange(360) / 6)
 
 
-def test_one_series_leads_with_its_rate_and_change():
+def test_one_series_leads_with_the_present_and_then_its_rate_and_change():
     result = smoothed(monthly(), baseline=("1990", "1999"), evolving_season=True, anomaly=True)
     page, last = Page.of(result), result.isel(time=-1)
-    rate = f"Rate {10 * last.linear_rate.item():+#.2g} °C per decade (95%: "
+    rate = f"Rate {10 * last.linear_rate.item():+#.2g} °C per decade from 1990 to 2019 (95%: "
     change = f"Change {last.change.item():+.1f} °C since 1990 to 1999 (95%: "
     change += f"{last.change_lower.item():+.1f}"
-    assert 0 < page.text.index(rate) < page.text.index(change) < page.text.index("Bandwidth")
+    level = f"Level {last.trend.item():.1f} °C in 2019 (95%: {last.trend_lower.item():.1f} to"
+    now = f"Rate now {10 * last.current_rate.item():+#.2g} °C per decade (95%: "
+    assert 0 < page.text.index(level) < page.text.index(now) < page.text.index(rate)
+    assert page.text.index(rate) < page.text.index(change) < page.text.index("Bandwidth")
     assert {"Change since the baseline", "Seasonal amplitude", "Anomalies"} <= set(page.pictures)
 
 
@@ -66,7 +69,7 @@ def test_a_grids_summaries_are_weighted_by_area():
     data = monthly(rise=0, lat=3, lon=4).assign_coords(lat=[0, 72, 84], lon=[0, 10, 20, 30])
     data += xr.DataArray([3, -3, -3], dims="lat") * xr.DataArray(np.arange(360) / 360, dims="time")
     result = smoothed(data, baseline=("1990", "1999"))
-    rate, change = headline(Outline(result))
+    _, _, rate, change = headline(Outline(result))
     assert rate.value[0] == change.value[0] == "+"
     page = Page.of(result)
     assert "clearly above zero in 83% of the area" in page.text
@@ -91,7 +94,10 @@ def test_the_command_takes_the_flags_and_prints_the_numbers(tmp_path, monkeypatc
     flags = ["--baseline", "1990:1999", "--evolving-season", "--anomaly", "--timescale", "10Y"]
     assert main(["smooth", "in.nc", "-o", "out.nc", *flags]) == 0
     said, result = capsys.readouterr().out, xr.load_dataset("out.nc", decode_timedelta=False)
-    assert f"Rate {10 * result.linear_rate.item():+#.2g} °C per decade (95%: " in said
+    assert (
+        f"Rate {10 * result.linear_rate.item():+#.2g} °C per decade from 1990 to 2019 (95%: "
+        in said
+    )
     assert f"Change {result.change[-1].item():+.1f} °C since 1990 to 1999" in said
     assert {"seasonal_amplitude", "anomaly", "anomaly_sd"} <= set(result)
 

@@ -74,7 +74,7 @@ def test_the_plot_marks_the_shift_and_draws_the_effect(one):
 def test_a_grid_gets_medians_maps_and_columns():
     result = fitted(lat=2, lon=3).assign_coords(lat=[0.0, 1], lon=[0.0, 1, 2])
     result["status"][0, 0] = 1
-    counted, *shifts, effect = said(result)[2:]
+    counted, *shifts, effect = said(result)[4:]
     found = result.shift_size.count("shift").values.ravel()[1:]
     assert counted == f"shifts {found.sum()} found, in {np.count_nonzero(found)} of 5 series"
     assert any("at 2005-01" in line and abs(number_in(line) + 2) < 0.4 for line in shifts)
@@ -107,7 +107,8 @@ def test_with_log_rates_and_changes_are_in_per_cent():
     years = np.arange(360) / 12
     data = np.exp(0.1 * monthly(rise=0)) * 0.5 ** (years / 10)
     result = smoothed(data, transform="log", baseline=("1990", "1990"))
-    rate, change = said(result)
+    _, now, rate, change = said(result)
+    assert "% per decade" in now and number_in(now) == pytest.approx(-50, abs=2)
     assert "% per decade" in rate and number_in(rate) == pytest.approx(-50, abs=1)
     assert "% since 1990" in change and number_in(change) == pytest.approx(-87, abs=1)
     page = Page.of(result)
@@ -117,7 +118,7 @@ def test_with_log_rates_and_changes_are_in_per_cent():
 
     doubled = data * (1 + (years >= 15))
     both = smoothed(xr.concat([doubled] * 2, "copy"), transform="log", shifts="2005", pool=True)
-    mean, median, _, shift = map(number_in, said(both))
+    _, mean, _, median, _, shift = (number_in(x) for x in said(both) if "level" not in x)
     assert [mean, median] == pytest.approx([-50, -50], abs=2) and abs(shift - 100) < 8
 
 
@@ -131,7 +132,7 @@ def test_with_log_rates_and_changes_are_in_per_cent():
 )
 def test_per_cents_compound_over_the_span_that_suits_the_record(times, span, doublings):
     values = 2 ** (doublings * np.arange(120) / 120) * np.exp(0.01 * monthly(rise=0).values[:120])
-    rate, _ = said(smoothed(xr.DataArray(values, {"time": times}, "time"), transform="log"))
+    _, _, rate, _ = said(smoothed(xr.DataArray(values, {"time": times}, "time"), transform="log"))
     assert f"% per {span}" in rate and number_in(rate) == pytest.approx(100, abs=2)
 
 

@@ -47,7 +47,7 @@ def test_ages_give_what_the_same_times_give_forwards():
     for name in ("trend", "slope", "linear_rate", "trend_change_lower"):
         np.testing.assert_allclose(found[name], forwards[name])
     assert found.trend_change == pytest.approx(4, abs=0.1)
-    rate, change = headline(Outline(found))
+    _, _, rate, change = headline(Outline(found))
     assert float(rate.value.split()[0]) == pytest.approx(0.4, abs=0.01)
     assert rate.note.startswith("per millennium")
     assert change.note.startswith("from oldest to youngest")

@@ -92,9 +92,10 @@ def covariate_files(settings: CurveSettings, listing: Listing) -> list[FileInfo]
 def archive_files(
     inputs: Sequence[str], settings: CurveSettings, listing: Listing
 ) -> list[FileInfo]:
-    """A covariate's file that lies in the archive's folder is no part of the archive."""
+    """A file of a covariate or of regions is no part of the archive in whose folder it lies."""
     files = listing.of(inputs)
     others = {info.path for info in covariate_files(settings, listing)}
+    others |= {*settings.region_files, *map(os.path.abspath, settings.region_files)}
     return [info for info in files if info.path not in others] or files
 
 

@@ -43,22 +43,11 @@ def find_window(
     masks: list[xr.Variable] = []
     longitudes = {}
     for asked in ranges:
-        name, coordinate = _coordinate(asked, coords, sizes, label)
-        values = coordinate.values
-        if values.dtype.kind not in "iuf":
-            inside = _among(values.astype(str), asked, label)
-        elif axis_of(name, coordinate.attrs) == "longitude" and asked.low and asked.high:
-            inside = _between_meridians(values, asked)
-            if coordinate.dims == (name,):
-                longitudes[name] = asked
-        else:
-            inside = _between(values, asked)
-        if not inside.any():
-            raise CorrsmoothError(
-                f"--select {asked} leaves nothing of {label}, {_extent(name, values)}"
-            )
+        name, mask = within(asked, coords, sizes, label)
+        is_range = asked.low and asked.high and name in coords and mask.dims == (name,)
+        if is_range and _is_longitude(name, coords[name]):
+            longitudes[name] = asked
         # Coordinates that share a dimension, as a station's do, must hold for the same cell.
-        mask = xr.Variable(coordinate.dims, inside)
         for other in [each for each in masks if set(each.dims) & set(mask.dims)]:
             masks, mask = [each for each in masks if each is not other], mask & other
         masks.append(mask)
@@ -77,6 +66,25 @@ def find_window(
     return window
 
 
+def within(
+    asked: Range, coords: Mapping[str, xr.Variable], sizes: Mapping[str, int], label: str
+) -> tuple[str, xr.Variable]:
+    """The name of the range's coordinate, and which of its values lie in the range."""
+    name, coordinate = _coordinate(asked, coords, sizes, label)
+    values = coordinate.values
+    if values.dtype.kind not in "iuf":
+        inside = _among(np.array(values.tolist(), str), asked, label)
+    elif _is_longitude(name, coordinate) and asked.low and asked.high:
+        inside = _between_meridians(values, asked)
+    else:
+        inside = _between(values, asked)
+    if not inside.any():
+        raise CorrsmoothError(
+            f"--select {asked} leaves nothing of {label}, {_extent(name, values)}"
+        )
+    return name, xr.Variable(coordinate.dims, inside)
+
+
 def within_period(clock: Clock, asked: Range, name: str | None, units: str) -> np.ndarray:
     """Which times lie in a range. A date stands for all of its year, month, day or hour."""
     if not clock.calendar:
@@ -92,6 +100,10 @@ def within_period(clock: Clock, asked: Range, name: str | None, units: str) -> n
     if high:
         inside &= clock.ticks < high[1]
     return inside
+
+
+def _is_longitude(name: str, coordinate: xr.Variable) -> bool:
+    return coordinate.dtype.kind in "iuf" and axis_of(name, coordinate.attrs) == "longitude"
 
 
 def _coordinate(

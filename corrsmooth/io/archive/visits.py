@@ -29,7 +29,7 @@ def visit_interval(archive: Archive) -> str | None:
 
 def with_default_every(archive: Archive, settings: Settings) -> Settings:
     """With that interval as `every`, unless the settings give the result's times."""
-    if settings.every or settings.months or not (every := visit_interval(archive)):
+    if settings.every or settings.yearly_months or not (every := visit_interval(archive)):
         return settings
     notice(
         f"the stations have their own times, so the result has means over intervals of {every}; "

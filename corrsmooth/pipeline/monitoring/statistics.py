@@ -36,6 +36,7 @@ class RunStatistics(TypedDict):
     changes: NotRequired[Update]  # this run's
     history: NotRequired[list[Update]]  # those of the last runs that published, newest first
     report: NotRequired[str]
+    table: NotRequired[str]
     error: NotRequired[str]
 
 

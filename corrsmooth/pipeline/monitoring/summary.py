@@ -1,7 +1,7 @@
 """A result in a few numbers, and those in a few lines."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from corrsmooth.report import terms
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.rates import rate_scale
 from corrsmooth.report.relative import rate_in_per_cent
-from corrsmooth.report.text import history
+from corrsmooth.report.text import headline, history
+from corrsmooth.report.text.rows import table_lines
 from corrsmooth.report.text.updates import update_lines
 from corrsmooth.report.text.words import digits_for, interval, number, percent, plain
 from corrsmooth.settings.smoothing import Settings
@@ -37,11 +38,13 @@ def summarise(outline: Outline, previous: np.ndarray | None) -> Summary:
     status, bandwidth = outline.status.values, outline.field("bandwidth")
     counts = {each.name.lower(): int(np.count_nonzero(status == each)) for each in Status}
     with_data, done = status.size - counts["no_data"], int(outline.smoothed.sum())
+    # The series that `minus` names differs from itself by nothing, which is no failure.
+    expected = with_data - int(outline.is_reference.sum())
     return {
         "series": status.size,
         "smoothed": done,
         "status": counts,
-        "failed_share": (with_data - done) / max(with_data, 1),
+        "failed_share": max(expected - done, 0) / max(expected, 1),
         "significant_change": int(outline.field("significant_change").sum()),
         "bandwidth_units": bandwidth.attrs.get("units", ""),
         "days_in_year": float(outline.timeline.days_in_year),
@@ -57,6 +60,7 @@ def summarise_rate(outline: Outline, plan: Plan) -> RateSummary:
     summary: RateSummary = {
         "units": rates.attrs["units"],
         "span": (plan.axis.size - 1) / plan.rate_unit[1],
+        "years": headline.record_years(outline),
         "quantiles": _quantiles(outline, rates.values[outline.smoothed]),
         "level": plan.settings.level,
         "margin": _quantiles(outline, (upper - lower) / 2).get("median"),
@@ -84,6 +88,29 @@ def with_pooling(
     return {"mean_rate": {"value": value, "lower": lower, "upper": upper}, **summary}
 
 
+def with_headline(summary: Summary, outline: Outline) -> Summary:
+    """With the present, the other answers that were asked for, and what the series are."""
+    summary = summary.copy()
+    summary["present"] = _labelled(headline.present(outline))
+    summary["answers"] = _labelled(headline.asked_for(outline))
+    if outline.settings.statistic:
+        summary["figures"] = outline.figures
+    elif outline.months:
+        summary["months"] = outline.months
+    if lines := table_lines(outline):
+        summary["table"] = lines
+    return summary
+
+
+def _labelled(keys: Iterable[headline.Key]) -> list[list[str]]:
+    """A median's "median" begins the text, and not the label."""
+    pairs = []
+    for name, value, note in keys:
+        label = name.removeprefix("median ")
+        pairs.append([label, printable(plain(f"{name.removesuffix(label)}{value} {note}"))])
+    return pairs
+
+
 def with_history(summary: Summary, outline: Outline) -> Summary:
     """With any shifts and effects, and with what `corrsmooth smooth` would say of the like."""
     summary = summary.copy()
@@ -91,11 +118,7 @@ def with_history(summary: Summary, outline: Outline) -> Summary:
         summary["shifts"] = [_term(each, outline.change_units) for each in outline.shifts]
     if outline.settings.covariates:
         summary["effects"] = [_term(each, outline.change_units) for each in outline.effects]
-    remarks = []
-    for name, value, note in history.keys(outline):
-        *median, label = name.split()
-        remarks.append((label, " ".join([*median, value, note])))
-    if remarks := [*remarks, *history.remarks(outline)]:
+    if remarks := [*_labelled(history.keys(outline)), *map(list, history.remarks(outline))]:
         summary["remarks"] = [[label, printable(plain(text))] for label, text in remarks]
     return summary
 
@@ -127,9 +150,12 @@ def lines(statistics: RunStatistics) -> list[tuple[str, str]]:
         ("input", f"{source['variable']}, {span}"),
         *((label, plain(text)) for label, text in changes),
         *([("months", f"yearly means of {summary['months']}")] if "months" in summary else []),
+        *([("statistic", summary["figures"])] if "figures" in summary else []),
+        *((label, text) for label, text in summary.get("present", [])),
         *([("mean rate", _mean_rate(mean, summary["rate"]))] if mean else []),
         ("series", series),
         *([("rate", _rate(summary["rate"], summary["smoothed"]))] if "rate" in summary else []),
+        *((label, text) for label, text in summary.get("answers", [])),
         *(remark for remark in remarks if remark[0] != "hint"),
         ("bandwidth", bandwidth),
         (
@@ -138,6 +164,7 @@ def lines(statistics: RunStatistics) -> list[tuple[str, str]]:
         ),
         ("result", statistics["output"] + unchanged),
         *([("report", statistics["report"])] if statistics.get("report") else []),
+        *([("table", statistics["table"])] if "table" in statistics else []),
         *(remark for remark in remarks if remark[0] == "hint"),
         *([("hint", _pool_hint(summary))] if summary.get("suggest_pool") else []),
     ]
@@ -164,7 +191,7 @@ def stage_line(statistics: RunStatistics, stage: str) -> str:
 def _mean_rate(mean: MeanRate, rate: RateSummary) -> str:
     (value, lower, upper), units = _as_shown([mean["value"], mean["lower"], mean["upper"]], rate)
     shown = number(value, digits_for(value, lower, upper), signed=True)
-    return plain(f"{shown}{units} ({interval(value, lower, upper, rate['level'])})")
+    return plain(f"{shown}{units}{_years(rate)} ({interval(value, lower, upper, rate['level'])})")
 
 
 def _pool_hint(summary: Summary) -> str:
@@ -176,7 +203,9 @@ def _pool_hint(summary: Summary) -> str:
 
 def _rate(rate: RateSummary, count: int) -> str:
     quantiles, units = _as_shown(list(rate["quantiles"].values()), rate)
-    text = _spread(dict(zip(rate["quantiles"], quantiles, strict=True)), count, 1, units)
+    text = _spread(
+        dict(zip(rate["quantiles"], quantiles, strict=True)), count, 1, units + _years(rate)
+    )
     if rate["margin"] is None:
         return text
     half = rate["margin"]
@@ -188,6 +217,10 @@ def _rate(rate: RateSummary, count: int) -> str:
     text += f"; typically {margin}; not zero in {rate['significant']:,}"
     share = rate.get("significant_area")
     return f"{text} ({percent(share)} of the area)" if share else text
+
+
+def _years(rate: RateSummary) -> str:
+    return f" {rate['years']}" if "years" in rate else ""
 
 
 def _as_shown(rates: list[float], summary: RateSummary) -> tuple[list[float], str]:

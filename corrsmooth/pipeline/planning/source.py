@@ -74,11 +74,15 @@ def source_change(archive: Archive, published: Published) -> Change:
         name
         for name, was in old["grid"].items()
         if new["grid"].get(name, was) != was
-        and not first.has_coordinate(name, result[name].variable)
+        and not (name in result and first.has_coordinate(name, result[name].variable))
     ]
     differences, new_stations = [], 0
     if STATION in result and set(result[STATION].values) < set(first.network or first.stations):
         new_stations = archive.cells - result[STATION].size
+    elif (
+        STATION not in result and archive.cells > old["sizes"].get(STATION, np.inf) and first.table
+    ):
+        new_stations = archive.cells - old["sizes"][STATION]  # a result of regions has no names
     elif list(old["sizes"].items()) != list(new["sizes"].items()):
         differences.append(f"its grid was {_sizes(old)} and is now {_sizes(new)}")
     elif moved:

@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from corrsmooth.engine import result
 from corrsmooth.io.archive.parts import Part, attribution, describe
-from corrsmooth.io.geography import area_weights
+from corrsmooth.io.geography import cells_of
 from corrsmooth.pipeline.storage import codec, layout
 from corrsmooth.pipeline.storage.folder import Folder
 from corrsmooth.settings.reading import Reading
@@ -27,19 +25,15 @@ class Grid:
         """The coordinates, with the variable's attributes."""
         return layout.unrender(self._kept()["files"])
 
-    def areas(self) -> np.ndarray:
-        """The weight of each cell of the flattened grid in a mean."""
-        part, cells = self.part, np.empty(self.part.shape, bool)
-        coords = self.read().coords.items()
-        own = {name: each.variable for name, each in coords if set(each.dims) <= {*part.space_dims}}
-        return area_weights(xr.DataArray(cells, own, part.space_dims))
+    def cells(self) -> xr.DataArray:
+        """The grid at one time, for its coordinates."""
+        part, grid = self.part, self.read()
+        return cells_of(
+            grid.coords.variables, dict(zip(part.space_dims, part.shape, strict=True)), grid.attrs
+        )
 
     def attribution(self) -> dict[str, str]:
         return self._kept()["attribution"]
-
-    def check(self, names: set[str]) -> None:
-        """Refuse coordinates that have the name of one of the result's variables."""
-        result.check_names(names, {*self.read().coords, *self.part.dims})
 
     def _kept(self) -> dict[str, Any]:
         kept = codec.unpack(self.scratch.read(GRID)) or {}

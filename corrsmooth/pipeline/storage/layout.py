@@ -34,18 +34,19 @@ ABSENT = -1  # what a status or a count reads as where its chunk is gone; 0 woul
 
 @dataclass(frozen=True)
 class CurveLayout:
-    """How the variables along time are stored: in the input's order of dimensions, by tile."""
+    """How a variable along time is stored: in the input's order of dimensions, by tile."""
 
     tiling: Tiling
     steps: int
     time_axis: int
     dtype: np.dtype
     unpacked: bool  # whether `observed` came from packed integers
+    draws: tuple[int, ...] = ()  # the length of that last dimension, if it has one
 
     @property
     def nbytes(self) -> int:
         """Of one variable, before compression."""
-        return math.prod(self.tiling.shape) * self.steps * self.dtype.itemsize
+        return math.prod(self.tiling.shape + self.draws) * self.steps * self.dtype.itemsize
 
     @property
     def chunk_steps(self) -> int:
@@ -59,19 +60,20 @@ class CurveLayout:
         return codec.COMPRESSOR, codec.LEVEL
 
     def split(self, tile: int, rows: np.ndarray) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
-        """The place and the values of each chunk of a tile, whose `rows` are (cells, steps)."""
+        """The place and the values of each chunk of a tile, whose `rows` are by cell and step."""
         length = self.chunk_steps
         for index, start in enumerate(range(0, self.steps, length)):
             values = rows[:, start : start + length]
             if short := length - values.shape[1]:
-                values = np.pad(values, ((0, 0), (0, short)), constant_values=np.nan)
-            values = values.reshape(*self.tiling.tile_shape, length)
-            position = self._with_time(self.tiling.position(tile), index)
-            yield position, np.moveaxis(values, -1, self.time_axis)
+                padding = [(0, 0), (0, short)] + [(0, 0)] * len(self.draws)
+                values = np.pad(values, padding, constant_values=np.nan)
+            values = values.reshape(*self.tiling.tile_shape, length, *self.draws)
+            position = self._with_time(self.tiling.position(tile), index) + (0,) * len(self.draws)
+            yield position, np.moveaxis(values, len(self.tiling.shape), self.time_axis)
 
     def tile_of(self, chunk: str) -> int:
         """From its name."""
-        position = [*position_of(chunk)]
+        position = [*position_of(chunk)][: len(self.tiling.shape) + 1]
         del position[self.time_axis]
         return int(np.ravel_multi_index(position, self.tiling.tile_counts)) if position else 0
 
@@ -80,10 +82,10 @@ class CurveLayout:
     ) -> xr.Variable:
         """A variable for its metadata alone: the tiles write its values."""
         encoding = {
-            "chunks": self._with_time(self.tiling.tile_shape, self.chunk_steps),
+            "chunks": self._with_time(self.tiling.tile_shape, self.chunk_steps) + self.draws,
             "compressors": _compressors(*self.compression(variable), generation),
         }
-        shape = self._with_time(self.tiling.shape, self.steps)
+        shape = self._with_time(self.tiling.shape, self.steps) + self.draws
         return xr.Variable(
             dims, dask.array.empty(shape, dtype=self.dtype, chunks=-1), attrs, encoding
         )

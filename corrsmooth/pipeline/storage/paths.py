@@ -17,7 +17,7 @@ SIGNATURE_BYTES = 2048
 
 @dataclass(frozen=True)
 class OutputPaths:
-    """For `OUT.zarr`: `OUT.zarr.work/`, `OUT.report.html` and `OUT.run.json` beside it."""
+    """For `OUT.zarr`: `OUT.zarr.work/`, `OUT.report.html`, `OUT.table.csv` and `OUT.run.json`."""
 
     parent: Folder
     name: str
@@ -56,12 +56,16 @@ class OutputPaths:
         return f"{self.name.removesuffix('.zarr')}.report.html"
 
     @property
+    def table_name(self) -> str:
+        return f"{self.name.removesuffix('.zarr')}.table.csv"
+
+    @property
     def status_name(self) -> str:
         return f"{self.name.removesuffix('.zarr')}.run.json"
 
     def own_paths(self) -> list[str]:
         """All that a run writes, which is never input."""
-        beside = [self.parent.path(name) for name in (self.report_name, self.status_name)]
+        beside = map(self.parent.path, (self.report_name, self.table_name, self.status_name))
         return [self.output.url, self.work.url, self.scratch.url, *beside]
 
     def check_work_folders(self) -> None:
@@ -85,11 +89,11 @@ class OutputPaths:
             if not folder.read_json(WORK_MARKER):
                 folder.write_json(WORK_MARKER, {"version": WORK_VERSION, "note": note})
 
-    def write_beside(self, name: str, content: bytes) -> None:
-        """Write the report or the status file, but not over a file that somebody else made."""
+    def write_beside(self, name: str, content: bytes, signature: bytes = SIGNATURE) -> None:
+        """Write a file beside the result, but not over one that somebody else made."""
         if self.parent.fs.exists(self.parent.path(name)):
             [top] = self.parent.read_ranges([(name, 0, SIGNATURE_BYTES)])
-            if top and SIGNATURE not in top:
+            if top and signature not in top:
                 raise CorrsmoothError(f"{self.parent.path(name)} is not a file of corrsmooth's")
         self.parent.write(name, content)
 

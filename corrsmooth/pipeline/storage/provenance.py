@@ -31,6 +31,7 @@ class RateSummary(TypedDict):
 
     units: str
     span: NotRequired[float]  # of the record, in their unit of time
+    years: NotRequired[str]  # in words, from the first time to the last
     quantiles: dict[str, float]
     level: float
     margin: float | None  # the median half-width of their intervals; in per cent if logarithmic
@@ -74,6 +75,10 @@ class Summary(TypedDict):
     lag1_autocorrelation: dict[str, float]
     bandwidth_drift: float | None
     rate: NotRequired[RateSummary]  # absent from a result of release 0.1.0
+    present: NotRequired[list[list[str]]]  # the level and the rate now, each a label and its text
+    answers: NotRequired[list[list[str]]]  # the same for the rates in periods, and the outlook
+    table: NotRequired[list[str]]  # its lines, with a row for each region
+    figures: NotRequired[str]  # in words, if the result is of a `statistic`
     months: NotRequired[str]  # in words, if the result is of one season
     suggest_pool: NotRequired[bool]
     shifts: NotRequired[list[Term]]
@@ -99,6 +104,7 @@ class Provenance(TypedDict):
     source: Source
     key: str
     selection: SelectionKey
+    derivation: NotRequired[str]  # a digest of `regions`, `minus` and `statistic`; empty without
     accepted: NotRequired[list[Accepted]]
     updates: NotRequired[list[Update]]  # the last few, newest first
     generation: NotRequired[int]  # of a plain store; see `codec.wrappers`

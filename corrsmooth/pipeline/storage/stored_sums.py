@@ -43,7 +43,8 @@ class StoredSums:
     def of(cls, scratch: Folder, tiling: Tiling, plan: Plan, identities: np.ndarray) -> Self | None:
         """None if the plan uses no sums, or only those of values that it has changed."""
         axis, years = plan.axis, plan.years
-        if not years or plan.settings.transform or plan.yearly or axis.uneven or axis.merges:
+        is_changed = plan.settings.transform or plan.settings.derives_series or plan.yearly
+        if not years or is_changed or axis.uneven or axis.merges:
             return None
         places = np.arange(axis.size) if axis.index is None else axis.index
         longest = (years.edges[:, -1] - years.edges[:, 0]).max()

@@ -17,7 +17,7 @@ from corrsmooth.report.figures.canvas import (
     log_ticks,
 )
 from corrsmooth.report.figures.history import mark_shifts
-from corrsmooth.report.figures.time_axis import mark_times, positions
+from corrsmooth.report.figures.time_axis import later_positions, mark_times, positions
 from corrsmooth.report.outline import Sample
 from corrsmooth.report.text.words import duration, status_words
 
@@ -64,6 +64,8 @@ def draw_trend(axes: "Axes", sample: Sample) -> None:
     _band(axes, sample, "trend", BLUE)
     mark_shifts(axes, sample)
     _finish(axes, sample, "trend")
+    if sample.outlook_elapsed.size and sample.smoothed and sample.timeline.span:
+        _outlook(axes, sample)
     trend = sample.curve("trend")
     if sample.settings.transform and np.fmax.reduce(trend) > WIDE_RANGE * np.fmin.reduce(trend):
         axes.set_yscale("log")
@@ -178,6 +180,23 @@ def _band(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
     edges = np.fmin.reduceat(below, starts), np.fmax.reduceat(above, starts)
     text = f"{100 * sample.data[lower].attrs.get('level', np.nan):g}% band".removeprefix("nan% ")
     axes.fill_between(x[starts], *edges, color=colour, alpha=0.2, linewidth=0, label=text)
+
+
+def _outlook(axes: "Axes", sample: Sample) -> None:
+    """It joins the trend's last point."""
+    timeline = sample.timeline
+    x = later_positions(timeline, np.r_[timeline.span, sample.outlook_elapsed])
+    kept = _runs(x.size)
+
+    def curve(end: str) -> np.ndarray:
+        last = sample.curve(f"trend{end}")[-1] if f"trend{end}" in sample else np.nan
+        return np.r_[last, sample.data[f"outlook{end}"]][kept]
+
+    axes.plot(x[kept], curve(""), "--", color=BLUE, linewidth=1.4, label="outlook")
+    if "outlook_lower" in sample and "outlook_upper" in sample:
+        edges = curve("_lower"), curve("_upper")
+        axes.fill_between(x[kept], *edges, color=BLUE, alpha=0.1, linewidth=0)
+    axes.set_xlim(right=x[-1])
 
 
 def _dots(axes: "Axes", x: np.ndarray, y: np.ndarray, **style: Any) -> None:

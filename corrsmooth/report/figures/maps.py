@@ -46,7 +46,7 @@ STATUS_COLOURS = {
     Status.FAILED: canvas.VERMILION,
     Status.SEASON_UNDETERMINED: canvas.BLUE,
 }
-SAMPLE_LETTERS = "ABCD"
+SAMPLE_LETTERS = "ABCDEFGHIJKL"
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,8 @@ def of_trend(sample: Sample) -> Iterator[Picture]:
         draw = partial(curves.draw_data, sample=sample)
         averaged = "cell_methods" in sample.data["trend"].attrs
         caption = "The mean of each interval." if averaged else "Every value as it was given."
+        if sample.settings.statistic:
+            caption = "The figure of each year."
         alt = f"Line plot of the data {_period(sample)}."
         yield Picture("Data", caption, alt, _image(draw), _image(draw, WIDE))
 

@@ -51,6 +51,8 @@ def one_series(outline: Outline) -> "Figure":
     for axes, (draw, title) in zip(panels, rows, strict=True):
         draw(axes, sample)
         canvas.label(axes, title=title)
+    for axes in panels[: len(rows) - bool(sample.effects)] if sample.smoothed else ():
+        axes.set_xlim(panels[1].get_xlim())  # which an outlook lengthens
     _legend(panels[:2])
     return figure
 

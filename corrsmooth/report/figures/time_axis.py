@@ -29,6 +29,12 @@ def positions(timeline: Timeline) -> np.ndarray:
     return timeline.elapsed
 
 
+def later_positions(timeline: Timeline, elapsed: np.ndarray) -> np.ndarray:
+    """Where times stand that are not the timeline's own."""
+    first, last = positions(timeline)[[0, -1]]
+    return first + elapsed * (last - first) / timeline.span
+
+
 def mark_times(axes: "Axes", timeline: Timeline) -> None:
     """Give the horizontal axis its range and its ticks."""
     from matplotlib import dates, ticker

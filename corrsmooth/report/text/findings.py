@@ -1,5 +1,7 @@
 """In plain words: what a result shows, and what was assumed to get it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from corrsmooth.engine.result import SMOOTHED
@@ -7,7 +9,7 @@ from corrsmooth.report.diagnosis import Examination
 from corrsmooth.report.outline import MOST_SAMPLES, Outline, Sample
 from corrsmooth.report.rates import rate_scale
 from corrsmooth.report.text import history
-from corrsmooth.report.text.headline import Key, headline
+from corrsmooth.report.text.headline import Key, headline, record_years
 from corrsmooth.report.text.words import (
     amount,
     count,
@@ -49,7 +51,7 @@ def extent(outline: Outline) -> list[str]:
 
 def key_numbers(outline: Outline) -> list[Key]:
     """The series' statistics, or for a grid their medians."""
-    if not outline.smoothed.any():
+    if not outline.smoothed.any() or outline.is_tabled:
         return []
     width, lag1, worth, valid = (
         outline.quantile(outline.values(name))
@@ -77,7 +79,7 @@ def found(outline: Outline, examination: Examination) -> list[str]:
         return [*_found_in_mean(outline), *_found_in_grid(outline), *history.found(outline)]
     sample, size = examination.diagnoses[0].sample, 1 - outline.settings.level
     of_trend = (
-        _rate(sample, size),
+        _rate(sample, size, record_years(outline)),
         _course(sample, size),
         _tests(sample, size),
         _pace(sample, size),
@@ -101,9 +103,9 @@ def assumed(outline: Outline, examination: Examination) -> list[str]:
         *history.assumed(outline),
         f"The cycle has a period of {cycle}, and {shape}."
         if cycle
-        else f"The values are yearly means of {outline.months}, each in the year in which it ends. "
+        else f"The values are {outline.figures}, each in the year in which it ends. "
         "A year that lacks part of that season counts as missing."
-        if outline.months
+        if outline.figures
         else "No seasonal cycle was fitted; any that there is counts as trend or as noise.",
         f"The bandwidth was chosen {'for each series ' if outline.size > 1 else ''}by "
         f"{METHODS[settings.method]} (method {settings.method})."
@@ -127,8 +129,25 @@ def assumed(outline: Outline, examination: Examination) -> list[str]:
         sentences.append(f"Spikes are bad readings, and were set aside: {spikes:,} in all.")
     else:
         sentences.append("Every value is a true reading; --robust would ignore spikes.")
-    sentences += _among_series(outline)
+    sentences += [*_of_bulletin(outline), *_among_series(outline)]
     return sentences + [f"{said[0].upper()}{said[1:].rstrip('.')}." for said in examination.notices]
+
+
+def _of_bulletin(outline: Outline) -> Iterator[str]:
+    settings = outline.settings
+    if settings.regions:
+        yield (
+            "Each series is the mean of a region's cells, by area where that is known. A cell that "
+            "is missing is taken to follow the others, at its usual distance from them."
+        )
+    if settings.minus:
+        relation = "ratio to" if settings.transform else "difference from"
+        yield f"Each series is a {relation} {settings.minus}, so noise that the two share cancels."
+    if settings.ahead:
+        yield (
+            "The outlook carries on the trend's last level and rate, and allows for bends as large "
+            "as those just past. It is no forecast of the weather, or of policy."
+        )
 
 
 def _among_series(outline: Outline) -> list[str]:
@@ -206,7 +225,7 @@ def _found_in_grid(outline: Outline) -> list[str]:
             f"Half of the bandwidths lie between {narrow} and {wide}. "
             "Swings much shorter than a series' bandwidth count as its noise."
         )
-    if smoothed < outline.size:
+    if smoothed + outline.is_reference.sum() < outline.size:
         sentences.append(
             f"There is no curve for {outline.size - smoothed:,} series ({_skipped(outline)})."
         )
@@ -238,15 +257,15 @@ def _skipped(outline: Outline) -> str:
     )
 
 
-def _rate(sample: Sample, size: float) -> str:
+def _rate(sample: Sample, size: float, years: str) -> str:
     rate, p = sample.statistic("linear_rate"), sample.statistic("p_linear_rate")
     if np.isnan(rate + p):
         return ""
     scale, units = rate_scale(sample.units("linear_rate"), sample.timeline.rate_span)
     verdict = "can" if p < size else "cannot"
     return (
-        f"The linear rate is {amount(rate * scale, units, signed=True)}, which {verdict} be told "
-        f"from zero ({p_value(p)})."
+        f"The linear rate {years} is {amount(rate * scale, units, signed=True)}, which {verdict} "
+        f"be told from zero ({p_value(p)})."
     )
 
 

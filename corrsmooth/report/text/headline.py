@@ -1,13 +1,16 @@
-"""The numbers that people quote: the rate and the change, with their intervals."""
+"""The numbers that people quote: the level and the rate now, and the rest, with their intervals."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from corrsmooth.engine.result import ENDS, OUTLOOK, PERIOD
+from corrsmooth.report import terms
 from corrsmooth.report.outline import Outline, units_of
 from corrsmooth.report.rates import rate_scale
-from corrsmooth.report.text.words import amount, digits_for, interval, number
+from corrsmooth.report.text.words import amount, digits_for, duration, interval, number, p_value
+from corrsmooth.timeaxis.times import show_time
 
 
 class Key(NamedTuple):
@@ -18,24 +21,136 @@ class Key(NamedTuple):
     note: str
 
 
+class Figure(NamedTuple):
+    """A number that every series with a curve has."""
+
+    name: str
+    when: str
+    values: np.ndarray  # (3, series): the estimate, and the ends of its interval
+    units: str
+    per: str = ""  # of a rate, such as "per decade"
+    signed: bool = True
+    p: np.ndarray | None = None
+
+
 def headline(outline: Outline) -> Iterator[Key]:
-    """One series' own; or the medians of many, after their mean's rate if they were pooled."""
-    if outline.mean and "linear_rate" in outline.mean:
-        scale, of, per = _rate_units(outline.mean.units("linear_rate"), outline)
-        rate = scale * outline.mean.with_interval("linear_rate")
-        yield from estimate("mean rate", rate, outline.settings.level, of, per)
-    if "linear_rate" in outline:  # which a result of release 0.1.0 lacks
-        scale, of, per = _rate_units(units_of(outline.field("linear_rate")), outline)
-        yield from _key(outline, "rate", scale * _with_interval(outline, "linear_rate"), of, per)
-    since = "since " + str(outline.settings.baseline).replace(":", " to ")
+    """One series' own; or the medians of many, after their mean's rates if they were pooled."""
+    yield from _of_mean(outline, "mean rate now", "current_rate", "")
+    yield from _of_mean(outline, "mean rate", "linear_rate", record_years(outline))
+    if not outline.is_tabled:
+        yield from _keys(outline, _present(outline))
+        yield from _keys(outline, _over_the_record(outline))
+        if "change" in outline.result and outline.last_change is None:
+            yield Key("change", "unknown", f"{_since(outline)} (too little data)")
+        yield from _keys(outline, _change(outline))
+    yield from asked_for(outline)
+
+
+def present(outline: Outline) -> Iterator[Key]:
+    """The level and the rate now."""
+    yield from _of_mean(outline, "mean rate now", "current_rate", "")
+    if not outline.is_tabled:
+        yield from _keys(outline, _present(outline))
+
+
+def asked_for(outline: Outline) -> Iterator[Key]:
+    """The rates in periods, and the outlook."""
+    if not outline.is_tabled:
+        yield from _keys(outline, _asked_for(outline))
+
+
+def figures(outline: Outline) -> Iterator[Figure]:
+    """All of the headline's, for a table."""
+    yield from _present(outline)
+    yield from _over_the_record(outline)
+    yield from _asked_for(outline)
     if outline.last_change is not None:
-        yield from _key(outline, "change", outline.last_change, outline.change_units, since)
+        yield from _change(outline)
+
+
+def record_years(outline: Outline) -> str:
+    """Those that a linear rate is of."""
+    first, last = outline.ends or (0, -1)
+    span = f"{outline.timeline.roughly(first)} to {_roughly(outline, last)}"
+    return f"from {span}" if outline.ends else f"within {span}"
+
+
+def _present(outline: Outline) -> Iterator[Figure]:
+    """A result of an earlier release has neither."""
+    when = "at the last value"
+    if outline.ends:
+        when = f"{_preposition(outline)} {_roughly(outline, outline.ends[1])}"
+    if "current_level" in outline:
+        levels = _with_interval(outline, "current_level")
+        yield Figure("level", when, levels, outline.units, signed=_is_difference(outline))
+    if "current_rate" in outline:
+        yield _rate(outline, "rate now", "", "current_rate")
+
+
+def _over_the_record(outline: Outline) -> Iterator[Figure]:
+    if "linear_rate" in outline:  # which a result of release 0.1.0 lacks
+        yield _rate(outline, "rate", record_years(outline), "linear_rate")
+
+
+def _change(outline: Outline) -> Iterator[Figure]:
+    if outline.last_change is not None:
+        yield Figure("change", _since(outline), outline.last_change, outline.change_units)
     else:
-        if "change" in outline.result:
-            yield Key("change", "unknown", f"{since} (too little data)")
-        change = _with_interval(outline, "trend_change")
         course = "from oldest to youngest" if outline.timeline.backwards else "from start to end"
-        yield from _key(outline, "change", change, outline.change_units, course)
+        yield Figure(
+            "change", course, _with_interval(outline, "trend_change"), outline.change_units
+        )
+
+
+def _asked_for(outline: Outline) -> Iterator[Figure]:
+    statistics = outline.statistics
+    if "period_rate" in outline and PERIOD in statistics.coords:
+        scale, of, per = _rate_units(units_of(statistics["period_rate"]), outline)
+        rates = scale * terms.with_interval(statistics, "period_rate")
+        for place, period in enumerate(np.atleast_1d(statistics[PERIOD].values)):
+            when = "from " + str(period).replace(":", " to ")
+            yield Figure("rate", when, rates[:, :, place], of, per)
+    if "rate_change" in outline:
+        figure = _rate(outline, "rate change", "between periods", "rate_change")
+        yield figure._replace(p=outline.values("p_rate_change"))
+    if (outlook := outline.last_outlook) is not None:
+        timeline, last = outline.timeline, outline.result[OUTLOOK].values[-1]
+        time = show_time(last) if timeline.dates is None else timeline.roughly_date(last)
+        when = f"{_preposition(outline)} {time}"
+        yield Figure("outlook", when, outlook, outline.units, signed=_is_difference(outline))
+
+
+def _is_difference(outline: Outline) -> bool:
+    return bool(outline.settings.minus) and not outline.settings.transform
+
+
+def _preposition(outline: Outline) -> str:
+    return "at" if np.isnan(outline.timeline.year) else "in"
+
+
+def _roughly(outline: Outline, index: int) -> str:
+    """A long interval's time is its start, which may lie years before its last value."""
+    timeline = outline.timeline
+    if outline.settings.every and timeline.step > 1.5 * timeline.year:
+        return f"the {duration(timeline.step, timeline)} from {timeline.roughly(index)}"
+    return timeline.roughly(index)
+
+
+def _since(outline: Outline) -> str:
+    return "since " + str(outline.settings.baseline).replace(":", " to ")
+
+
+def _rate(outline: Outline, name: str, when: str, variable: str) -> Figure:
+    scale, of, per = _rate_units(units_of(outline.field(variable)), outline)
+    return Figure(name, when, scale * _with_interval(outline, variable), of, per)
+
+
+def _of_mean(outline: Outline, name: str, variable: str, when: str) -> Iterator[Key]:
+    if not outline.mean or variable not in outline.mean:
+        return
+    scale, of, per = _rate_units(outline.mean.units(variable), outline)
+    rate = scale * outline.mean.with_interval(variable)
+    yield from estimate(name, rate, outline.settings.level, of, f"{per} {when}".strip())
 
 
 def _rate_units(units: str, outline: Outline) -> tuple[float, str, str]:
@@ -45,34 +160,40 @@ def _rate_units(units: str, outline: Outline) -> tuple[float, str, str]:
 
 
 def _with_interval(outline: Outline, name: str) -> np.ndarray:
-    return np.array([outline.values(name + edge) for edge in ("", "_lower", "_upper")])
+    return np.array([outline.values(name + edge) for edge in ENDS])
 
 
-def _key(outline: Outline, name: str, found: np.ndarray, units: str, note: str) -> Iterator[Key]:
+def _keys(outline: Outline, found: Iterator[Figure]) -> Iterator[Key]:
     """Neighbours share their noise, so a median has no interval: a typical series' is given."""
-    if outline.size == 1:
-        one = np.array([outline.quantile(each) for each in found])
-        yield from estimate(name, one, outline.settings.level, units, note)
-        return
-    values, lower, upper = found
-    value, margin = outline.quantile(values), outline.quantile((upper - lower) / 2)
-    yield from typical(name, value, margin, outline.settings.level, units, note)
+    level = outline.settings.level
+    for name, when, values, units, per, signed, p in found:
+        note = f"{per} {when}".strip()
+        if outline.size > 1:
+            value, margin = map(outline.quantile, (values[0], (values[2] - values[1]) / 2))
+            yield from typical(name, value, margin, level, units, note, signed)
+            continue
+        one = np.array([outline.quantile(each) for each in values])
+        for key in estimate(name, one, level, units, note, signed):
+            yield key if p is None else key._replace(note=f"{key.note}, {p_value(p[0])}")
 
 
 def typical(
-    name: str, value: float, margin: float, level: float, units: str, note: str
+    name: str, value: float, margin: float, level: float, units: str, note: str, signed: bool = True
 ) -> Iterator[Key]:
     """A median, with half of a typical series' interval."""
+    digits = digits_for(value, value - margin, value + margin)
     if np.isfinite(margin):
         note += f" ({100 * level:g}%: typically ±{number(margin)} in one series)"
     if np.isfinite(value):
-        yield Key(f"median {name}", amount(value, units, signed=True), note)
+        yield Key(f"median {name}", amount(value, units, signed, 2 if signed else digits), note)
 
 
-def estimate(name: str, found: np.ndarray, level: float, units: str, note: str) -> Iterator[Key]:
+def estimate(
+    name: str, found: np.ndarray, level: float, units: str, note: str, signed: bool = True
+) -> Iterator[Key]:
     """A value, and the ends of its interval."""
     value, lower, upper = found
     if np.isfinite(found).all():
-        note += f" ({interval(value, lower, upper, level)})"
+        note += f" ({interval(value, lower, upper, level, signed)})"
     if np.isfinite(value):
-        yield Key(name, amount(value, units, True, digits_for(value, lower, upper)), note)
+        yield Key(name, amount(value, units, signed, digits_for(value, lower, upper)), note)

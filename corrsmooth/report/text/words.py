@@ -60,17 +60,23 @@ def digits_for(value: float, lower: float, upper: float) -> int:
     )
 
 
-def interval(value: float, lower: float, upper: float, level: float) -> str:
-    """Such as "95%: −0.18 to +1.14", with the same decimals at both ends."""
+def interval(value: float, lower: float, upper: float, level: float, signed: bool = True) -> str:
+    """Such as "95%: −0.18 to +1.14"."""
+    return f"{100 * level:g}%: {ends(value, lower, upper, signed)}"
+
+
+def ends(value: float, lower: float, upper: float, signed: bool = True) -> str:
+    """Such as "−0.18 to +1.14", with the same decimals at both."""
     digits, size = digits_for(value, lower, upper), max(abs(value), (upper - lower) / 2)
+    sign = "+" if signed else ""
     if _is_extreme(size):
-        ends = [f"{end:+.{digits - 1}e}" for end in (lower, upper)]
+        texts = [f"{end:{sign}.{digits - 1}e}" for end in (lower, upper)]
     else:
         decimals = _decimals(size, digits)
         for_sign = _decimals(min(abs(lower), abs(upper)), 1)
         decimals = min(max(decimals, for_sign), decimals + DECIMALS_FOR_SIGN)
-        ends = [f"{end:+,.{decimals}f}" for end in (lower, upper)]
-    return f"{100 * level:g}%: {' to '.join(ends)}".replace("-", "−")
+        texts = [f"{end:{sign},.{decimals}f}" for end in (lower, upper)]
+    return " to ".join(texts).replace("-", "−")
 
 
 def _is_extreme(value: float) -> bool:

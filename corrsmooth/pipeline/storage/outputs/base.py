@@ -86,9 +86,7 @@ class Output(ABC):
         """Where the result that is to follow `published` is written."""
         return Draft(self.paths.scratch, "default")
 
-    def adapted(
-        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
-    ) -> Draft:
+    def adapted(self, draft: Draft, curves: dict[str, CurveLayout], are_means: bool) -> Draft:
         """That draft, set to hold these curves as suits this output."""
         return draft
 

@@ -110,11 +110,10 @@ class IcechunkRepository(Output):
             )
             folder.flush_all()
 
-    def adapted(
-        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
-    ) -> Draft:
+    def adapted(self, draft: Draft, curves: dict[str, CurveLayout], are_means: bool) -> Draft:
         """icechunk cannot take files over, and large curves are sooner made again than copied."""
-        return dataclasses.replace(draft, holds_curves=are_means or layout.nbytes < LARGE_BYTES)
+        is_small = curves["trend"].nbytes < LARGE_BYTES
+        return dataclasses.replace(draft, holds_curves=are_means or is_small)
 
     def drop_previous(self, job: Job) -> None:
         """Expire all but the last `keep_versions`. One that has a tag or a branch stays."""

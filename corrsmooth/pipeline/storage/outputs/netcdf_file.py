@@ -63,10 +63,8 @@ class NetcdfFile(Output):
             return layout.open_store(file.url, engine="netcdf4")
         return layout.open_store(file.fs.open(file.url), engine="h5netcdf")
 
-    def adapted(
-        self, draft: Draft, curves: tuple[str, ...], layout: CurveLayout, are_means: bool
-    ) -> Draft:
-        return dataclasses.replace(draft, deflated=curves)
+    def adapted(self, draft: Draft, curves: dict[str, CurveLayout], are_means: bool) -> Draft:
+        return dataclasses.replace(draft, deflated=tuple(curves))
 
     def passes_checksums(self, published: Published) -> bool:
         if (checksum := self._vouched_checksum()) is not None:

@@ -1,4 +1,4 @@
-"""Where on the even grid a baseline lies, in any calendar."""
+"""Where on the even grid a period of the record lies, in any calendar."""
 
 import re
 from collections.abc import Hashable
@@ -14,14 +14,18 @@ from corrsmooth.timeaxis.years import YEARS, year_of
 DATE = re.compile(r"(\d{1,4})(?:-(0?[1-9]|1[0-2])(?:-(0?[1-9]|[12]\d|3[01]))?)?")
 
 
-def locate_baseline(
-    data: xr.DataArray, dim: Hashable, axis: TimeAxis, ends: tuple[str, str]
+def locate_period(
+    data: xr.DataArray, dim: Hashable, axis: TimeAxis, subject: str, period: str
 ) -> tuple[int, int]:
-    """The start and the stop of the grid's points from one end to the other, both included."""
+    """The start and the stop of the grid's points from one end to the other, both included.
+
+    The `subject`, such as "baseline", is for messages.
+    """
+    ends, name = period.split(":"), f"the {subject} {period}"
     coordinate = time_coordinate(data, dim)
     if coordinate is None:
         coordinate = xr.Variable([dim], np.arange(axis.length))
-    times, labels, name = read_times(coordinate, dim), plain_values(coordinate), ":".join(ends)
+    times, labels = read_times(coordinate, dim), plain_values(coordinate)
     known = np.flatnonzero(~np.isnan(times.numbers))
     known = known[np.argsort(times.numbers[known], kind="stable")]
     if times.backwards:
@@ -32,7 +36,7 @@ def locate_baseline(
         numbers = (
             labels[known].astype(float) if labels.dtype.kind in "iuf" else times.numbers[known]
         )
-        after, before = (_numbers_beyond(numbers, end, axis.units) for end in ends)
+        after, before = (_numbers_beyond(numbers, end, name, axis.units) for end in ends)
         if times.backwards:  # whose ends may come in either order
             after, before = np.maximum(after, before), np.minimum(after, before)
     inside = known[(after >= 0) & (before <= 0)]
@@ -42,7 +46,7 @@ def locate_baseline(
             "reaches outside" if inside.size or after[0] * before[-1] > 0 else "holds no time of"
         )
         raise CorrsmoothError(
-            f"the baseline {name} {fault} the record, which runs from {first} to {last}; "
+            f"{name} {fault} the record, which runs from {first} to {last}; "
             "give one within it, the earlier end first"
         )
     points = inside if axis.index is None else axis.index[inside]
@@ -53,7 +57,7 @@ def _dates_beyond(dates: np.ndarray, end: str, name: str) -> np.ndarray:
     """Negative for dates before the year, month or day `end`, zero within it, and else positive."""
     if not (match := DATE.fullmatch(end)):
         raise CorrsmoothError(
-            f"the baseline {name} has the end {end!r}, which is no date; "
+            f"{name} has the end {end!r}, which is no date; "
             "give years such as 1850:1900, or dates such as 1991-01:2020-12"
         )
     calendar, beyond = xr.DataArray(dates).dt, np.zeros(dates.size, int)
@@ -63,13 +67,12 @@ def _dates_beyond(dates: np.ndarray, end: str, name: str) -> np.ndarray:
     return beyond
 
 
-def _numbers_beyond(numbers: np.ndarray, end: str, units: str) -> np.ndarray:
+def _numbers_beyond(numbers: np.ndarray, end: str, name: str, units: str) -> np.ndarray:
     try:
         value = float(end)
     except ValueError:
         raise CorrsmoothError(
-            f"the baseline has the end {end!r}, but the times are not dates; "
-            f"give numbers, in {units}"
+            f"{name} has the end {end!r}, but the times are not dates; give numbers, in {units}"
         ) from None
     beyond = (year_of(numbers) if units == YEARS and value.is_integer() else numbers) - value
     return np.where(np.abs(beyond) <= 1e-9 * abs(value), 0, beyond)

@@ -1,0 +1,136 @@
+"""`regions`: their means, from sums over a few cells at a time.
+
+`smooth()` and the flow differ only in how they go over the cells.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from corrsmooth.core.jit import Array
+from corrsmooth.engine.extras import values_of
+from corrsmooth.engine.plan import Plan
+from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
+from corrsmooth.model.composite import Composite, Summand, Terms, composite, error_of_mean
+from corrsmooth.settings.smoothing import Settings
+from corrsmooth.timeaxis.labels import Labels
+
+Key = tuple[int, int]  # a series of the flattened result, and a layer
+Sums = dict[Key, tuple[Any, ...]]
+# Some places in the flattened grid, and their series: (cells, times) or (cells, layers, times).
+Tile = tuple[np.ndarray, np.ndarray]
+
+
+class Pass(NamedTuple):
+    """One pass over the cells."""
+
+    weights: sparse.csc_array  # (series, cells)
+    summands: Mapping[Key, Summand]
+    has_uncertainty: bool
+
+    def needs(self, cells: np.ndarray | slice) -> bool:
+        """Whether any of these cells counts in it."""
+        return not {series for series, _ in self.summands}.isdisjoint(
+            self.weights[:, cells].indices
+        )
+
+    @np.errstate(all="ignore")
+    def over(self, tiles: Iterable[Tile]) -> Sums:
+        return added(self._of_tile(*tile) for tile in tiles)
+
+    def _of_tile(self, cells: np.ndarray, rows: np.ndarray) -> Sums:
+        is_wet = np.isfinite(values_of(rows)).any(axis=1)
+        weights, sums = self.weights[:, cells].tocsr(), {}
+        for (series, layer), summand in self.summands.items():
+            own = slice(*weights.indptr[series : series + 2])
+            members, areas = weights.indices[own], weights.data[own]
+            members, areas = members[is_wet[members]], areas[is_wet[members]]
+            values = (rows[members, layer] if rows.ndim == 3 else rows[members]).astype(np.float64)
+            if layer == 1 and self.has_uncertainty:
+                values[~np.isfinite(rows[members, 0])] = np.nan
+            if layer:
+                is_known = ~np.isnan(values).all(axis=1)
+                values, areas = values[is_known], areas[is_known]
+            if areas.size:
+                sums[series, layer] = summand(values, areas)
+        return sums
+
+
+class Means(NamedTuple):
+    rows: Array  # (series, layers, times)
+    cells: np.ndarray  # with data, in each series' region
+
+
+def added(parts: Iterable[Sums]) -> Sums:
+    total: Sums = {}
+    for part in parts:
+        for key, sums in part.items():
+            total[key] = tuple(map(operator.add, total[key], sums)) if key in total else sums
+    return total
+
+
+@np.errstate(all="ignore")
+def means(
+    plan: Plan,
+    record: Labels,
+    weights: sparse.csc_array,
+    names: Sequence[str],
+    over_cells: Callable[[Pass], Sums],
+) -> Means:
+    """Of the input, whose times are those of `record`. `names` has each series' region."""
+    terms = Terms.of(record.axis.places, _cycles(plan, record))
+    of_values = terms._replace(in_logarithms=bool(plan.settings.transform))
+    keys = [(series, layer) for series in range(len(names)) for layer in range(plan.layers)]
+    calculations = {
+        (series, layer): error_of_mean()
+        if layer == 1 and plan.has_uncertainty
+        else composite(terms if layer else of_values)
+        for series, layer in keys
+    }
+    out = Means(
+        np.full((len(names), plan.layers, record.axis.length), np.nan), np.zeros(len(names), int)
+    )
+    summands = {key: next(calculation) for key, calculation in calculations.items()}
+    while summands:
+        sums, summands = over_cells(Pass(weights, summands, plan.has_uncertainty)), {}
+        for key in sorted(sums):
+            try:
+                summands[key] = calculations[key].send(sums[key])
+            except StopIteration as end:
+                found = end.value
+                if not key[1]:
+                    out.cells[key[0]], found = (
+                        found.cells,
+                        _linked(found, terms, names[key[0]], plan, record),
+                    )
+                out.rows[key] = found.mean if isinstance(found, Composite) else found
+    has_data = {name for name, count in zip(names, out.cells, strict=True) if count}
+    if empty := [name for name in dict.fromkeys(names) if name not in has_data]:
+        raise CorrsmoothError(
+            f"no cell has a value in the region{'s' * (len(empty) > 1)} {', '.join(empty)}, "
+            "as over land in a sea-surface product; move or remove it"
+        )
+    return out
+
+
+def _cycles(plan: Plan, record: Labels) -> tuple[float, ...]:
+    """The periods of those in which cells may differ, whether or not the result fits them."""
+    season = "auto" if plan.settings.season == "none" else plan.settings.season
+    with collecting_notices():
+        return Plan.of(record.axis, Settings.build(season=season)).periods
+
+
+def _linked(found: Composite, terms: Terms, name: str, plan: Plan, record: Labels) -> Array:
+    """The mean over its longest stretch. Only shifts could tie the others' levels to it."""
+    if len(found.stretches) < 2 or plan.settings.shifts:
+        return found.mean
+    start, stop = max(found.stretches, key=lambda ends: (ends[1] - ends[0], ends))
+    notice(
+        f"the mean of the region {name} is kept only from {record.show(start)} to "
+        f"{record.show(stop - 1)}, since no cell links that stretch to the rest; "
+        "to keep all, give the times of the changes as shifts"
+    )
+    return np.where((start <= terms.places) & (terms.places < stop), found.mean, np.nan)
