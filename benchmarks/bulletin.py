@@ -1,7 +1,7 @@
 """A bulletin's answers on simulated records: `python -m benchmarks.bulletin [--series N] [--tune]`.
 
 Each figure is a share of the series: those whose interval holds the truth, or whose test rejects.
-With --tune, other curves show how the periods' intervals depend on their constant STRETCH.
+With --tune, other curves show how the periods' intervals depend on their constant MISSED_SHARE.
 """
 
 import argparse
@@ -31,6 +31,7 @@ FOR_TUNING = {
     "hinge in 1980": lambda t: 0.02 * np.maximum(t - 25, 0),
     "weak kink in 2005": lambda t: 0.018 * t + 0.012 * np.maximum(t - 50, 0),
     "strong kink in 2002": lambda t: 0.015 * t + 0.03 * np.maximum(t - 47, 0),
+    "weak kink in 2010": lambda t: 0.018 * t + 0.015 * np.maximum(t - 55, 0),
     "cubic": lambda t: 4e-6 * t**3,
     "weak parabola": lambda t: 0.01 * t + 0.0001 * t**2,
 }
@@ -142,14 +143,14 @@ def tables(series: int, seed: int) -> Iterator[pd.DataFrame]:
 
 
 def tuning(series: int, seed: int) -> Iterator[pd.DataFrame]:
-    """Each stretch sees the same draws. The interval score is over that with none."""
+    """Each share sees the same draws. The interval score is over that with none."""
     means = {}
-    for stretch in (0, 0.25, 0.5, 0.75, 1):
+    for share in (0, 0.25, 0.5, 0.75, 1):
         rng = np.random.default_rng(seed)
-        with mock.patch.object(rates_in_periods, "STRETCH", stretch):
+        with mock.patch.object(rates_in_periods, "MISSED_SHARE", share):
             cases = pd.DataFrame([periods(x, y, series, rng) for x in FOR_TUNING for y in NOISES])
         score = np.exp(np.log(cases.pop("its score")).mean())
-        means[stretch] = {**cases.mean(), "least": cases["rate change"].min(), "score": score}
+        means[share] = {**cases.mean(), "least": cases["rate change"].min(), "score": score}
     table = pd.DataFrame(means)
     table.loc["score"] /= table.at["score", 0]
     yield table

@@ -7,13 +7,15 @@ the record has the shape of a local polynomial's. The band also holds all of the
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from corrsmooth.core.blocks import BlockMeans
 from corrsmooth.core.groups import Spans
 from corrsmooth.core.jit import Array
-from corrsmooth.core.smoothers.coarse import ROUGHLY, coarse_curves, coarsen
-from corrsmooth.core.smoothers.nodes import Estimator, fit_nodes
+from corrsmooth.core.smoothers.coarse import ROUGHLY, coarse_curves, coarsen, even_nodes
+from corrsmooth.core.smoothers.nodes import Estimator, Nodes, fit_nodes
 from corrsmooth.inference.intervals import Interval, reach, simultaneous_tail
 from corrsmooth.inference.trend import Answers, Band
 
@@ -25,6 +27,17 @@ TURNING = (2.2, 4.6)
 # The slope is that of the curve itself, by a line over this share of the half-width, which evens
 # out the small kinks that samples make as they enter the window.
 SLOPE, SLOPE_SPAN = Estimator(degree=1, derivative=1), 1 / 6
+# The slope's variance is judged at so many places to a half-width, so that its last value is cheap.
+PROBES, FEWEST_PROBES = 2, 17
+
+
+class Probes(NamedTuple):
+    """The slope at a few even places, from a series' first sample to its last."""
+
+    slope: Array  # (series, places)
+    shape: Array  # of its variance
+    level: Array  # (series, 1) the multiple of that which the variance is
+    last: np.ndarray  # (series, 1) which place that is
 
 
 @dataclass(frozen=True)
@@ -39,41 +52,42 @@ class KernelFit:
 
     def present(self, level: Interval, rate: Interval) -> tuple[Interval, Interval]:
         """The curve and its slope at each series' last sample, beside the posterior's own."""
-        answers, last = self.answers, self.series.stop[:, None] - 1
-        tail = (1 - answers.level) / 2
-
-        def at_last(curve: Array, variance: Array, posterior: Interval) -> Interval:
-            curve, variance = (np.take_along_axis(each, last, 1) for each in (curve, variance))
-            return self._widened(posterior, curve, variance, tail)
-
-        distance = self._slopes - answers.slopes().over(self.series).table
-        return at_last(self.curve, self._level_variance, level), at_last(
-            self._slopes, self._variance(distance, 1), rate
+        last, tail = self.series.stop[:, None] - 1, (1 - self.answers.level) / 2
+        curve, variance = (np.take_along_axis(x, last, 1) for x in (self.curve, self._variance))
+        probes = self._probes
+        slope, shape = (np.take_along_axis(x, probes.last, 1) for x in (probes.slope, probes.shape))
+        return (
+            self._widened(level, curve, variance, tail),
+            self._widened(rate, slope, probes.level * np.nan_to_num(shape), tail),
         )
 
     def trend(self, posterior: Band) -> Band:
-        return self.around(self.curve, posterior)
+        return self._band(self.curve, posterior.over(self.series), self._variance, 0)
 
     def slope(self, posterior: Band) -> Band:
-        return self.around(self._slopes, posterior, 1)
+        slopes = coarse_curves(self._curves, self._slope_width, SLOPE, None, ROUGHLY).table
+        variance = self._probes.level * np.nan_to_num(self._as_loud(self._squares_of(1)))
+        return self._band(slopes, posterior.over(self.series), variance, 1)
 
-    def around(self, curve: Array, posterior: Band, derivative: int = 0) -> Band:
-        """The band of this fit's `curve`, from the `posterior`'s for the same quantity."""
-        tables, answers = posterior.over(self.series), self.answers
+    def around(self, curve: Array, posterior: Band) -> Band:
+        """The band of this fit's change, from the `posterior`'s for the same quantity."""
+        tables = posterior.over(self.series)
+        return self._band(curve, tables, self._variance_of(curve - tables.estimate), 0)
+
+    def end_to_end(self, change: Array, posterior: Interval) -> Interval:
+        """For the curve's last value less its first, beside the posterior's own."""
+        ends = np.take_along_axis(self._variance, np.c_[self.series.start, self.series.stop - 1], 1)
+        tail = (1 - self.answers.level) / 2
+        return self._widened(posterior, change, np.nansum(ends, axis=1, keepdims=True), tail)
+
+    def _band(self, curve: Array, posterior: Interval, variance: Array, derivative: int) -> Band:
+        answers = self.answers
         tail: Array | float = (1 - answers.level) / 2
         if answers.is_simultaneous:
             spent = np.nansum(np.minimum(self._squares, 1) + 0 * self.series.table, axis=1)
             lengths = TURNING[derivative] * spent
             tail = np.array([[simultaneous_tail(answers.level, length)] for length in lengths])
-        variance = self._variance(curve - tables.estimate, derivative)
-        return Band.of(self._widened(tables, curve, variance, tail))
-
-    def end_to_end(self, change: Array, posterior: Interval) -> Interval:
-        """For the curve's last value less its first, beside the posterior's own."""
-        variance = self._level_variance
-        ends = np.take_along_axis(variance, np.c_[self.series.start, self.series.stop - 1], 1)
-        tail = (1 - self.answers.level) / 2
-        return self._widened(posterior, change, np.nansum(ends, axis=1, keepdims=True), tail)
+        return Band.of(self._widened(posterior, curve, variance, tail))
 
     def _widened(
         self, posterior: Interval, estimate: Array, variance: Array, tail: Array | float
@@ -87,26 +101,60 @@ class KernelFit:
             estimate, lower, np.maximum(estimate + np.hypot(upper - mean, margin), upper)
         )
 
-    def _variance(self, distance: Array, derivative: int) -> Array:
-        blocks, samples = self.answers.record.blocks, np.arange(distance.shape[1])
-        shape = self._squares_of(1) if derivative else self._squares.copy()
-        for row in np.flatnonzero((blocks.scale != 1).any(axis=1)):
-            shape[row] *= np.interp(samples, blocks.places[row], blocks.scale[row]) ** 2
-        is_known = (shape > 0) & ~np.isnan(distance + self.series.table)
+    @cached_property
+    def _variance(self) -> Array:
+        """Of the curve."""
+        return self._variance_of(self.curve - self.answers.trend.curve.over(self.series).table)
+
+    def _variance_of(self, distance: Array) -> Array:
+        shape = self._as_loud(self._squares.copy())
+        return self._level(distance + 0 * self.series.table, shape) * np.nan_to_num(shape)
+
+    def _level(self, distance: Array, shape: Array) -> Array:
+        """(series, 1): the multiple of `shape` that is the variance. `distance` may have gaps."""
+        is_known = (shape > 0) & ~np.isnan(distance)
         level = np.where(is_known, distance**2 / shape, 0).sum(axis=1) / is_known.sum(axis=1)
         white = self.answers.record.scatter.differences.white_variance
-        level = np.where(self.answers.residuals.is_too_fast, white, np.nan_to_num(level))
-        return level[:, None] * np.nan_to_num(shape)
+        return np.where(self.answers.residuals.is_too_fast, white, np.nan_to_num(level))[:, None]
+
+    def _as_loud(self, shape: Array, places: Array | None = None) -> Array:
+        """In place, times the noise's relative variance: at every sample, or at these places."""
+        blocks = self.answers.record.blocks
+        for row in np.flatnonzero((blocks.scale != 1).any(axis=1)):
+            own = np.arange(shape.shape[1]) if places is None else places[row]
+            shape[row] *= np.interp(own, blocks.places[row], blocks.scale[row]) ** 2
+        return shape
 
     @cached_property
-    def _level_variance(self) -> Array:
-        return self._variance(self.curve - self.answers.trend.curve.over(self.series).table, 0)
+    def _probes(self) -> Probes:
+        series, half_width = self.series, np.maximum(self.half_width, NARROWEST)
+        count = np.clip(PROBES * series.size // half_width, FEWEST_PROBES, None).astype(np.int64)
+        nodes = even_nodes(series.size, count)
+        places, is_probe = (
+            series.start[:, None] + nodes.time,
+            np.arange(count.max()) < count[:, None],
+        )
+        of_curve, _ = coarsen(self._curves, self._slope_width, ROUGHLY)
+        slope = fit_nodes(of_curve, nodes, self._slope_width, SLOPE).estimate
+        estimator = QUADRATIC._replace(derivative=1)
+        shape = fit_nodes(
+            self._coarse[0], nodes, half_width, estimator, with_variance=True
+        ).variance
+        shape = self._as_loud(shape, places)
+        distance = np.where(is_probe, slope - self.answers.slopes().at(places), np.nan)
+        return Probes(slope, shape, self._level(distance, shape), count[:, None] - 1)
+
+    @property
+    def _curves(self) -> Spans:
+        return self.series._replace(table=self.curve)
+
+    @property
+    def _slope_width(self) -> Array:
+        return np.maximum(SLOPE_SPAN * self.half_width, NARROWEST)
 
     @cached_property
-    def _slopes(self) -> Array:
-        half_width = np.maximum(SLOPE_SPAN * self.half_width, NARROWEST)
-        curves = self.series._replace(table=self.curve)
-        return coarse_curves(curves, half_width, SLOPE, None, ROUGHLY).table
+    def _coarse(self) -> tuple[BlockMeans, Nodes]:
+        return coarsen(self.series, np.maximum(self.half_width, NARROWEST), ROUGHLY, self.weights)
 
     @cached_property
     def _squares(self) -> Array:
@@ -115,7 +163,7 @@ class KernelFit:
     def _squares_of(self, derivative: int) -> Array:
         """(series, grid): the sum of the quadratic's squared weights."""
         half_width = np.maximum(self.half_width, NARROWEST)
-        blocks, nodes = coarsen(self.series, half_width, ROUGHLY, self.weights)
+        blocks, nodes = self._coarse
         estimator = QUADRATIC._replace(derivative=derivative)
         squares = fit_nodes(blocks, nodes, half_width, estimator, with_variance=True).variance
         known = (~np.isnan(own) for own in squares)

@@ -1,7 +1,8 @@
 """The trend's rate in each of some periods, and how much the last differs from the first.
 
-A period is often chosen to begin at a bend, which a smooth trend rounds off. What the trend then
-misses shows as a slope of its residuals in the period, and each interval is stretched that way.
+A period is often chosen to begin at a bend, and a smooth trend rounds off a bend that the data only
+hint at. What it misses shows as a slope of its residuals in the period. So each interval holds two:
+the posterior's, and that of the posterior plus a share of that slope, with its standard error.
 """
 
 from collections.abc import Sequence
@@ -9,14 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from corrsmooth.core.jit import Array
-from corrsmooth.inference.intervals import Interval, p_values, reach
+from corrsmooth.inference.intervals import Interval, p_values
 from corrsmooth.inference.trend import Answers
 from corrsmooth.model.basis import LINE
+from corrsmooth.model.residuals import noise_levels
 
-# The share of that slope by which an interval is stretched. `python -m benchmarks.bulletin --tune`
-# shows what it buys and costs. A short period's slope is mostly noise, so the stretch is at most
-# the half-width of a 95% interval.
-STRETCH = 0.5
+MISSED_SHARE = 0.5  # `python -m benchmarks.bulletin --tune` shows what others give
+HALF_CYCLES = 1.3  # in a period, of the noise to which a least-squares slope responds most
 
 
 def period_rates(answers: Answers, periods: Sequence[tuple[int, int]]) -> tuple[Interval, Array]:
@@ -27,31 +27,44 @@ def period_rates(answers: Answers, periods: Sequence[tuple[int, int]]) -> tuple[
         functions.append(answers.integral(first, np.clip(stop, first + 1, spans.stop), moment=1))
     change = functions[-1] - functions[0]
     change[..., :LINE] = 0  # exactly, or rounding would pass for a change in a straight line
-    marginals = answers.less_cycles(np.concatenate([*functions, change], axis=1))
+    smooth = answers.less_cycles(np.concatenate([*functions, change], axis=1))
 
-    missed = _residual_slopes(answers, periods)
-    limit = reach(dof, 0.025) * np.sqrt(marginals.total_variance())
-    shift = np.clip(STRETCH * np.c_[missed, missed[:, -1] - missed[:, 0]], -limit, limit)
-    estimate, lower, upper = answers.interval(marginals)
-    shifted = marginals._replace(mean=marginals.mean + shift[:, None])
-    p = np.maximum(p_values(marginals, dof), p_values(shifted, dof))
+    slope, variance = _missed(answers, periods)
+    rough = smooth._replace(
+        mean=smooth.mean + MISSED_SHARE * slope[:, None],
+        variance=smooth.variance + MISSED_SHARE**2 * variance[:, None],
+    )
+    one, other = answers.interval(smooth), answers.interval(rough)
+    p = np.maximum(p_values(smooth, dof), p_values(rough, dof))
     return (
-        Interval(estimate, lower + np.minimum(shift, 0), upper + np.maximum(shift, 0)),
-        np.where(estimate * (estimate + shift) > 0, p, 1),
+        Interval(one.estimate, np.fmin(one.lower, other.lower), np.fmax(one.upper, other.upper)),
+        np.where(one.estimate * other.estimate > 0, p, 1),
     )
 
 
-def _residual_slopes(answers: Answers, periods: Sequence[tuple[int, int]]) -> Array:
-    """(series, periods), less that over the whole record, which only pooling leaves."""
-    blocks, residuals = answers.record.blocks, answers.residuals.of_blocks
+def _missed(answers: Answers, periods: Sequence[tuple[int, int]]) -> tuple[Array, Array]:
+    """(series, periods + 1): the residuals' slope, and its variance.
 
-    def slope(weights: Array) -> Array:
-        middle = np.vecdot(weights, blocks.places) / weights.sum(axis=1)
-        time = blocks.places - middle[:, None]
-        return np.vecdot(weights * time, residuals) / np.vecdot(weights * time, time)
-
-    whole, slopes = slope(blocks.precision * blocks.in_line), []
+    Each is taken beside the slope over the whole record, which the trend does not miss. A period
+    that holds a single block has none.
+    """
+    blocks = answers.record.blocks
+    whole = _slope_weights(blocks.places, blocks.precision * blocks.in_line)
+    weights, half_cycles = [], []
     for start, stop in periods:
         within = (start - 0.5 < blocks.places) & (blocks.places < stop - 0.5)
-        slopes.append(np.where(within.sum(axis=1) > 1, slope(blocks.precision * within) - whole, 0))
-    return np.transpose(slopes)
+        own = _slope_weights(blocks.places, blocks.precision * within) - whole
+        weights.append(np.where(within.sum(axis=1, keepdims=True) > 1, own, 0))
+        half_cycles.append(HALF_CYCLES * answers.spans.size / (stop - start))
+    weights.append(weights[-1] - weights[0])
+    half_cycles.append((half_cycles[-1] + half_cycles[0]) / 2)
+    level = noise_levels(blocks, answers.posterior, np.transpose(half_cycles))
+    relative = 1 / blocks.precision / np.mean(blocks.scale**2, axis=1, keepdims=True)
+    slope = np.vecdot(weights, answers.residuals.of_blocks).T
+    return slope, level * np.vecdot(np.square(weights), relative).T
+
+
+def _slope_weights(places: Array, precision: Array) -> Array:
+    """(series, blocks): those by which weighted least squares gives a slope."""
+    time = places - (np.vecdot(precision, places) / precision.sum(axis=1))[:, None]
+    return precision * time / np.vecdot(precision * time, time)[:, None]

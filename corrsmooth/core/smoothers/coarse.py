@@ -30,7 +30,7 @@ def coarsen(
     resolved = np.minimum(half_widths, WIDEST_RESOLVED * size)
     spacing = np.maximum((resolved / resolution).astype(np.int64), 1)
     blocks = block_means(series, symmetric_width(size, np.maximum(spacing - 1, 1)), weights)
-    return blocks, _even_nodes(size, -((1 - size) // spacing) + 1)
+    return blocks, even_nodes(size, -((1 - size) // spacing) + 1)
 
 
 def coarse_curves(
@@ -44,7 +44,7 @@ def coarse_curves(
     blocks, nodes = coarsen(series, half_widths, resolution, weights)
     # A window wider than half of the series gives so smooth a curve that half the nodes will do.
     wide = (half_widths > 2 * WIDEST_RESOLVED * blocks.size) & (nodes.nodes > 2 * resolution)
-    nodes = _even_nodes(blocks.size, np.where(wide, 2 * resolution + 1, nodes.nodes))
+    nodes = even_nodes(blocks.size, np.where(wide, 2 * resolution + 1, nodes.nodes))
     curves = series.like()
     _interpolate_each(
         fit_nodes(blocks, nodes, half_widths, estimator).estimate, nodes.nodes, curves
@@ -64,5 +64,5 @@ def _interpolate_each(at_nodes: Array, nodes: np.ndarray, out: Spans) -> None:
         interpolate(values, float(start), stop - 1.0, start, stop, out.table[row])
 
 
-def _even_nodes(size: np.ndarray, nodes: np.ndarray) -> Nodes:
+def even_nodes(size: np.ndarray, nodes: np.ndarray) -> Nodes:
     return Nodes(np.arange(nodes.max()) * (size - 1)[:, None] / (nodes - 1)[:, None], nodes)
