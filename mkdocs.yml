@@ -47,11 +47,15 @@ nav:
       - how-to/el-nino.md
       - how-to/concentrations.md
       - how-to/daily-product.md
+      - how-to/bulletin.md
+      - how-to/thresholds.md
+      - how-to/ensemble.md
       - how-to/heatwaves.md
       - how-to/other-tools.md
   - Smoothing:
       - library.md
       - auto.md
+      - bulletin.md
       - pooling.md
       - history.md
       - methods.md

@@ -6,7 +6,7 @@ COPY corrsmooth /source/corrsmooth
 COPY flows /source/flows
 COPY tasks /source/tasks
 RUN pip install --no-cache-dir --constraint /source/constraints.txt \
-        "/source[grib,icechunk,s3]" \
+        "/source[grib,icechunk,regions,s3]" \
     && rm -r /source
 
 RUN useradd --create-home --uid 1000 corrsmooth && install -d -o corrsmooth /state

@@ -18,7 +18,9 @@ from tests.pipeline.helpers import read, write
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A block of Python may be followed by a block of text, which is its output.
-BLOCK = re.compile(r"^```(python|console)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S)
+BLOCK = re.compile(
+    r"^```(python|console|toml)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.M | re.S
+)
 
 
 def command_output(line, prefect_home):
@@ -48,6 +50,9 @@ def follow(tmp_path, monkeypatch, capsys):
     def follow(blocks):
         session = {}
         for language, code, shown in blocks:
+            if language == "toml":
+                Path("bulletin.toml").write_text(code)
+                continue
             if language == "python":
                 exec(code, session)
                 printed = capsys.readouterr().out
@@ -82,6 +87,28 @@ def test_a_how_to_page_works_as_printed(follow, page, written):
         follow(blocks("tutorial")[:1])
     follow(blocks(f"how-to/{page}"))
     assert Path(written).stat().st_size > 10_000
+
+
+@pytest.mark.slow
+def test_thresholds_are_found_as_printed(follow):
+    follow(blocks("how-to/thresholds"))
+
+
+@pytest.mark.slow
+def test_one_file_and_one_command_make_a_bulletin(follow, real_data):
+    Path("oisst_tasmania.nc").symlink_to(real_data / "grids" / "oisst_tasmania_1982_2016.nc")
+    follow(blocks("how-to/bulletin"))
+    assert len(pd.read_csv("bulletin.table.csv")) == 5 and Path("bulletin.report.html").exists()
+
+
+@pytest.mark.slow
+def test_an_ensemble_is_compared_as_printed(follow, real_data, ensembles):
+    runs = xr.load_dataarray(ensembles / "global_mpi_ssp245.nc").rename(step="year")
+    runs.assign_coords(year=runs.first_year + runs.year).to_netcdf("ensemble.nc")
+    [record] = (real_data / "records").glob("HadCRUT*")
+    observed = pd.read_csv(record, index_col=0).iloc[:, 0].rename("anomaly").rename_axis("year")
+    observed.to_xarray().to_netcdf("observed.nc")
+    follow(blocks("how-to/ensemble"))
 
 
 @pytest.fixture
