@@ -102,6 +102,9 @@ def network(kind: str, rng: np.random.Generator) -> tuple[xr.DataArray, xr.DataA
     whole += 0.3 * ar1(0.6, 1, t.size, rng) + 0.3 * ar1(0.6, 30, t.size, rng)
     if kind == "ice retreats":
         is_seen = np.cos(2 * np.pi * t) + 2 * warmth + t / 30 > -1.3
+    elif kind == "two years' overlap, no shared noise":
+        whole = 5 * warmth + 0.02 * t + 0.3 * ar1(0, 30, t.size, rng)
+        is_seen = np.where(warmth < -0.5, t < 20, t >= 18)
     elif kind == "stations follow one another":
         is_seen = abs(t - 20 * (1 + warmth)) < 6
     else:
@@ -129,6 +132,7 @@ NETWORKS = (
     "warm stations close, and warm faster",
     "ice retreats",
     "stations follow one another",
+    "two years' overlap, no shared noise",
 )
 
 

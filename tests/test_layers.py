@@ -19,6 +19,7 @@ LAYERS = [
     {"methods"},
     {"inference"},
     {"engine", "io"},
+    {"chunked"},
     {"api", "compare"},
     {"report"},
     {"screening"},

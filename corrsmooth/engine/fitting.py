@@ -23,6 +23,7 @@ from corrsmooth.engine.holes import (
 from corrsmooth.engine.preparation import Preparation, Records
 from corrsmooth.engine.result import ENDS, RATES, Status
 from corrsmooth.engine.writer import Writer
+from corrsmooth.errors import notice
 from corrsmooth.inference.intervals import Interval
 from corrsmooth.inference.kernel import KernelFit
 from corrsmooth.inference.noise import NoiseFigures, noise_figures
@@ -62,10 +63,17 @@ def write_smoothed(
     elif not chosen.searched:
         added = auto.held_back(group, noise, chosen.half_width, settings)
     for number, (members, record) in enumerate(own.records.items()):
-        table = np.empty((members.size, plan.axis.size))
+        table, posterior = (
+            np.empty((members.size, plan.axis.size)),
+            group.posteriors().parts[number],
+        )
+        if plan.rise_errors is not None:
+            rise = plan.rise_errors[records.cells[rows[members]]] / own.scale[members]
+            rise = rise * (own.stop - own.start)[members] / plan.axis.size
+            posterior = posterior.with_doubt_of_line(rise**2 / 12)  # the line rises by √12
         answers = Answers(
             record=record,
-            posterior=group.posteriors().parts[number],
+            posterior=posterior,
             spans=Spans(table, own.start[members], own.stop[members]),
             first_jump=plan.first_jump,
             left_in=(*plan.left_in, *sorted({*plan.periods} - {*plan.aliased})),
@@ -155,6 +163,10 @@ class _Curves:
             writer.curve("local_bandwidth", self.fits.local_half_width.table * plan.axis.step)
         if plan.future or settings.draws:
             outlook.write(batch, self._holes, writer)
+            if self.fits:
+                notice(
+                    "the outlook and the draws are the default curve's, and not this local fit's"
+                )
         noise = self._noise()
         batch.write_design(writer, lambda: self._table, noise.variance)
         if "status" in writer.out:

@@ -27,6 +27,8 @@ def write(batch: FittedBatch, holes: Holes, writer: Writer) -> None:
     if outlook:
         for end, curves in zip(ENDS, outlook.model.band(), strict=True):
             writer.statistics({f"outlook{end}": outlook.at_times(curves)})
+        if (writer.out["outlook"][writer.rows] == 0).any():
+            notice("the outlook stops at zero, since data with no negative value count as amounts")
     if not plan.settings.draws or "trend_draws" not in writer.out:
         return
     count, ahead = plan.settings.draws, []
@@ -60,7 +62,7 @@ class _Written:
         self._is_known = ahead <= longest[:, None]
         self.model = Outlook(batch.answers, np.minimum(ahead[:, -1], longest))
         # An amount may fall below all that it has been, but not below zero.
-        self._floor = np.minimum(batch.floor, 0)
+        self._floor = np.minimum(batch.floor, -np.inf if batch.plan.is_signed else 0)
         if not self._is_known.all():
             notice(
                 "some series are too short, or end too early, for the whole outlook: it stops "

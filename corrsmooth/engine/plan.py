@@ -1,5 +1,6 @@
 """Settings and a time axis, checked against each other and turned into lengths in samples."""
 
+import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -41,6 +42,7 @@ STEPS_PER_YEAR, STEPS_PER_DAY = 2.99, 1.999
 SHORTEST_WARNED = 1 / 24  # days; in less, even the daily cycle hardly moves
 SHORTEST_INTERVAL = 0.9  # steps; a month is not quite the mean step of monthly data
 MOST_LAGS = 25  # candidate delays: every month of two years
+SIGNED_UNITS = re.compile(r"(deg(rees?)?|°|º)[ _.]?(C|F|Celsius|Fahrenheit)|celsius|℃", re.I)
 
 
 class Covariate(NamedTuple):
@@ -67,16 +69,6 @@ class Reference(NamedTuple):
     rows: np.ndarray  # (references, layers, times): one for each member, depth or the like
     of_cell: np.ndarray  # which of them each series of the flattened result has
 
-    @classmethod
-    def of(cls, name: str, places: np.ndarray, load: Callable[[np.ndarray], np.ndarray]) -> Self:
-        """`places` are those of each series' reference, and `load` gives the series at some."""
-        distinct, of_cell = np.unique(places, return_inverse=True)
-        rows = load(distinct)
-        rows = rows[:, None] if rows.ndim == 2 else rows
-        if not np.isfinite(rows[:, 0]).any():
-            raise CorrsmoothError(f"minus names {name}, which has no value; choose another")
-        return cls(rows, of_cell)
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -102,6 +94,10 @@ class Plan:
     rate_periods: tuple[tuple[int, int], ...] = ()  # the start and stop of each on the grid
     future: Future | None = None  # the outlook's times
     reference: Reference | None = None
+    # For each series of regions: the standard error that filling its cells' gaps adds to its rise
+    # over the whole grid.
+    rise_errors: Array | None = None
+    is_signed: bool = False  # whether the data's units have no floor at zero, as °C has none
 
     @classmethod
     def of(cls, axis: TimeAxis, settings: Settings) -> Self:
@@ -230,6 +226,19 @@ class Plan:
         if settings.ahead is not None:
             plan = replace(plan, future=Future.of(labels, settings.ahead, settings.every))
         return plan
+
+    def with_units(self, units: str) -> Self:
+        return replace(self, is_signed=bool(SIGNED_UNITS.fullmatch(units)))
+
+    def with_reference(self, places: np.ndarray, load: Callable[[np.ndarray], np.ndarray]) -> Self:
+        """`places` are those of each series' reference, and `load` gives the series at some."""
+        distinct, of_cell = np.unique(places, return_inverse=True)
+        rows = load(distinct)
+        rows, errors = rows[:, None] if rows.ndim == 2 else rows, self.rise_errors
+        if not np.isfinite(rows[:, 0]).any():
+            raise CorrsmoothError(f"minus names {self.settings.minus}, which has no value")
+        errors = None if errors is None else np.hypot(errors, errors[places])
+        return replace(self, reference=Reference(rows, of_cell), rise_errors=errors)
 
     @property
     def finds_shifts(self) -> bool:

@@ -135,7 +135,7 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
     kept = {name: getattr(plan.settings, name) for name in REGIONAL_SETTINGS}
     alone = replace(plan, settings=Settings.build(**kept), baseline=None, yearly=None)
     alone = replace(alone, periods=(), aliased=(), year=None)
-    alone = replace(alone, rate_periods=(), future=None, reference=None)
+    alone = replace(alone, rate_periods=(), future=None, reference=None, rise_errors=None)
     alone = replace(alone, prior=plan.prior._replace(learned=None), common=None)
     # The shifts and covariates that all series share are fitted again, for the doubt about them.
     shared = tuple(covariate for covariate in plan.covariates if covariate.values is not None)

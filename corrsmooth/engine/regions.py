@@ -15,8 +15,10 @@ from corrsmooth.engine.extras import values_of
 from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import CorrsmoothError, collecting_notices, notice
 from corrsmooth.model.composite import Composite, Summand, Terms, composite, error_of_mean
+from corrsmooth.settings.months import percentile_of
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.labels import Labels
+from corrsmooth.timeaxis.yearly import FILLED
 
 Key = tuple[int, int]  # a series of the flattened result, and a layer
 Sums = dict[Key, tuple[Any, ...]]
@@ -62,6 +64,7 @@ class Pass(NamedTuple):
 class Means(NamedTuple):
     rows: Array  # (series, layers, times)
     cells: np.ndarray  # with data, in each series' region
+    rise_errors: Array  # as `Plan` has them
 
 
 def added(parts: Iterable[Sums]) -> Sums:
@@ -90,9 +93,8 @@ def means(
         else composite(terms if layer else of_values)
         for series, layer in keys
     }
-    out = Means(
-        np.full((len(names), plan.layers, record.axis.length), np.nan), np.zeros(len(names), int)
-    )
+    rows = np.full((len(names), plan.layers, record.axis.length), np.nan)
+    out = Means(rows, np.zeros(len(names), int), np.zeros(len(names)))
     summands = {key: next(calculation) for key, calculation in calculations.items()}
     while summands:
         sums, summands = over_cells(Pass(weights, summands, plan.has_uncertainty)), {}
@@ -100,13 +102,12 @@ def means(
             try:
                 summands[key] = calculations[key].send(sums[key])
             except StopIteration as end:
-                found = end.value
-                if not key[1]:
-                    out.cells[key[0]], found = (
-                        found.cells,
-                        _linked(found, terms, names[key[0]], plan, record),
-                    )
-                out.rows[key] = found.mean if isinstance(found, Composite) else found
+                (series, layer), found = key, end.value
+                if layer:
+                    rows[key] = found.mean if isinstance(found, Composite) else found
+                    continue
+                rows[key] = _usable(found, terms, names[series], plan, record)
+                out.cells[series], out.rise_errors[series] = found.cells, _rise_error(found, plan)
     has_data = {name for name, count in zip(names, out.cells, strict=True) if count}
     if empty := [name for name in dict.fromkeys(names) if name not in has_data]:
         raise CorrsmoothError(
@@ -123,14 +124,33 @@ def _cycles(plan: Plan, record: Labels) -> tuple[float, ...]:
         return Plan.of(record.axis, Settings.build(season=season)).periods
 
 
-def _linked(found: Composite, terms: Terms, name: str, plan: Plan, record: Labels) -> Array:
-    """The mean over its longest stretch. Only shifts could tie the others' levels to it."""
-    if len(found.stretches) < 2 or plan.settings.shifts:
-        return found.mean
-    start, stop = max(found.stretches, key=lambda ends: (ends[1] - ends[0], ends))
-    notice(
-        f"the mean of the region {name} is kept only from {record.show(start)} to "
-        f"{record.show(stop - 1)}, since no cell links that stretch to the rest; "
-        "to keep all, give the times of the changes as shifts"
-    )
-    return np.where((start <= terms.places) & (terms.places < stop), found.mean, np.nan)
+def _usable(found: Composite, terms: Terms, name: str, plan: Plan, record: Labels) -> Array:
+    """The mean, with gaps where the filling cannot be trusted."""
+    mean, statistic = found.mean, plan.settings.statistic
+    if found.unlinked and not plan.settings.shifts:  # which alone could tie the levels together
+        start, stop = found.unlinked
+        notice(
+            f"the mean of the region {name} is kept only from {record.show(start)} to "
+            f"{record.show(stop - 1)}, since no cell links that stretch to the rest; "
+            "to keep all, give the times of the changes as shifts"
+        )
+        mean = np.where((start <= terms.places) & (terms.places < stop), mean, np.nan)
+    # Filled values have the right mean, but not the right spread.
+    is_thin = (found.present > 0) & (found.present < FILLED)
+    if statistic and percentile_of(statistic) is not None and is_thin.any():
+        notice(
+            f"for statistic {statistic}, times at which under {FILLED:.0%} of the region {name} "
+            "has values count as gaps, since the mean of fewer cells has other extremes"
+        )
+        mean = np.where(is_thin, np.nan, mean)
+    return mean
+
+
+def _rise_error(found: Composite, plan: Plan) -> float:
+    """In the units in which the series is modelled."""
+    if not found.rise_error or found.in_logarithms:
+        return found.rise_error
+    if plan.settings.transform:
+        return float(found.rise_error / abs(np.nanmean(found.mean)))
+    is_sum = plan.yearly and plan.yearly.statistic == "sum"
+    return float(found.rise_error * (plan.yearly.counts.max() if plan.yearly and is_sum else 1))

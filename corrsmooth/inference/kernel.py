@@ -56,10 +56,10 @@ class KernelFit:
         curve, variance = (np.take_along_axis(x, last, 1) for x in (self.curve, self._variance))
         probes = self._probes
         slope, shape = (np.take_along_axis(x, probes.last, 1) for x in (probes.slope, probes.shape))
-        return (
-            self._widened(level, curve, variance, tail),
-            self._widened(rate, slope, probes.level * np.nan_to_num(shape), tail),
-        )
+        own = self._widened(rate, slope, probes.level * np.nan_to_num(shape), tail)
+        # A narrow fit has no slope at a lone last value.
+        rate = Interval(*np.where(np.isnan(slope), rate, own))
+        return self._widened(level, curve, variance, tail), rate
 
     def trend(self, posterior: Band) -> Band:
         return self._band(self.curve, posterior.over(self.series), self._variance, 0)

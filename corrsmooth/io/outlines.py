@@ -13,8 +13,9 @@ from corrsmooth.errors import CorrsmoothError
 from corrsmooth.io.geography import AXES, geographic
 
 SUFFIXES = (".geojson", ".json")
-POLYGONS = ("Polygon", "MultiPolygon")
-NAME_KEYS = ("name", "names", "region", "label", "title", "id")  # among a feature's properties
+# A feature's name is the first that it has of these properties: "name", any other with that word in
+# it, and then these.
+OTHER_NAMES = ("region", "label", "title", "id")
 
 
 def are_outlines(given: Any) -> bool:
@@ -54,10 +55,12 @@ def members(given: Any, cells: xr.DataArray) -> Iterator[tuple[str, xr.Variable]
         for number, feature in enumerate(
             _features(_read(given) if isinstance(given, str) else given)
         ):
-            name, geometry = _name(feature, number), feature["geometry"] or {}
-            if geometry.get("type") not in POLYGONS:
-                raise ValueError(f"{name} is a {geometry.get('type', 'null')}, and not a polygon")
-            polygons[name] += list(shapely.get_parts(shapely.geometry.shape(geometry)))
+            name, geometry = _name(feature, number), feature["geometry"] or {"type": "null"}
+            shape = shapely.geometry.shape(geometry) if feature["geometry"] else None
+            parts = [x for x in shapely.get_parts(shapely.get_parts(shape)) if x.area]
+            if not parts:
+                raise ValueError(f"{name} is a {geometry['type']}, and not a polygon")
+            polygons[name] += parts
     except (AttributeError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
         cause = f"the member {error} is missing" if isinstance(error, KeyError) else error
         raise CorrsmoothError(f"cannot read the regions in {source} as GeoJSON: {cause}") from None
@@ -69,6 +72,13 @@ def members(given: Any, cells: xr.DataArray) -> Iterator[tuple[str, xr.Variable]
                 raise CorrsmoothError(
                     f"the outline of {name} is not in degrees of longitude and then latitude, as "
                     "GeoJSON is; convert it to WGS 84"
+                )
+            corners = shapely.get_coordinates(part.exterior)[:, 0]
+            is_inner = corners % 180 != 0
+            if (is_inner[1:] & is_inner[:-1] & (abs(np.diff(corners)) > 180)).any():
+                raise CorrsmoothError(
+                    f"an edge of {name} spans over 180° of longitude, so it is unclear which way "
+                    "round it goes; cut it at the date line, count on past 180, or add a corner"
                 )
             # In the outline's own range of longitudes, whichever the data's is.
             moved = (points[0] - west) % 360 + west
@@ -100,6 +110,6 @@ def _name(feature: Mapping[str, Any], number: int) -> str:
     properties = {
         str(key).lower(): value for key, value in (feature.get("properties") or {}).items()
     }
-    keys = [*NAME_KEYS[:-1], *(key for key in properties if "name" in key), NAME_KEYS[-1]]
+    keys = ["name", *(key for key in properties if "name" in key), *OTHER_NAMES]
     names = (*map(properties.get, keys), feature.get("id"), number)
     return next(str(name) for name in names if name not in (None, ""))

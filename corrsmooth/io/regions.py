@@ -1,6 +1,7 @@
 """Which cells lie in each region, and which series `minus` names."""
 
 import math
+import re
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -16,6 +17,7 @@ from corrsmooth.io.archive.selection import find_window, within
 from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import on_cells
 from corrsmooth.io.geography import AXES, area_weights, axis_of, geographic
+from corrsmooth.io.meanings import turn_of
 from corrsmooth.settings.ranges import parse_range
 from corrsmooth.settings.regions import Box, RegionSettings, mask_source
 
@@ -40,9 +42,17 @@ class Regions:
         """`given` are as `listed` returns them, and `cells` is the grid at one time."""
         if not cells.dims:
             raise CorrsmoothError("regions needs a grid or a network, and this is one series")
+        if turn_of(
+            f"{cells.name} {cells.attrs.get('standard_name')}", str(cells.attrs.get("units", ""))
+        ):
+            raise CorrsmoothError(
+                "the values wrap round, as directions do, so their mean over a region would be "
+                "wrong; average the eastward and northward components"
+            )
         areas = area_weights(cells).reshape(cells.shape)
         places = (geographic(cells, which) for which in AXES)
-        replaced = {dim for each in places if each is not None for dim in each.dims}
+        surface = {dim for each in places if each is not None for dim in each.dims}
+        further: dict[frozenset[Hashable], Any] = {}  # a region for each set of other dimensions
         found: dict[Any, tuple[np.ndarray, np.ndarray]] = {}
         for name, shares in (member for each in given for member in _members(each, cells)):
             if str(name) in map(str, found):
@@ -53,10 +63,16 @@ class Regions:
                     f"the region {name} holds no cell's centre; move or remove it"
                 )
             found[name] = inside, weights[inside]
-            replaced |= set(shares.dims)
+            further[frozenset(shares.dims) - surface] = name
         if not found:
             raise CorrsmoothError("regions holds no region: every cell of its mask is outside")
-        replaced = replaced or set(cells.dims)
+        if surface and len(further) > 1:
+            dims = max(further, key=len)
+            raise CorrsmoothError(
+                f"the region {further[dims]} is also a mean over {', '.join(map(str, dims))}, and "
+                "others are not; give every region such a range, or none"
+            )
+        replaced = surface.union(*further) or set(cells.dims)
         if REGION in {*_kept(cells.coords.variables, replaced), *({*cells.dims} - replaced)}:
             raise CorrsmoothError(f"the result needs the name {REGION}; rename that coordinate")
         sizes: dict[Hashable, int] = {REGION: len(found)} | {
@@ -103,6 +119,8 @@ def listed(regions: Any) -> list[Any]:
         return [regions]
     if isinstance(regions, Mapping) and regions:
         return [each for name, region in regions.items() for each in _named(name, region)]
+    if isinstance(regions, list) and regions and not isinstance(regions[0], list | tuple):
+        return [each for region in regions for each in listed(region)]
     return list(RegionSettings.build(regions=regions).regions or ())
 
 
@@ -117,7 +135,7 @@ def find_reference(name: str, cells: xr.DataArray) -> np.ndarray:
         key: each
         for key, each in cells.coords.items()
         if each.ndim == 1 and not axis_of(key, each.attrs)
-        if each.dtype.kind in "OSUT" or (each.dtype.kind in "iu" and key in cells.dims)
+        if each.dtype.kind in "OSUTiu"
     }
     labels = [along[REGION]] if REGION in along else list(along.values())
     if not labels:
@@ -198,10 +216,9 @@ def _in_box(box: Box, cells: xr.DataArray) -> xr.Variable:
 
 def _in_mask(mask: xr.DataArray | np.ndarray, cells: xr.DataArray) -> Iterator[Member]:
     """One that has a layer for each region, a number or a name in each cell, or just true."""
-    if isinstance(mask, xr.DataArray) and REGION in mask.dims and REGION not in cells.dims:
-        names = mask.coords.get("names", mask[REGION]).values.tolist()
-        for number, name in enumerate(names):
-            yield name, _shares(name, _on_cells(mask.isel({REGION: number}), cells))
+    if isinstance(mask, xr.DataArray) and len(layers := _layers(mask, cells)) == 1:
+        for number, name in enumerate(mask.coords.get("names", mask[layers[0]]).values.tolist()):
+            yield name, _shares(name, _on_cells(mask.isel({layers[0]: number}), cells))
         return
     attrs, own_name = getattr(mask, "attrs", {}), getattr(mask, "name", None) or REGION
     if mask.dtype.kind == "b":
@@ -214,21 +231,24 @@ def _in_mask(mask: xr.DataArray | np.ndarray, cells: xr.DataArray) -> Iterator[M
         mask = mask.copy(data=coded) if isinstance(mask, xr.DataArray) else coded
         meanings: dict[Any, Any] = {code: text for code, text in enumerate(texts) if text != ""}
     else:
-        meanings = dict(
-            zip(
-                np.ravel(attrs.get("flag_values", ())).tolist(),
-                str(attrs.get("flag_meanings", "")).split(),
-                strict=False,
-            )
-        )
+        flags = attrs.get("flag_values", ())
+        flags = map(int, re.findall(r"-?\d+", flags)) if isinstance(flags, str) else np.ravel(flags)
+        meanings = dict(zip(flags, str(attrs.get("flag_meanings", "")).split(), strict=False))
     numbers = _on_cells(mask, cells)
     present = np.unique(numbers.values[np.isfinite(numbers.values)])
     if (present % 1).any():  # the share of each cell that lies in one region
         yield str(own_name), _shares(own_name, numbers)
         return
     for number in present.astype(int).tolist():
-        if number in meanings or not meanings:
+        if number in meanings or (number >= 0 and not meanings):  # a negative one is a fill value
             yield meanings.get(number, number), numbers == number
+
+
+def _layers(mask: xr.DataArray, cells: xr.DataArray) -> list[Hashable]:
+    """The mask's dimensions that may count regions, whatever they are called."""
+    own = (dim for dim in mask.dims if dim not in cells.dims and not axis_of(dim, mask[dim].attrs))
+    is_shares = mask.dtype.kind in "biuf" and not (mask > 1 + 1e-6).any()
+    return [dim for dim in own if dim == REGION or (is_shares and mask.sizes[dim] > 1)]
 
 
 def _shares(name: Any, mask: xr.Variable) -> xr.Variable:

@@ -116,6 +116,13 @@ class Posterior(NamedTuple):
             _fill_marginals(tier, functions, number * CLASSES, out)
         return out
 
+    def with_doubt_of_line(self, variance: Array) -> Self:
+        """With so much more variance in each series' coefficient of the line."""
+        tiers = tuple(tier._replace(covariance=tier.covariance.copy()) for tier in self.tiers)
+        for tier in tiers:
+            tier.covariance[:, :, 1, 1] += variance[:, None]
+        return self._replace(tiers=tiers)
+
     def gaussians(self, row: int) -> Tier:
         """One series' components, each over all of the coefficients."""
         size = self.tiers[-1].mean.shape[2]

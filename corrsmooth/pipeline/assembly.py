@@ -122,7 +122,7 @@ class Assembly:
         coords = dict(grid.coords.variables)
         if self.regions and isinstance(work.series, Averaged):
             dims = self.regions.dims(dims)
-            coords = self.regions.coordinates(coords, work.series.counts())
+            coords = self.regions.coordinates(coords, work.series.gathered("cells"))
         described = {"long_name": part.name} | grid.attrs | {"units": self.units}
         variables = result.variables(work.plan, described)
         variables |= {name: result.mask_variable(name) for name in result.MASKS}

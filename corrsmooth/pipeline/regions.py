@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from corrsmooth.core.groups import take
 from corrsmooth.engine import regions
 from corrsmooth.engine.extras import input_labels
 from corrsmooth.pipeline.run import Run
@@ -37,14 +38,10 @@ def average_regions(run: Run) -> None:
     with run.noting():
         record = input_labels(archive.time, archive.time_dim, plan.smoothing)
         names = plan.regions.name_of_series
-        rows, counts = regions.means(
-            plan.smoothing, record, plan.regions.weights, names, over_cells
-        )
+        means = regions.means(plan.smoothing, record, plan.regions.weights, names, over_cells)
     for tile in tiles:
-        own = plan.tiling.cells(tile)
-        wet = np.flatnonzero(counts[own])
-        series = rows[own][wet] if plan.smoothing.layers > 1 else rows[own][wet, 0]
-        plan.checkpoints.write(MEANS, tile, {"cells": wet, "rows": series, "counts": counts[own]})
+        own = take(means, np.arange(len(names))[plan.tiling.cells(tile)])
+        plan.checkpoints.write(MEANS, tile, own._asdict())
 
 
 def _summed(staged: Staged, wanted: regions.Pass, tiles: list[int]) -> regions.Sums:

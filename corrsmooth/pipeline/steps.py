@@ -49,7 +49,7 @@ class Work:
     @classmethod
     def of(cls, run: RunPlan, draft: Draft, lease: Lease, pool: Pool | None = None) -> "Work":
         return cls(
-            plan=pool.informing(run.with_reference) if pool else run.with_reference,
+            plan=pool.informing(run.completed) if pool else run.completed,
             series=run.series,
             sums=run.sums,
             checkpoints=run.checkpoints,

@@ -24,7 +24,10 @@ def table_as_csv(result: xr.Dataset) -> str:
         for name in outline.statistics
         if {*status.dims} <= {*result[name].dims}
     }
-    last = {"change": {outline.time_dim: outline.timeline.rows[-1:]}, "outlook": {OUTLOOK: [-1]}}
+    last: dict[str, Any] = {
+        "change": {outline.time_dim: outline.timeline.rows[-1:]},
+        "outlook": {OUTLOOK: [-1]},
+    }
     for stem in last.keys() & result.keys():
         figures |= {stem + x: result[stem + x].isel(last[stem]) for x in ENDS if stem + x in result}
     leading = [stem + end for stem in FIRST for end in ENDS if stem + end in figures]

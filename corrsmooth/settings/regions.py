@@ -1,6 +1,7 @@
 """The settings that put other series in the cells' place: regions' means, and differences."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from corrsmooth.settings.history import Source
 from corrsmooth.settings.ranges import parse_range
 
 FORM = "give a box such as 'east: lat=-43.5:-41, lon=148:150', a GeoJSON file or a NetCDF mask"
+NAMED = re.compile(r"(.+?):\s*[^:=,/\\]+=")  # the start of a box as a flag gives it
 
 
 class Box(NamedTuple):
@@ -78,7 +80,7 @@ def box_of(name: Any, ranges: Any) -> Box:
 
 def is_box(text: str) -> bool:
     """Whether a flag's value is one, and not a file."""
-    return ":" in text.partition("=")[0] and "=" in text and "://" not in text
+    return bool(NAMED.match(text))
 
 
 def _regions(item: Any) -> list[Box | str]:
@@ -86,8 +88,8 @@ def _regions(item: Any) -> list[Box | str]:
         return [box_of(name, ranges) for name, ranges in item.items()]
     if isinstance(item, list | tuple) and len(item) == 2:  # as a box is stored
         return [box_of(*item)]
-    if isinstance(item, str) and is_box(item):
-        name = item.partition("=")[0].rpartition(":")[0]
+    if isinstance(item, str) and (match := NAMED.match(item)):
+        name = match[1]
         ranges: list[str] = []
         for piece in item[len(name) + 1 :].split(","):  # a list of stations has commas too
             ranges.append(piece if "=" in piece or not ranges else f"{ranges.pop()},{piece}")
@@ -104,6 +106,6 @@ def _as_text(ends: Any) -> str:
         ends = (ends.start, ends.stop)
     if isinstance(ends, str) or not hasattr(ends, "__len__"):
         return str(ends)
-    if all(isinstance(each, str) for each in ends):
-        return ",".join(ends)
+    if len(ends) != 2 or all(isinstance(each, str) for each in ends):
+        return ",".join(map(str, ends))
     return ":".join("" if each is None else str(each) for each in ends)

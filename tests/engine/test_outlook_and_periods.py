@@ -31,7 +31,7 @@ CASES = {
     "pool": (lambda: bending(station=6), {"pool": True}),
     "log": (lambda: np.exp(bending(station=2) / 5), {"transform": "log"}),
     "evolving": (lambda: bending(station=2), {"evolving_season": True}),
-    "amounts": (lambda: (13 - bending(station=2, cycle=0)).clip(0), {}),
+    "amounts": (lambda: (13 - bending(station=2, cycle=0)).clip(0).assign_attrs(units="mm"), {}),
     "covariates": (
         lambda: with_history(station=2)[0].sst,
         {"covariates": with_history()[1], "shifts": "2005"},
@@ -189,6 +189,13 @@ def test_means_over_intervals_and_yearly_means_have_outlooks_at_their_own_step()
     xr.testing.assert_allclose(corrsmooth.smooth(data, ahead="5Y", every="1Y").outlook, full)
     winters = corrsmooth.smooth(data, ahead="5Y", months=(12, 1, 2))
     assert winters.outlook_time.dt.year.values.tolist() == list(range(2020, 2025))
+
+
+def test_an_amounts_outlook_stops_at_zero_and_a_temperatures_does_not():
+    data = (14 - monthly(cycle=0)).clip(0.1)
+    assert corrsmooth.smooth(data.assign_attrs(units="degC"), ahead="15Y").outlook[-1] < 0
+    with pytest.warns(CorrsmoothWarning, match="stops at zero"):
+        assert corrsmooth.smooth(data.assign_attrs(units="km2"), ahead="15Y").outlook[-1] == 0
 
 
 def test_a_series_is_carried_on_for_half_of_its_own_length():

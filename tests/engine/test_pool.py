@@ -7,7 +7,7 @@ import xarray as xr
 
 from benchmarks.hard_cases import dated
 from benchmarks.inference import ar1
-from corrsmooth import CorrsmoothError, CorrsmoothWarning, api, smooth
+from corrsmooth import CorrsmoothError, CorrsmoothWarning, chunked, smooth
 from corrsmooth.engine import stages
 from corrsmooth.engine.result import Status
 from corrsmooth.model.pooling import aligned
@@ -129,7 +129,7 @@ def test_no_result_depends_on_the_chunks_and_none_is_computed_early(settings, mo
     data = daily_network()
     expected = smooth(data, pool=True, **settings)
     monkeypatch.setattr(stages, "GROUP_SERIES", 2)
-    monkeypatch.setattr(api, "MERGED_AT_ONCE", 3)
+    monkeypatch.setattr(chunked, "MERGED_AT_ONCE", 3)
     with dask.config.set(scheduler=lambda *_, **__: pytest.fail("something was computed")):
         lazy = smooth(data.chunk(y=1, x=4, time=500), pool=True, **settings)
     xr.testing.assert_allclose(lazy.compute(), expected, rtol=1e-9, atol=1e-11)

@@ -100,6 +100,15 @@ FORMS = {
     "names in cells": lambda data: (
         inside(data).idxmax("region").where(inside(data).any("region"), "")
     ),
+    "basins": lambda data: inside(data).rename(region="basin").astype("i1"),
+    "list of masks": lambda data: [inside(data).sel(region=x, drop=True).rename(x) for x in BOXES],
+    "flags as text": lambda data: (
+        OUTLINES.mask(data).fillna(-9).assign_attrs(flag_values="0, 1", flag_meanings="west seam")
+    ),
+    "collections": lambda data: {
+        x: shapely.GeometryCollection([y, shapely.Point(0, 0)])
+        for x, y in zip(BOXES, OUTLINES.polygons, strict=True)
+    },
     "flags": lambda data: ["west: lat=0:70, lon=10:100", "seam:lat=-50:50,lon=130:230"],
 }
 
@@ -188,12 +197,57 @@ def test_the_signal_is_that_of_dense_least_squares():
     right = design.T @ (rows[cell, time] * np.sqrt(areas[cell]))
     wanted = np.linalg.lstsq(design.T @ design + ridges, right)[0][:40]
 
-    solving = composite._solve(terms, np.arange(40.0), areas @ np.isfinite(rows), 1e-12)
+    solving = composite._signal(terms, np.arange(40.0), areas @ np.isfinite(rows), 1e-12)
     with pytest.raises(StopIteration) as end:
         summand = next(solving)
         while True:
             summand = solving.send(summand(rows, areas))
     np.testing.assert_allclose(np.diff(end.value.value), np.diff(wanted), atol=1e-7)
+
+
+def test_the_doubt_about_a_short_overlap_is_in_the_interval():
+    found = bulletin.regions(bulletin.NETWORKS[-1], 60, np.random.default_rng(1))
+    assert found["rate"] >= 0.88
+
+
+def rain(shape, seed=2):
+    rng = np.random.default_rng(seed)
+    values = rng.gamma(4, 20, (360, 1)) * shape * rng.lognormal(0, 0.1, (360, len(shape)))
+    return monthly(station=len(shape)).copy(data=values)
+
+
+def test_a_gauge_that_closes_makes_no_trend_in_the_extremes():
+    data = rain([1, 3, 0.3])
+    data[180:, 1] = np.nan
+    with pytest.warns(CorrsmoothWarning, match="under 80% of the region all has values"):
+        result = corrsmooth.smooth(data, regions={"all": {}}, statistic="max")
+    assert result.n_valid == 15 and result.p_linear_rate > 0.05
+
+
+def test_dry_months_survive_the_filling_under_a_logarithm():
+    data = rain([1, 2, 1])
+    data[::24], data[5, 0] = 0, np.nan
+    result = corrsmooth.smooth(data, regions={"all": {}}, statistic="sum", transform="log")
+    assert result.n_valid == 30
+
+
+def test_stations_are_listed_by_any_name_or_number():
+    names = ["Oslo", "Portland, ME", "Portland", "ME"]
+    data = monthly(station=4).assign_coords(station=names, id=("station", [7, 8, 9, 10]))
+    regions = {"a": {"station": names[:2]}, "b": {"id": ["7", "10"]}, "c": {"id": [7, 8, 10]}}
+    found = corrsmooth.smooth(data, regions=[regions, "=d: id=7:9"]).observed
+    members = ([0, 1], [0, 3], [0, 1, 3], [0, 1, 2])
+    np.testing.assert_allclose(found, [data[:, each].mean("station") for each in members])
+    assert corrsmooth.smooth(data, minus=9).status.values.tolist() == [0, 0, 3, 0]
+
+
+def test_directions_and_unlike_dimensions_are_refused(globe):
+    with pytest.raises(CorrsmoothError, match="wrap round"):
+        corrsmooth.smooth(
+            globe.assign_attrs(standard_name="wind_from_direction", units="degree"), regions=BOXES
+        )
+    with pytest.raises(CorrsmoothError, match="deep is also a mean over depth"):
+        corrsmooth.smooth(globe.expand_dims(depth=[0, 9]), regions=BOXES | {"deep": {"depth": 9}})
 
 
 def test_cells_that_differ_by_factors_are_joined_in_logarithms():
@@ -261,6 +315,7 @@ def test_a_box_off_tasmania_is_its_mean_made_by_hand(real_data):
         ({"regions": "absent.geojson"}, "cannot read the regions in absent.geojson.*No such file"),
         ({"regions": "east"}, "cannot read the regions in east"),
         ({"regions": feature("utm", 5e5, 4e6, 6e5, 5e6)}, "not in degrees"),
+        ({"regions": feature("nino", -150, -5, 160, 5)}, "spans over 180°"),
         ({"regions": {"type": "Point", "coordinates": [1, 2]}}, "not a polygon"),
         ({"regions": BOXES, "minus": "East"}, "no such region; there are west, seam"),
         ({"minus": "east"}, "needs regions, or stations with names"),

@@ -30,7 +30,8 @@ def test_with_nothing_set_up(command, real_data, out, tmp_path):
     assert program.finish() == 0, program.output
     assert [line.split()[0] for line in program.output.splitlines()] == [
         *("ingest", "pilot", "autocorrelation", "bandwidth", "fit", "publish"),
-        *("input", "series", "rate", "bandwidth", "correlation", "result", "report", "hint"),
+        *("input", "level", "rate", "series", "rate"),
+        *("bandwidth", "correlation", "result", "report", "hint"),
     ], program.output
     assert "941 of 1,024 smoothed; skipped 83 with no data" in program.output
     assert re.search(r"bandwidth +median [\d.]+ years", program.output)

@@ -185,7 +185,7 @@ def test_a_run_prints_the_weighted_figures_of_its_report(run, tmp_path, out, tra
     attrs = {"units": "K", "standard_name": "air_temperature", "history": "regridded"}
     xr.DataArray(values, coords, name="t", attrs=attrs).to_netcdf(tmp_path / "in.nc")
     said = dict(lines(run(tmp_path / "in.nc", transform=transform)))
-    rate, _, bandwidth, *_ = key_numbers(Outline(store := read(out)))
+    _, _, rate, _, bandwidth, *_ = key_numbers(Outline(store := read(out)))
 
     def figure(text, after=""):
         return float(f"{float(re.search(after + r'([-+]?[0-9.]+)', text)[1]):.2g}")

@@ -1,5 +1,7 @@
 """The stage `pool` in the flow."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -65,8 +67,9 @@ def test_the_summary_and_the_report_lead_with_the_mean(run, tmp_path, name, sett
         statistics = run(tmp_path / "in.nc", output=output, pool=True, report=True, **settings)
         assert statistics["outcome"] == outcome and "report" in statistics
         said = dict(lines(statistics))
-        assert next(label for label in said if label not in ("input", "months")) == "mean rate"
-        assert " degC per decade (95%: +" in said["mean rate"] and "hint" not in said
+        assert next(label for label in said if label not in ("input", "months")) == "mean rate now"
+        assert re.search(r" degC per decade from \d+ to \d+ \(95%: \+", said["mean rate"])
+        assert "hint" not in said
         lower = last_statistics(output)["result"]["mean_rate"]["lower"]
         assert lower == pytest.approx(read(output).mean_linear_rate_lower.values)
     assert main(["report", str(output), "-o", str(page)]) == 0

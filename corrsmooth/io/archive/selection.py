@@ -72,7 +72,7 @@ def within(
     """The name of the range's coordinate, and which of its values lie in the range."""
     name, coordinate = _coordinate(asked, coords, sizes, label)
     values = coordinate.values
-    if values.dtype.kind not in "iuf":
+    if values.dtype.kind not in "iuf" or (values.dtype.kind != "f" and "," in asked.text):
         inside = _among(np.array(values.tolist(), str), asked, label)
     elif _is_longitude(name, coordinate) and asked.low and asked.high:
         inside = _between_meridians(values, asked)
@@ -132,7 +132,11 @@ def _ends(asked: Range) -> tuple[float, float]:
 
 
 def _among(values: np.ndarray, asked: Range, label: str) -> np.ndarray:
-    names = [asked.text] if asked.text in values else re.split(r"\s*,\s*", asked.text)
+    names, pieces = [], asked.text.split(",")
+    while pieces:  # a name may have commas of its own
+        joined = (",".join(pieces[:count]).strip() for count in range(len(pieces), 0, -1))
+        names.append(next((name for name in joined if name in values), pieces[0].strip()))
+        del pieces[: names[-1].count(",") + 1]
     inside = np.isin(values, names)
     if inside.any() and (unknown := [name for name in names if name not in values]):
         known = _extent(asked.name, values)

@@ -67,9 +67,7 @@ def informed(common: Common, blocks: Blocks, posterior: Posterior, evidence: Evi
         function = np.where(is_sound[:, None], function, 0)
         if pattern == 0:  # the line gets the slow noise that only the archive's mean shows
             unseen = np.where(is_sound, own.unseen / function[:, 1] ** 2, 0)
-            posterior = posterior._replace(
-                tiers=tuple(_widened(t, unseen) for t in posterior.tiers)
-            )
+            posterior = posterior.with_doubt_of_line(unseen)
         shared = np.clip(own.covariance / own.own_variance, 0, 1)
         apart = own.companion_variance + shared * (shared * own.own_variance - 2 * own.covariance)
         if blocks.columns.size:  # the companion's estimate shares the doubt about the design
@@ -84,12 +82,6 @@ def informed(common: Common, blocks: Blocks, posterior: Posterior, evidence: Evi
             weights=np.where(is_sound, spreads[:, pattern], 1).T.copy(),
         )
     return posterior
-
-
-def _widened(tier: Tier, of_line: Array) -> Tier:
-    covariance = tier.covariance.copy()
-    covariance[:, :, 1, 1] += of_line[:, None]
-    return tier._replace(covariance=covariance)
 
 
 def _given(

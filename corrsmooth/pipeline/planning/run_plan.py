@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.engine import result
-from corrsmooth.engine.plan import Plan, Reference
+from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.archive import Archive, read_slab
 from corrsmooth.io.archive.visits import steps_read_together
@@ -121,12 +121,14 @@ class RunPlan:
         )
 
     @cached_property
-    def with_reference(self) -> Plan:
-        """`smoothing`, completed once the series can be loaded."""
-        if not (name := self.job.minus):
-            return self.smoothing
-        places, load = find_reference(name, self.cells), partial(series_at, self.series)
-        return replace(self.smoothing, reference=Reference.of(name, places, load))
+    def completed(self) -> Plan:
+        """`smoothing`, with what is known only once the series can be loaded."""
+        plan, series = self.smoothing, self.series
+        if isinstance(series, Averaged):
+            plan = replace(plan, rise_errors=series.gathered("rise_errors"))
+        if name := self.job.minus:
+            plan = plan.with_reference(find_reference(name, self.cells), partial(series_at, series))
+        return plan
 
     @cached_property
     def identities(self) -> np.ndarray:

@@ -30,7 +30,7 @@ class Grid:
         part, grid = self.part, self.read()
         return cells_of(
             grid.coords.variables, dict(zip(part.space_dims, part.shape, strict=True)), grid.attrs
-        )
+        ).rename(part.name)
 
     def attribution(self) -> dict[str, str]:
         return self._kept()["attribution"]

@@ -54,11 +54,12 @@ class Averaged(NamedTuple):
     def load(self, tile: int) -> TileSlab:
         """As for cells."""
         checkpoint = self._read(tile)
-        return checkpoint["cells"], checkpoint["rows"].copy()
+        wet, rows = np.flatnonzero(checkpoint["cells"]), checkpoint["rows"]
+        return wet, rows[wet] if rows.shape[1] > 1 else rows[wet, 0]
 
-    def counts(self) -> np.ndarray:
-        """Of the cells with data in each series' region."""
-        return np.concatenate([self._read(tile)["counts"] for tile in range(self.tiling.tiles)])
+    def gathered(self, field: str) -> np.ndarray:
+        """One of the `Means`' fields, for all series."""
+        return np.concatenate([self._read(tile)[field] for tile in range(self.tiling.tiles)])
 
     def _read(self, tile: int) -> dict[str, Any]:
         if (checkpoint := self.checkpoints.read(MEANS, tile)) is None:

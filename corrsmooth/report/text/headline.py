@@ -84,7 +84,7 @@ def _present(outline: Outline) -> Iterator[Figure]:
         levels = _with_interval(outline, "current_level")
         yield Figure("level", when, levels, outline.units, signed=_is_difference(outline))
     if "current_rate" in outline:
-        yield _rate(outline, "rate now", "", "current_rate")
+        yield _rate(outline, "rate now", "" if outline.ends else when, "current_rate")
 
 
 def _over_the_record(outline: Outline) -> Iterator[Figure]:
@@ -111,7 +111,7 @@ def _asked_for(outline: Outline) -> Iterator[Figure]:
             when = "from " + str(period).replace(":", " to ")
             yield Figure("rate", when, rates[:, :, place], of, per)
     if "rate_change" in outline:
-        figure = _rate(outline, "rate change", "between periods", "rate_change")
+        figure = _rate(outline, "rate change", "from first to last period", "rate_change")
         yield figure._replace(p=outline.values("p_rate_change"))
     if (outlook := outline.last_outlook) is not None:
         timeline, last = outline.timeline, outline.result[OUTLOOK].values[-1]
