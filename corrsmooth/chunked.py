@@ -1,7 +1,6 @@
 """The steps of `smooth()` that go over all of an array's series, whole or by dask's chunks."""
 
 import itertools
-import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -40,13 +39,12 @@ def of_regions(
     numbers = np.arange(cells.size).reshape(cells.shape)
 
     def tiles(wanted: averaging.Pass) -> Iterator[averaging.Tile]:
-        at_once = max(CHUNK_VALUES // 8 // math.prod(data.shape[cells.ndim :]), 1)
         for box in _chunks(values, cells):
             if wanted.needs(own := numbers[box].ravel()):
                 chunk = data[box].compute() if values.chunks else data[box]
                 inside = np.flatnonzero(np.diff(wanted.weights.indptr)[own])
-                for first in range(0, inside.size, at_once):
-                    some = inside[first : first + at_once]
+                for piece in averaging.pieces(inside.size, data.shape[-1]):
+                    some = inside[piece]
                     yield (
                         own[some],
                         rows_of(chunk[np.unravel_index(some, numbers[box].shape)], plan),

@@ -20,6 +20,8 @@ from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.labels import Labels
 from corrsmooth.timeaxis.yearly import FILLED
 
+VALUES_AT_ONCE = 500_000  # of which a sum makes several copies, in float64
+
 Key = tuple[int, int]  # a series of the flattened result, and a layer
 Sums = dict[Key, tuple[Any, ...]]
 # Some places in the flattened grid, and their series: (cells, times) or (cells, layers, times).
@@ -41,9 +43,13 @@ class Pass(NamedTuple):
 
     @np.errstate(all="ignore")
     def over(self, tiles: Iterable[Tile]) -> Sums:
-        return added(self._of_tile(*tile) for tile in tiles)
+        return added(
+            self._of_some(cells[some], rows[some])
+            for cells, rows in tiles
+            for some in pieces(len(cells), rows.shape[-1])
+        )
 
-    def _of_tile(self, cells: np.ndarray, rows: np.ndarray) -> Sums:
+    def _of_some(self, cells: np.ndarray, rows: np.ndarray) -> Sums:
         is_wet = np.isfinite(values_of(rows)).any(axis=1)
         weights, sums = self.weights[:, cells].tocsr(), {}
         for (series, layer), summand in self.summands.items():
@@ -65,6 +71,12 @@ class Means(NamedTuple):
     rows: Array  # (series, layers, times)
     cells: np.ndarray  # with data, in each series' region
     rise_errors: Array  # as `Plan` has them
+
+
+def pieces(cells: int, times: int) -> list[slice]:
+    """So many series, in pieces that are worked on at once."""
+    size = max(VALUES_AT_ONCE // times, 1)
+    return [slice(first, first + size) for first in range(0, cells, size)]
 
 
 def added(parts: Iterable[Sums]) -> Sums:
