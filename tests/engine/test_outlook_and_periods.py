@@ -88,6 +88,7 @@ def test_a_series_without_data_in_a_period_has_no_rate_there():
     assert "rate_change" not in corrsmooth.smooth(data, rate_periods=("1990", "1999"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", bulletin.NOISES)
 def test_intervals_hold_rates_that_rise_and_straight_records_raise_no_alarm(kind):
     rng = np.random.default_rng(1)

@@ -205,6 +205,7 @@ def test_the_signal_is_that_of_dense_least_squares():
     np.testing.assert_allclose(np.diff(end.value.value), np.diff(wanted), atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_doubt_about_a_short_overlap_is_in_the_interval():
     found = bulletin.regions(bulletin.NETWORKS[-1], 60, np.random.default_rng(1))
     assert found["rate"] >= 0.88

@@ -88,6 +88,7 @@ def test_a_difference_is_that_of_the_figures():
     np.testing.assert_allclose(found, highest - highest.sel(station="a", drop=True))
 
 
+@pytest.mark.slow
 def test_a_percentiles_rate_is_covered_where_the_noise_grows():
     assert bulletin.percentile(0.9, 100, np.random.default_rng(1))["rate"] >= 0.9
 

@@ -13,6 +13,7 @@ from corrsmooth import CorrsmoothError
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.pipeline.monitoring.summary import lines
 from corrsmooth.pipeline.storage import layout
+from corrsmooth.settings.job import Job, Schedule
 from tests.engine.test_regions import feature
 from tests.pipeline.helpers import never_opening, read, write, write_years
 from tests.report.helpers import with_history
@@ -108,3 +109,18 @@ def test_mistakes_publish_nothing(run, archive, out, settings, said):
     with pytest.raises(CorrsmoothError, match=said):
         run(archive, **settings)
     assert not out.exists()
+
+
+def test_regions_keep_their_order_through_a_deployment(prefect_url):
+    from prefect import get_client
+    from prefect.deployments import run_deployment
+
+    from corrsmooth.flows.schedule import _deployment
+
+    job = Job.build(inputs="/in", output="/out.zarr", regions=BOXES, minus="all", **ANSWERS)
+    deployment = _deployment("bulletin", job, Schedule(cron="0 0 29 2 *"), is_limited=True).apply()
+    waiting = run_deployment(deployment, timeout=0)
+    with get_client(sync_client=True) as client:  # the server is shared
+        client.delete_flow_run(waiting.id)
+        client.delete_deployment(deployment)
+    assert Job.build(**waiting.parameters["job"]) == job
