@@ -181,7 +181,7 @@ def _regions(empty: xr.DataArray, archive: Archive, plan: Plan) -> Iterator[Line
         regions = Regions.of(settings.regions, cells)
         counts = dict(zip(regions.name_of_series, (regions.weights > 0).sum(axis=1), strict=True))
         yield from (("region", f"{name}, {_count(n, 'cell')}") for name, n in counts.items())
-        cells = cells_of(regions.coordinates(cells.coords.variables), regions.sizes)
+        cells = regions.cells(cells)
     if settings.minus:
         find_reference(settings.minus, cells)
     check_draws(plan, cells.size)

@@ -156,7 +156,7 @@ class _Curves:
             offset = batch.offset
             writer.band("trend", self._trend, spans, self._holes, offset, scale, floor, is_log)
         if settings.slope:
-            writer.band("slope", self._slope, spans, self._holes, zero, scale * plan.rate_unit[1])
+            writer.band("slope", self._slope(), spans, self._holes, zero, scale * plan.rate_unit[1])
         if plan.baseline:
             writer.band("change", self._change(*plan.baseline), spans, self._holes, zero, scale)
         if self.fits and self.fits.local_half_width:
@@ -238,7 +238,6 @@ class _Curves:
         curve = self._trend.curve.over(self.batch.answers.spans)
         return curve._replace(table=np.maximum(curve.table, self._floor))
 
-    @cached_property
     def _slope(self) -> Band:
         band = self.batch.answers.slope()
         if self._kernel:

@@ -21,10 +21,8 @@ HALF_CYCLES = 1.3  # in a period, of the noise to which a least-squares slope re
 
 def period_rates(answers: Answers, periods: Sequence[tuple[int, int]]) -> tuple[Interval, Array]:
     """(series, periods + 1): each rate, and then their change; and the p-value of each."""
-    spans, dof, functions = answers.spans, answers.posterior.dof, []
-    for start, stop in periods:
-        first = np.clip(start, spans.start, spans.stop - 1)
-        functions.append(answers.integral(first, np.clip(stop, first + 1, spans.stop), moment=1))
+    dof = answers.posterior.dof
+    functions = [answers.over_period(start, stop, moment=1) for start, stop in periods]
     change = functions[-1] - functions[0]
     change[..., :LINE] = 0  # exactly, or rounding would pass for a change in a straight line
     smooth = answers.less_cycles(np.concatenate([*functions, change], axis=1))

@@ -103,8 +103,7 @@ class Answers:
 
         Its curve is zero.
         """
-        first = np.clip(start, self.spans.start, self.spans.stop - 1)
-        mean = self.integral(first, np.clip(stop, first + 1, self.spans.stop), moment=0)
+        mean = self.over_period(start, stop, moment=0)
         zero = self.residuals.trend._replace(values=0 * self.residuals.trend.values)
         return self._band(zero, self.values_at(self._band_shares) - mean)
 
@@ -113,7 +112,7 @@ class Answers:
         """The least-squares slope, strays apart; and the last value less the first."""
         ends = np.c_[self.spans.start, self.spans.stop - 1]
         first, last = self.values_at(self.record.blocks.shares(ends)).swapaxes(0, 1)
-        rate = self.integral(self.record.span[:, 0], self.record.span[:, 1], moment=1)
+        rate = self._integral(self.record.span[:, 0], self.record.span[:, 1], moment=1)
         return self.less_cycles(np.concatenate([rate, (last - first)[:, None]], axis=1))
 
     def present(self) -> tuple[Interval, Interval]:
@@ -244,7 +243,12 @@ class Answers:
             basis.at(u, self.bends), lambda times: np.where(places < times - 0.5, -1.0, 0.0)
         )
 
-    def integral(self, start: np.ndarray, stop: np.ndarray, moment: int) -> Array:
+    def over_period(self, start: int, stop: int, moment: int) -> Array:
+        """As `_integral`, over the part of a period that each series spans."""
+        first = np.clip(start, self.spans.start, self.spans.stop - 1)
+        return self._integral(first, np.clip(stop, first + 1, self.spans.stop), moment)
+
+    def _integral(self, start: np.ndarray, stop: np.ndarray, moment: int) -> Array:
         """(series, 1, coefficients): the trend's mean over those samples; or, with a `moment` of
         one, its least-squares slope. By Gauss and Legendre's rule."""
         nodes, weights = basis.quadrature(self.bends)

@@ -65,19 +65,12 @@ def written_whole(path: str | Path) -> Iterator[Path]:
 
 
 def export(result: xr.Dataset, observed: xr.DataArray, dim: Hashable, path: str | Path) -> None:
-    """Write the observations and their result in the format that the suffix names.
-
-    A result that holds its own `observed` keeps that.
-    """
+    """Write the observations and their result in the format that the suffix names."""
     attrs = {key: observed.attrs[key] for key in DESCRIPTIVE if key in observed.attrs}
     attrs.setdefault("long_name", str(observed.name or "observed"))
     if method := result["trend"].attrs.get("cell_methods"):
         attrs["cell_methods"] = method
-    whole = (
-        result
-        if "observed" in result
-        else result.assign(observed=(observed.dims, observed.values, attrs))
-    )
+    whole = result.assign(observed=(observed.dims, observed.values, attrs))
     whole = whole[[*dict.fromkeys(["observed", *result.data_vars])]].assign_coords(result.coords)
     with written_whole(path) as draft:
         if draft.suffix == ".csv":

@@ -16,7 +16,7 @@ from corrsmooth.io import outlines
 from corrsmooth.io.archive.selection import find_window, within
 from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import on_cells
-from corrsmooth.io.geography import AXES, area_weights, axis_of, geographic
+from corrsmooth.io.geography import AXES, area_weights, axis_of, cells_of, geographic
 from corrsmooth.io.meanings import turn_of
 from corrsmooth.settings.ranges import parse_range
 from corrsmooth.settings.regions import Box, RegionSettings, mask_source
@@ -97,6 +97,10 @@ class Regions:
     def dims(self, dims: Iterable[Hashable]) -> tuple[Hashable, ...]:
         """The result's, for data that have these."""
         return _in_place(dims, self.replaced)
+
+    def cells(self, grid: xr.DataArray) -> xr.DataArray:
+        """The result's series at one time, for their coordinates."""
+        return cells_of(self.coordinates(grid.coords.variables), self.sizes)
 
     def coordinates(
         self, coords: Mapping[Any, xr.Variable], counts: np.ndarray | None = None

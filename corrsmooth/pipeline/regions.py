@@ -15,7 +15,7 @@ from corrsmooth.pipeline.storage.series import MEANS, Staged
 def average_regions(run: Run) -> None:
     """Unless their checkpoints are there."""
     plan, archive = run.plan, run.plan.archive
-    tiles = range(plan.tiling.tiles) if plan.regions else ()
+    tiles = range(plan.tiling.tiles)
     if not plan.regions or all(plan.checkpoints.read(MEANS, tile) for tile in tiles):
         return
     staged = plan.staged

@@ -75,7 +75,11 @@ def test_the_commands_write_and_read_the_mean(tmp_path, monkeypatch, capsys, fla
     monkeypatch.chdir(tmp_path)
     (grid().transpose("time", ...) if several else monthly()).to_netcdf("in.nc")
     assert main(["smooth", "in.nc", "-o", "out.nc", "--pool", "--plot", "out.png", *flags]) == 0
-    assert capsys.readouterr().out.splitlines()[1].startswith("Mean rate" if several else "Level")
+    assert (
+        capsys.readouterr()
+        .out.splitlines()[1]
+        .startswith("Mean rate now +" if several else "Level")
+    )
     assert not cf_faults("out.nc")
 
     assert main(["smooth", "in.nc", "-o", "out.csv", "--pool", *flags]) == 0

@@ -16,7 +16,6 @@ from corrsmooth.engine.plan import Plan
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.archive import Archive, read_slab
 from corrsmooth.io.archive.visits import steps_read_together
-from corrsmooth.io.geography import cells_of
 from corrsmooth.io.regions import Regions, find_reference
 from corrsmooth.pipeline.planning.catalogue import part_key
 from corrsmooth.pipeline.planning.extras import Planned, plan_smoothing
@@ -115,10 +114,8 @@ class RunPlan:
     @property
     def cells(self) -> xr.DataArray:
         """The result's series at one time, for their coordinates."""
-        grid, regions = self.grid.cells(), self.regions
-        return (
-            cells_of(regions.coordinates(grid.coords.variables), regions.sizes) if regions else grid
-        )
+        grid = self.grid.cells()
+        return self.regions.cells(grid) if self.regions else grid
 
     @cached_property
     def completed(self) -> Plan:

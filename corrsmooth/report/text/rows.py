@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from rich.cells import cell_len, set_cell_size
 
-from corrsmooth.report.outline import MOST_ROWS, Outline
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.places import place_name
 from corrsmooth.report.text.headline import Figure, figures
 from corrsmooth.report.text.words import digits_for, ends, number, p_value, plain, status_words
@@ -43,7 +43,7 @@ def table_lines(outline: Outline) -> list[str]:
     if not outline.is_tabled:
         return []
     names = []
-    for flat in range(min(outline.size, MOST_ROWS)):
+    for flat in range(outline.size):
         is_skipped = not (outline.smoothed.flat[flat] or outline.is_reference.flat[flat])
         why = f" ({status_words(outline.status.values.flat[flat])})" if is_skipped else ""
         names.append(name_of(outline, flat) + why)
