@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from corrsmooth.cli.flags import add_flags, given
+from corrsmooth.cli.flags import PLOT_SUFFIXES, add_flags, given
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.settings.answers import AnswerSettings
 from corrsmooth.settings.history import HistorySettings
@@ -18,7 +18,6 @@ from corrsmooth.text import printable
 if TYPE_CHECKING:
     from corrsmooth.compare import Trial
 
-PLOT_SUFFIXES = (".png",)
 # These would leave nothing to compare, or change nothing that is shown.
 NOT_COMPARED = (
     "method",
@@ -39,7 +38,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s INPUT... [flags]"
     parser.add_argument("inputs", nargs="+", metavar="INPUT", help="a table, grid or archive")
     parser.add_argument(
-        "-o", "--plot", "--output", metavar="OUT.png", help="draw the curves and the criteria"
+        "-o",
+        "--plot",
+        "--output",
+        metavar="FIGURE",
+        help="draw the curves and the criteria, as .png, .pdf or .svg",
     )
     parser.add_argument(
         "--at",

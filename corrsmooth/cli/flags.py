@@ -12,6 +12,8 @@ from corrsmooth.settings.methods import MethodSettings
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.smoothing import CurveSettings
 
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+PLOT_HELP = "also draw the trend, or a map of a grid's rates, as .png, .pdf or .svg"
 # The help's sections, in order. A setting stands in the first that names it.
 SECTIONS = {
     "common flags": (

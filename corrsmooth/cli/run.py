@@ -44,11 +44,9 @@ def execute(arguments: argparse.Namespace) -> int:
         return 1
 
     from corrsmooth.pipeline.monitoring.summary import lines
+    from corrsmooth.report.text.summary import printed
 
-    for label, text in lines(statistics):
-        print(f"{label:<12} {text}")
-    if table := statistics["result"].get("table"):
-        print("", *table, sep="\n")
+    print(printed(lines(statistics), statistics["result"]["table"]))
     gc.freeze()  # which spares the exit a last collection
     return 0
 

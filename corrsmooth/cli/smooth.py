@@ -10,20 +10,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from corrsmooth.cli.flags import add_flags, given
+from corrsmooth.cli.flags import PLOT_HELP, PLOT_SUFFIXES, add_flags, given
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.pipeline.faults import GateBreached
 from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.screening import Acceptance
 from corrsmooth.settings.smoothing import Settings
-from corrsmooth.text import printable
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from corrsmooth.io.archive import Archive
 
-PLOT_SUFFIXES = (".png",)
 OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
@@ -36,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="a table, NetCDF file, folder, glob or zarr store",
     )
     parser.add_argument("-o", "--output", required=True, metavar="OUT", help="a .csv or .nc file")
-    parser.add_argument("--plot", metavar="OUT.png", help="also draw the result")
+    parser.add_argument("--plot", metavar="FIGURE", help=PLOT_HELP)
     add_flags(parser, Reading, Settings, Acceptance)
 
 
@@ -100,13 +98,13 @@ def execute(arguments: argparse.Namespace) -> None:
 
         with written_whole(table) as draft:
             draft.write_text(table_as_csv(result), "utf-8", newline="")
+    attrs = {"long_name": observed.name} | shown.attrs
+    result = result.assign(observed=(shown.dims, shown.data, attrs))
     if arguments.plot:
-        from corrsmooth.report.plots import save_series_plot
+        from corrsmooth.report.plots import save_plot
 
-        with written_whole(arguments.plot) as draft:
-            save_series_plot(result, shown, draft)
-    for line in _summary(result.assign(observed=shown.variable), observed, dim):
-        print(printable(line))
+        save_plot(result, arguments.plot)
+    _print_summary(result, observed, dim)
     print("Wrote", " and ".join(filter(None, [arguments.output, table, arguments.plot])))
 
 
@@ -156,59 +154,11 @@ def _require_a_curve(result: xr.Dataset, settings: Settings) -> None:
         raise CorrsmoothError(f"nothing can be smoothed: {reason}")
 
 
-def _summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> Iterator[str]:
-    import numpy as np
-
-    from corrsmooth.engine.result import SMOOTHED, Status
+def _print_summary(result: xr.Dataset, observed: xr.DataArray, dim: Hashable) -> None:
     from corrsmooth.report.outline import Outline
-    from corrsmooth.report.text import history
-    from corrsmooth.report.text.headline import headline
-    from corrsmooth.report.text.rows import table_lines
-    from corrsmooth.report.text.words import cycles, duration, plain, time_unit
-    from corrsmooth.report.timeline import Timeline
-    from corrsmooth.timeaxis.times import show_time
+    from corrsmooth.report.text.summary import Coverage, printed, summarise
 
-    status = result.status.values.ravel()
-    done = np.isin(status, SMOOTHED)
-    outline, values = Outline(result), "values"
-    has_value = observed.notnull().any([each for each in observed.dims if each != dim]).values
-    first, last = map(show_time, observed[dim].values[has_value][[0, -1]])
-    if outline.figures:
-        values = outline.figures
-        first, last = map(outline.timeline.show, (0, -1))
-    yield f"{observed.name}: {int(result.n_valid.sum()):,} {values}, {first} to {last}"
-    if reference := outline.settings.minus:
-        yield f"{'Ratios to' if outline.settings.transform else 'Differences from'} {reference}"
-    yield from table_lines(outline)
-    for name, value, note in (*headline(outline), *history.keys(outline)):
-        yield name.capitalize() + plain(f" {value} {note}")
-    if status.size > 1 and not outline.is_tabled:
-        skipped = zip(*np.unique(status[~done], return_counts=True), strict=True)
-        counts = [f"{n:,} {Status(code).name.lower().replace('_', ' ')}" for code, n in skipped]
-        yield ", ".join([f"{done.sum():,} of {status.size:,} series smoothed", *counts])
-
-    def typical(name: str) -> float:
-        return outline.quantile(outline.values(name))
-
-    width, units = typical("bandwidth"), result.bandwidth.attrs.get("units", "")
-    timeline = Timeline(observed, dim)
-    size, unit = time_unit(width, timeline)
-    length = f"{width:,.0f}" if 1e4 < width < 1e12 else f"{width:,.5g}"
-    length += f" {unit}" if size == 1 else f" {units} ({duration(width, timeline)})"
-    cycle = result.seasonal.attrs if "seasonal" in result else {}
-    periods = [cycle["period"], *cycle.get("shorter_periods", [])] if cycle else []
-    scale = " in logarithms" if outline.settings.transform else ""
-    yield (
-        f"{'Median bandwidth' if status.size > 1 else 'Bandwidth'} {length}, "
-        f"noise sd {typical('noise_sd'):.3g}{scale}, "
-        f"lag-1 autocorrelation {typical('lag1_autocorrelation'):.2f}"
-        + (f", {plain(cycles(periods, timeline))} fitted" if periods else "")
-    )
-    if undetermined := int((status == Status.SEASON_UNDETERMINED).sum()):
-        some = f" in {undetermined:,} series" if status.size > 1 else ""
-        yield f"Too little of the seasonal cycle was observed{some} to take it out"
-    if at_limit := int((status == Status.BANDWIDTH_AT_LIMIT).sum()):
-        some = f" for {at_limit:,} series" if status.size > 1 else ""
-        yield f"The bandwidth is at the limit of the range that was searched{some}"
-    for label, text in history.remarks(outline):
-        yield plain(f"{label.capitalize()}: {text}")
+    has_value = observed.notnull().any([each for each in observed.dims if each != dim])
+    coverage = Coverage.of(str(observed.name), observed[dim].values[has_value.values])
+    summary = summarise(Outline(result), coverage)
+    print(printed(summary.lines(), summary.table))

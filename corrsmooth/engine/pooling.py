@@ -141,6 +141,9 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
     shared = tuple(covariate for covariate in plan.covariates if covariate.values is not None)
     alone = replace(alone, covariates=shared, lags=plan.lags if shared else (0,))
     found = stages.smooth_rows(axis.from_grid(mean[block_of])[None], alone)
+    found["adjusted"] = np.empty((1, plan.result_steps))
+    Writer(alone, found, np.arange(1)).curve("adjusted", mean[block_of][None])
+    found["adjusted"] += 0 * found["trend"] - found.get("explained", 0)  # NaN where no curve is
     if total is not None:  # the doubt about cells while they are missing
         reach = special.ndtri(0.5 + plan.settings.level / 2) * pool.unit / total.area
         doubt = {"trend": np.empty((1, plan.result_steps))}
@@ -154,7 +157,7 @@ def regional(plan: Plan, pool: Pool, sums: Iterable[Totals | None]) -> dict[str,
                 found[f"{name}_{edge}"] = found[name] + sign * margin
     if plan.settings.transform:  # the block means were of logarithms
         levels = (name + end for name in ("trend", "current_level") for end in result.ENDS)
-        found |= {name: np.exp(found[name]) for name in levels}
+        found |= {name: np.exp(found[name]) for name in (*levels, "adjusted")}
     return {name: found[name.removeprefix("mean_")][0] for name in result.regional_variables(plan)}
 
 

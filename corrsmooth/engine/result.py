@@ -283,6 +283,9 @@ def regional_variables(plan: Plan, attrs: Mapping[Any, Any] | None = None) -> di
         regional[f"mean_{name}"] = each[name]._replace(
             attrs=each[name].attrs | {"long_name": long_name}
         )
+    described = "mean of all series over blocks of time, less season, shifts and effects"
+    attrs = {"long_name": described, "units": each["trend"].attrs.get("units")}
+    regional["mean_adjusted"] = each["trend"]._replace(attrs={k: v for k, v in attrs.items() if v})
     return regional
 
 

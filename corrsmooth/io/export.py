@@ -139,11 +139,11 @@ def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
     }
     shape = curves["observed"].shape
     curves = {name: np.broadcast_to(values, shape) for name, values in curves.items()}
-    times = _time_texts(whole[dim].values)
+    times = time_texts(whole[dim].values)
     of_interval = {}
     if COUNT in whole.coords and "bounds" in whole[dim].attrs:
         ends = whole[whole[dim].attrs["bounds"]].values[:, 1]
-        of_interval = {"time_end": _time_texts(ends), COUNT: whole[COUNT].values}
+        of_interval = {"time_end": time_texts(ends), COUNT: whole[COUNT].values}
     if OUTLOOK in whole.dims:
         ahead = {
             str(name): variable.transpose(*others, OUTLOOK).values.reshape(shape[0], -1)
@@ -156,7 +156,7 @@ def _write_csv(whole: xr.Dataset, dim: Hashable, path: Path) -> None:
         of_interval = {
             name: np.r_[x.astype(object), [None] * later] for name, x in of_interval.items()
         }
-        times = np.r_[times.astype(object), _time_texts(whole[OUTLOOK].values).astype(object)]
+        times = np.r_[times.astype(object), time_texts(whole[OUTLOOK].values).astype(object)]
         steps += later
     labels = series_labels(
         whole["observed"].isel({dim: 0}, drop=True), taken={"time", *of_interval, *curves}
@@ -206,7 +206,7 @@ def inert(value: Any) -> str:
     return "'" + text if text.lstrip().startswith(FORMULA_STARTS) else text
 
 
-def _time_texts(times: np.ndarray) -> np.ndarray:
+def time_texts(times: np.ndarray) -> np.ndarray:
     """ISO 8601, no finer than the times need. Numbers stay numbers."""
     if times.dtype.kind == "M":
         for unit in ("D", "s", "ms", "us"):

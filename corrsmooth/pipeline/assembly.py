@@ -13,13 +13,7 @@ from corrsmooth.engine import pooling, result
 from corrsmooth.io.cf import conforming
 from corrsmooth.io.regions import Regions
 from corrsmooth.pipeline.monitoring.moves import with_moves
-from corrsmooth.pipeline.monitoring.summary import (
-    summarise,
-    summarise_rate,
-    with_headline,
-    with_history,
-    with_pooling,
-)
+from corrsmooth.pipeline.monitoring.summary import summarise
 from corrsmooth.pipeline.steps import Tile, Work
 from corrsmooth.pipeline.storage import layout
 from corrsmooth.pipeline.storage.draft import DraftDamaged
@@ -30,6 +24,7 @@ from corrsmooth.pipeline.storage.series import Averaged
 from corrsmooth.report import page
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.plots import overview_png
+from corrsmooth.report.text.summary import Coverage
 from corrsmooth.report.text.updates import Update
 from corrsmooth.settings.stages import FIT
 
@@ -45,6 +40,7 @@ class Assembly:
     units: str
     previous: Published | None  # on the same grid
     pooled: dict[str, Any] | None  # the checkpoint of the stage `pool`
+    coverage: Coverage
 
     def complete(self, attributes: dict[str, Any], provenance: Provenance) -> dict[str, Any]:
         """Returns the root's metadata: `attributes`, and `provenance` with the findings added."""
@@ -68,11 +64,7 @@ class Assembly:
         provenance["chunks"] = work.draft.complete(files, written)
         with layout.open_rendered(files, self._reader(written)) as drafted:
             outline = Outline(drafted.assign_attrs(attributes))
-            summary = summarise(outline, before)
-            summary["rate"] = summarise_rate(outline, work.plan)
-            summary = with_headline(summary, outline)
-            summary = with_pooling(summary, regional, work.plan.settings)
-            provenance["summary"] = with_history(summary, outline)
+            provenance["summary"] = summarise(outline, self.coverage, before)
             if previous := self.previous:
                 update, *earlier = provenance["updates"]
                 moved = previous.unless_damaged(partial(_moved, update, outline, previous, levels))
@@ -172,8 +164,8 @@ def main_report(result: xr.Dataset, name: str) -> tuple[dict[str, Any], bytes]:
     return page.main_part(Outline(result), name), overview_png(result)
 
 
-def report_maps(result: xr.Dataset, name: str) -> Any:
-    return page.maps(Outline(result))
+def report_explorer(result: xr.Dataset, name: str) -> dict[str, Any]:
+    return page.explorer_part(Outline(result))
 
 
 def report_parts(output: Output, parts: Sequence[Callable[[xr.Dataset, str], Any]]) -> list[Any]:

@@ -18,6 +18,7 @@ from corrsmooth.pipeline.storage.codec import digest
 from corrsmooth.pipeline.storage.ledger import WHOLE, Ledger
 from corrsmooth.pipeline.storage.outputs import Published
 from corrsmooth.pipeline.storage.tally import Tally
+from corrsmooth.report.text.summary import Coverage
 from corrsmooth.report.text.updates import Files, Update
 from corrsmooth.screening import counts
 from corrsmooth.screening.archive import Accepted, Screening
@@ -32,7 +33,7 @@ Breach = tuple[str, str, int, int]  # what was found; the gate's name, its figur
 
 
 def check_delivery(run: Run) -> None:
-    """Sets the run's `changes` and `accepted`, or raises `GateBreached`."""
+    """Sets the run's `changes`, `coverage` and `accepted`, or raises `GateBreached`."""
     plan, archive, published = run.plan, run.plan.archive, run.published
     key = published.provenance["key"] if published else None
     accepted = published.provenance.get("accepted", []) if published else []
@@ -63,6 +64,7 @@ def check_delivery(run: Run) -> None:
             f"{archive.name} has no value at any place or time (is it all land?), "
             "so there is nothing to smooth"
         )
+    run.coverage = Coverage.of(archive.name, archive.time.values[tally.by_step > 0])
     now_accepted = _check_steps(run, screening, [x for each in findings for x in each.suspects])
     run.accepted = accepted + [each for each in now_accepted if each not in accepted]
     ledger.write(run.paths.work, plan.keys.of(FIT), key)

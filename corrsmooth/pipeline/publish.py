@@ -75,7 +75,7 @@ def _replace(run: Run) -> Published:
     work = Work.of(plan, run.draft, run.lease, learned["pool"] if learned else None)
     times = archive.times if archive.clock else None
     draft = assembly.Assembly(
-        work, plan.grid, plan.regions, times, archive.units, plan.previous, learned
+        work, plan.grid, plan.regions, times, archive.units, plan.previous, learned, run.coverage
     )
     provenance = _provenance(run)
     complete = partial(draft.complete, _attributes(run, provenance))
@@ -160,7 +160,7 @@ def _report(run: Run, published: Published) -> None:
     shown = {"key": published.provenance["key"], "created": published.provenance["created"]}
     page = paths.parent.path(paths.report_name)
     if paths.work.read_json(REPORTED) != shown or not paths.parent.fs.exists(page):
-        parts = [assembly.main_report, assembly.report_maps]
+        parts = [assembly.main_report, assembly.report_explorer]
         is_short = run.plan.smoothing.result_steps < MANY_STEPS  # each worker holds all its times
         done = run.cluster.map(
             "report",
@@ -168,8 +168,8 @@ def _report(run: Run, published: Published) -> None:
             [[part] for part in parts] if is_short else [parts],
             label=lambda _: "the report step",
         )
-        (content, picture), maps = itertools.chain(*done)
-        paths.write_beside(paths.report_name, fill_in(content, maps).encode())
+        (content, picture), explorer = itertools.chain(*done)
+        paths.write_beside(paths.report_name, fill_in(content | explorer).encode())
         paths.work.write(PICTURE, picture)
         paths.work.write_json(REPORTED, shown)
     run.statistics["report"] = page

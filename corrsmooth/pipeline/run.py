@@ -13,6 +13,7 @@ from corrsmooth.pipeline.planning.catalogue import Catalogue
 from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage import lock
 from corrsmooth.pipeline.storage.outputs import Output, output_of
+from corrsmooth.report.text.summary import Coverage
 from corrsmooth.screening.archive import Accepted
 from corrsmooth.settings.job import Job
 
@@ -24,6 +25,7 @@ class Run:
 
     catalogue: Catalogue  # both from the ingest stage on
     plan: RunPlan
+    coverage: Coverage  # likewise, unless the result is up to date
 
     def __init__(self, job: Job, output: Output, lease: lock.Lease) -> None:
         self.job, self.output, self.paths, self.lease = job, output, output.paths, lease

@@ -26,6 +26,8 @@ REQUIRED = ("trend", "status", "bandwidth")
 # Each sample costs a chunk of every variable, which is a whole tile of a store.
 MOST_SAMPLES = 4
 MOST_REGIONS_SHOWN = 12  # up to this many are all shown
+# To find where each series begins and ends, up to this many values are read.
+MOST_VALUES_READ = 10_000_000
 MOST_ROWS = 40  # up to this many series are each given a row of a table
 ALIKE = 0.98  # series with this share of the fullest one's values are taken to span the same times
 MEAN = "mean_"  # begins the names of the variables that `pool` adds
@@ -35,13 +37,16 @@ CELSIUS = re.compile(r"^(deg(rees?)?[ _]?C(elsius)?|celsius)(?=/|$)", re.IGNOREC
 
 @dataclass(frozen=True)
 class Sample:
-    """One series, in memory. With a transform, its rates and changes are in per cent."""
+    """One series, in memory. With a transform, its rates and changes are in per cent.
+
+    The methods that give curves also serve several series, with time as their last axis.
+    """
 
     data: xr.Dataset
     timeline: Timeline
     settings: Settings
-    place: str
-    reason: str  # why it was picked
+    place: str = ""
+    reason: str = ""  # why it was picked
 
     def __contains__(self, name: str) -> bool:
         return name in self.data
@@ -90,8 +95,8 @@ class Sample:
         """The data without those of the `parts` that were fitted, in order of time."""
         values = self.curve("observed")
         for name in parts:
-            if name in self and self.smoothed:
-                values = self.plus(values, -self.curve(name))
+            if name in self:
+                values = self.plus(values, -np.nan_to_num(self.curve(name)))
         return values
 
     @property
@@ -215,6 +220,23 @@ class Outline:
         known = np.flatnonzero(~np.isnan(self.samples[0].curve("trend")))
         return (int(known[0]), int(known[-1])) if known.size else None
 
+    @cached_property
+    def span(self) -> tuple[int, int]:
+        """The places on the timeline of the first and the last value of any series.
+
+        The samples usually have values throughout. Only the times beyond theirs are read of the
+        other series, and only if those are few.
+        """
+        name, rows = "observed" if "observed" in self.result else "trend", self.timeline.rows
+        has_value = np.isfinite([each.curve(name) for each in self.samples]).sum(axis=0) > 0
+        known = np.flatnonzero(has_value)
+        beyond = np.r_[: known[0], known[-1] + 1 : rows.size] if known.size else np.r_[: rows.size]
+        if self.size > 1 and 0 < beyond.size * self.size <= MOST_VALUES_READ:
+            rest = self.result[name].variable.isel({self.time_dim: rows[beyond]})
+            has_value[beyond] = rest.notnull().any(self.status.dims).values
+        known = np.flatnonzero(has_value)
+        return (int(known[0]), int(known[-1])) if known.size else (0, rows.size - 1)
+
     def field(self, name: str) -> xr.DataArray:
         """A statistic for each series, laid out like `status`; NaN if it was not stored."""
         if name not in self:
@@ -250,11 +272,12 @@ class Outline:
         """The mean of all series, as one more series; None unless several were pooled."""
         names = {str(name): str(name).removeprefix(MEAN) for name in self.result.data_vars}
         names = {name: short for name, short in names.items() if name != short}
+        names |= {"mean_adjusted": "observed"} if "mean_adjusted" in names else {}
         if self.size == 1 or "trend" not in names.values():
             return None
         data = self.result[list(names)].compute().rename(names).assign(status=int(Status.OK))
         place = "Mean of all series" if self.areas is None else "Area-weighted mean"
-        mean = Sample(self._as_shown(data), self.timeline, self.settings, place, "")
+        mean = Sample(self._as_shown(data), self.timeline, self.settings, place)
         return mean if data["trend"].notnull().any() else None
 
     @cached_property

@@ -1,27 +1,33 @@
-"""The report: one HTML page that holds its own style and pictures, and runs no script."""
+"""The report: one HTML page that holds its own style, pictures, scripts and data."""
 
+import base64
+import hashlib
 import json
+from importlib import resources, util
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import xarray as xr
 
 from corrsmooth import __version__
 from corrsmooth.io.export import written_whole
-from corrsmooth.report import terms
-from corrsmooth.report.diagnosis import Examination, examine
-from corrsmooth.report.figures import pictures
-from corrsmooth.report.figures.maps import Ground
-from corrsmooth.report.outline import MOST_ROWS, MOST_SAMPLES, Outline
+from corrsmooth.report import explorer
+from corrsmooth.report.diagnosis import examine
+from corrsmooth.report.fields import fields, rate_field, significance
+from corrsmooth.report.figures import pictures, time_axis
+from corrsmooth.report.ground import is_mapped
+from corrsmooth.report.outline import MOST_ROWS, Outline
 from corrsmooth.report.text import findings, rows
 from corrsmooth.report.text.doubts import doubts
-from corrsmooth.report.text.history import delay
+from corrsmooth.report.text.history import shifts_in_words
+from corrsmooth.report.text.summary import summarise
 from corrsmooth.report.text.updates import update_lines
-from corrsmooth.report.text.words import duration, number, p_value, status_words
+from corrsmooth.report.text.words import status_words
 
 __all__ = ["render_report", "write_report"]
+
+NOT_TABLED = ("shift_size", "lag1_autocorrelation", "memory_parameter")
 
 
 def write_report(result: xr.Dataset, path: str | Path, name: str | None = None) -> None:
@@ -51,10 +57,10 @@ def write_report(result: xr.Dataset, path: str | Path, name: str | None = None) 
 def render_report(result: xr.Dataset, name: str | None = None) -> str:
     """The HTML that `write_report` would write, as text."""
     outline = Outline(result)
-    return fill_in(main_part(outline, name), maps(outline))
+    return fill_in(main_part(outline, name) | explorer_part(outline))
 
 
-def fill_in(content: dict[str, Any], maps: list[pictures.Picture]) -> str:
+def fill_in(content: dict[str, Any]) -> str:
     """The page, from its two parts, which take about as long as each other."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("corrsmooth.report", "."),
@@ -63,86 +69,94 @@ def fill_in(content: dict[str, Any], maps: list[pictures.Picture]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = templates.get_template("page.html").render(content, maps=maps)
+    scripts = _scripts() if content["explorer"] else []
+    digests = [
+        base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts
+    ]
+    page = templates.get_template("page.html").render(content, scripts=scripts, digests=digests)
     return page.encode(errors="replace").decode()  # a file's name may not be valid Unicode
 
 
 def main_part(outline: Outline, name: str | None) -> dict[str, Any]:
-    """All but the maps."""
+    """The words, and the pictures of the series that is examined."""
     result, examination = outline.result, examine(outline)
+    examined = examination.diagnoses[0]
     return {
         "version": __version__,
         "name": name or "",
         "heading": outline.subject or result.attrs.get("title") or name or "Trend report",
-        "extent": findings.extent(outline),
-        "keys": findings.key_numbers(outline),
+        "summary": summarise(outline),
         "found": findings.found(outline, examination),
         "assumed": findings.assumed(outline, examination),
         "doubts": doubts(outline, examination),
+        "size": outline.size,
         "smoothed": outline.smoothed.any(),
         "has_observed": "observed" in result,
         "has_residuals": outline.holds_residuals,
-        "details": list(pictures.of_diagnosis(examination.diagnoses[0], outline.settings)),
+        "table": _table(outline) if 1 < outline.size <= MOST_ROWS else None,
+        "examined": examined.sample.title,
+        "details": list(pictures.of_diagnosis(examined, outline.settings, outline.size == 1)),
         "updates": _updates(result),
         "provenance": _provenance(outline, name),
-        **(_of_grid(outline) if outline.size > 1 else _of_series(examination)),
     }
 
 
-def maps(outline: Outline) -> list[pictures.Picture]:
-    if outline.size <= MOST_SAMPLES or (outline.settings.regions and outline.is_tabled):
-        return []
-    ground = Ground.of(outline)
-    is_mapped = outline.size > MOST_ROWS or ground.y is not None
-    return list(pictures.of_grid(outline, ground)) if is_mapped else []
-
-
-def _of_series(examination: Examination) -> dict[str, Any]:
-    return {"grid": None, "lead": list(pictures.of_trend(examination.diagnoses[0].sample))}
-
-
-def _of_grid(outline: Outline) -> dict[str, Any]:
-    ground, few = Ground.of(outline), outline.size <= MOST_ROWS
-    grid = {
-        "ground": ground,
-        "leads": outline.is_tabled,
-        "rows": [_row(outline, flat) for flat in range(outline.size)] if few else [],
-        "samples": list(pictures.of_samples(outline.samples)),
-        "units": outline.change_units,
-        "has_shifts": bool(outline.shifts),
-        "covariates": [effect.name for effect in outline.effects],
-        "columns": rows.columns(outline) if few else [],
+def explorer_part(outline: Outline) -> dict[str, Any]:
+    """The map and the chart, and the still picture that stands in for them without scripts."""
+    mean = pictures.of_trend(outline.mean, is_wide=True) if outline.mean else None
+    if not (found := fields(outline)):
+        return {"explorer": None, "still": None, "mean": mean}
+    ground, mapped = explorer.ground_for(outline, found), is_mapped(outline)
+    data, held = explorer.packed(outline, ground, found, mapped)
+    if mapped and (rate := rate_field(outline)):
+        still = pictures.of_map(outline, ground, rate)
+    else:
+        still = pictures.of_trend(outline.sample(next(iter(outline.picks))), is_wide=True)
+    parts = {
+        "data": data,
+        "is_mapped": mapped,
+        "ground": {
+            "labels": ground.labels,
+            "layer": ground.layer,
+            "stride": ground.stride,
+            "shape": ground.shape,
+            "is_grid": ground.raster is not None,
+        },
+        "shown": ground.flat.size,
+        "with_curves": held.flat.size,
+        "curves": [*held.curves],
+        "means": held.averaging.name,
+        "is_thinned": held.rows.size < outline.timeline.rows.size,
+        "units": outline.units,
+        "time": time_axis.axis_name(outline.timeline),
+        "level": f"{100 * outline.settings.level:g}%",
     }
-    return {"grid": grid, "lead": [pictures.of_mean(outline.mean)] if outline.mean else []}
+    return {"explorer": parts, "still": still, "mean": mean}
 
 
-def _row(outline: Outline, flat: int) -> dict[str, Any]:
-    change, p, width, lag1, status = (
-        float(outline.field(name).values.flat[flat])
-        for name in ("trend_change", "p_change", "bandwidth", "lag1_autocorrelation", "status")
-    )
-    significant = outline.field("significant_change").values.flat[flat] == 1
-    own, timeline = outline.statistics.isel(outline.cell(flat)), outline.timeline
-    shifts = terms.shifts(own, np.ndarray.item, timeline, outline.settings)
-    effects = terms.effects(own, np.ndarray.item)
-    return {
-        "place": rows.name_of(outline, flat),
-        "shifts": [f"{number(each.value, signed=True)} at {each.name}" for each in shifts],
-        "effects": [
-            _with_margin(each.value, each.lower, each.upper) + delay(each, timeline)
-            for each in effects
-        ],
-        "change": number(change, signed=True),
-        "significant": "–" if np.isnan(p) else f"{'yes' if significant else 'no'} ({p_value(p)})",
-        "bandwidth": "–" if np.isnan(width) else duration(width, outline.timeline),
-        "correlation": number(round(lag1, 2)),
-        "status": status_words(int(status)),
-    }
+def _scripts() -> list[str]:
+    """BokehJS, and then the page's own. Importing bokeh would take as long as half a page."""
+    bokeh = util.find_spec("bokeh")
+    if not (bokeh and bokeh.origin):
+        raise ModuleNotFoundError("the report needs the package bokeh")
+    folder = Path(bokeh.origin).parent / "server" / "static" / "js"
+    own = resources.files("corrsmooth.report") / "explorer.js"
+    paths = (folder / "bokeh.min.js", folder / "bokeh-api.min.js", own)
+    return [path.read_text("utf-8") for path in paths]
 
 
-def _with_margin(value: float, lower: float, upper: float) -> str:
-    margin = f" ± {number((upper - lower) / 2)}" if upper >= lower else ""
-    return number(value, signed=True) + margin
+def _table(outline: Outline) -> dict[str, Any]:
+    """Of a few series. A column is a heading, its units, and a text for each."""
+    columns = []
+    for field in (each for each in fields(outline) if each.variable not in NOT_TABLED):
+        tested = significance(outline, field)
+        columns.append((field.title, field.units, rows.cells(outline, field, tested and tested[0])))
+    if outline.shifts:
+        columns.append(("Shifts", outline.change_units, list(shifts_in_words(outline))))
+    if outline.status.any():
+        columns.append(("Status", "", [*map(status_words, outline.status.values.ravel())]))
+    names = [rows.name_of(outline, flat) for flat in range(outline.size)]
+    return {"names": names, "columns": columns, "leads": outline.is_tabled}
 
 
 def _updates(result: xr.Dataset) -> list[dict[str, Any]]:

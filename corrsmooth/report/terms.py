@@ -1,7 +1,7 @@
 """A result's shifts and effects: one series' own, or the medians of many."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -70,10 +70,13 @@ def shifts(
     for index in np.sort(named):
         own, at = np.full((3, len(times)), np.nan), which == index
         own[:, rows[at]] = found[:, rows[at], columns[at]]
-        place = timeline.locate(distinct[index])
-        name = show_time(distinct[index]) if settings.every else timeline.show(place)
-        terms.append(_term(name, own, median)._replace(place=place))
+        name = shift_name(distinct[index], timeline, settings)
+        terms.append(_term(name, own, median)._replace(place=timeline.locate(distinct[index])))
     return sorted(terms, key=lambda term: term.place)
+
+
+def shift_name(time: Any, timeline: Timeline, settings: Settings) -> str:
+    return show_time(time) if settings.every else timeline.show(timeline.locate(time))
 
 
 def with_interval(statistics: xr.Dataset, name: str) -> np.ndarray:

@@ -21,13 +21,19 @@ def with_moves(
         if move := _move(outline, levels.reshape(last.shape) - last.values, units):
             time = show_time(old[dim].values[-1])
             update["level"] = {**move, "time": time}
-    units = new["linear_rate"].attrs["units"]
-    if "linear_rate" in old and old["linear_rate"].attrs.get("units") == units:
-        scale, words = rate_scale(units_of(new["linear_rate"]), outline.timeline.rate_span)
-        difference = new["linear_rate"].values - old["linear_rate"].values
-        if move := _move(outline, scale * difference, words):
-            update["rate"] = move
+    if move := _rate_move(outline, old, "current_rate"):
+        update["rate_now"] = move
+    if move := _rate_move(outline, old, "linear_rate"):
+        update["rate"] = move
     return update
+
+
+def _rate_move(outline: Outline, old: xr.Dataset, name: str) -> Move | None:
+    new = outline.result[name]
+    if name not in old or old[name].attrs.get("units") != new.attrs["units"]:
+        return None
+    scale, words = rate_scale(units_of(new), outline.timeline.rate_span)
+    return _move(outline, scale * (new.values - old[name].values), words)
 
 
 def _move(outline: Outline, differences: np.ndarray, units: str) -> Move | None:

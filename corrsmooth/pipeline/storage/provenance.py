@@ -1,4 +1,4 @@
-"""What a result says of its own making, as JSON in an attribute. The keys are stored for good."""
+"""What a result says of its own making, as JSON in an attribute. Older results lack some keys."""
 
 import json
 from typing import Any, NotRequired, TypedDict
@@ -30,8 +30,6 @@ class RateSummary(TypedDict):
     """The linear rates of the series that have a curve."""
 
     units: str
-    span: NotRequired[float]  # of the record, in their unit of time
-    years: NotRequired[str]  # in words, from the first time to the last
     quantiles: dict[str, float]
     level: float
     margin: float | None  # the median half-width of their intervals; in per cent if logarithmic
@@ -75,15 +73,11 @@ class Summary(TypedDict):
     lag1_autocorrelation: dict[str, float]
     bandwidth_drift: float | None
     rate: NotRequired[RateSummary]  # absent from a result of release 0.1.0
-    present: NotRequired[list[list[str]]]  # the level and the rate now, each a label and its text
-    answers: NotRequired[list[list[str]]]  # the same for the rates in periods, and the outlook
-    table: NotRequired[list[str]]  # its lines, with a row for each region
-    figures: NotRequired[str]  # in words, if the result is of a `statistic`
-    months: NotRequired[str]  # in words, if the result is of one season
-    suggest_pool: NotRequired[bool]
+    # The summary in words. Any result that a run finds up to date has them.
+    lines: list[list[str]]  # each a label and its text
+    table: list[str]  # with a row for each region
     shifts: NotRequired[list[Term]]
     effects: NotRequired[list[Term]]
-    remarks: NotRequired[list[list[str]]]  # those two and the like, each as a label and its text
 
 
 class SelectionKey(TypedDict):

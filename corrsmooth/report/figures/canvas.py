@@ -6,7 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 from corrsmooth.text import printable
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, whose colours stay apart in every kind of colour blindness.
 BLUE, ORANGE, VERMILION, GREEN, PURPLE = "#0072b2", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
 INK, MUTED, FAINT, RULE = "#1d2733", "#5a6673", "#b4bcc6", "#e6e9ed"
-DPI = 160
+DPI, PRINT_DPI = 160, 300
 FONT_SIZE = 9.5
 LONGEST_LABEL = 70
 # For every label that holds the user's words: a pair of dollar signs is not a formula.
@@ -46,7 +46,8 @@ def new_figure(
 def label(axes: "Axes", *, title: str = "", x: str = "", y: str = "") -> None:
     """Label the axes with text that is shown as it stands."""
     if title:
-        axes.set_title(short_label(title), loc="left", color=INK, size=FONT_SIZE + 1, **PLAIN)
+        lines = "\n".join(map(short_label, title.split("\n", 1)))
+        axes.set_title(lines, color=INK, size=FONT_SIZE + 1, **PLAIN)
     if x:
         axes.set_xlabel(short_label(x), color=MUTED, size=FONT_SIZE, **PLAIN)
     if y:
@@ -95,8 +96,12 @@ def _any_characters() -> Iterator[None]:
 
 
 @_any_characters()
-def save(figure: "Figure", target: str | Path | IO[bytes], **options: Any) -> None:
-    figure.savefig(target, dpi=figure.dpi, **options)
+def save(figure: "Figure", path: str | Path) -> None:
+    """In the format that its ending names, with text that a journal accepts and can edit."""
+    from matplotlib import rc_context
+
+    with rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
+        figure.savefig(path, dpi=PRINT_DPI)
 
 
 @_any_characters()

@@ -68,4 +68,4 @@ def _sample(trial: "Trial", series: xr.DataArray, timeline: Timeline) -> Sample:
                 values,
                 {"units": series.attrs.get("units", "")},
             )
-    return Sample(data, timeline, Settings.build(), place="", reason="")
+    return Sample(data, timeline, Settings.build())

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from corrsmooth.report.averaging import Averaging
 from corrsmooth.report.figures.canvas import (
     BLUE,
     FAINT,
@@ -19,7 +20,8 @@ from corrsmooth.report.figures.canvas import (
 from corrsmooth.report.figures.history import mark_shifts
 from corrsmooth.report.figures.time_axis import later_positions, mark_times, positions
 from corrsmooth.report.outline import Sample
-from corrsmooth.report.text.words import duration, status_words
+from corrsmooth.report.text.words import status_words
+from corrsmooth.report.timeline import Timeline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,15 +29,12 @@ if TYPE_CHECKING:
 # A longer line is cut down to the extremes of this many runs, which looks the same.
 MOST_RUNS = 2000
 MOST_DOTS = 6000
-# About this many means stand beside a trend: few enough to show it through the noise.
-MEANS = 150
 # The data's line breaks where times are this many steps apart.
 GAP_STEPS = 3
 MONTHLY_STEP = 27
-# A band flares at the ends. A slope's is shown in full for this share of the time.
-SLOPE_BAND_SHOWN = 0.85
 # With the transform log, a trend that spans this factor gets a logarithmic axis.
 WIDE_RANGE = 5
+COLOURS = {"slope": GREEN, "change": VERMILION, "seasonal_amplitude": INK}
 MONTHS = "JFMAMJJASOND"
 
 
@@ -72,37 +71,12 @@ def draw_trend(axes: "Axes", sample: Sample) -> None:
         log_ticks(axes.yaxis, *axes.get_ylim())
 
 
-def draw_slope(axes: "Axes", sample: Sample) -> None:
-    """The rate of change and its band, against zero."""
+def draw_about_zero(axes: "Axes", sample: Sample, name: str) -> None:
+    """The curve `slope`, `change` or `seasonal_amplitude` and its band, against zero."""
     axes.axhline(0, color=MUTED, linewidth=0.8)
-    _line(axes, sample, "slope", GREEN)
-    _band(axes, sample, "slope", GREEN)
-    _finish(axes, sample, "slope")
-    slope = sample.curve("slope")
-    if "slope_lower" in sample and "slope_upper" in sample and np.isfinite(slope).any():
-        low = np.nanquantile(sample.curve("slope_lower"), 1 - SLOPE_BAND_SHOWN)
-        high = np.nanquantile(sample.curve("slope_upper"), SLOPE_BAND_SHOWN)
-        low, high = min(low, np.nanmin(slope), 0), max(high, np.nanmax(slope), 0)
-        if (margin := 0.3 * (high - low)) > 0:
-            bottom, top = axes.get_ylim()
-            axes.set_ylim(max(bottom, low - margin), min(top, high + margin))
-
-
-def draw_change(axes: "Axes", sample: Sample) -> None:
-    """The change since the baseline and its band, against zero."""
-    axes.axhline(0, color=MUTED, linewidth=0.8)
-    _line(axes, sample, "change", VERMILION)
-    _band(axes, sample, "change", VERMILION)
-    _finish(axes, sample, "change")
-
-
-def draw_amplitude(axes: "Axes", sample: Sample) -> None:
-    """How the cycle's size has changed."""
-    axes.plot(
-        *_broken(sample, sample.curve("seasonal_amplitude"), np.inf), color=INK, linewidth=1.8
-    )
-    _band(axes, sample, "seasonal_amplitude", MUTED)
-    _finish(axes, sample, "seasonal_amplitude")
+    _line(axes, sample, name, COLOURS[name])
+    _band(axes, sample, name, COLOURS[name])
+    _finish(axes, sample, name)
 
 
 def draw_anomaly(axes: "Axes", sample: Sample) -> None:
@@ -139,19 +113,11 @@ def draw_season(axes: "Axes", sample: Sample) -> None:
     one_period = known[timeline.elapsed[known] < timeline.elapsed[known[0]] + 0.999 * period]
     evolves = "seasonal_amplitude" in sample
     shown = one_period if evolves or one_period.size >= 0.9 * period / timeline.step else known
-    shown = shown[np.argsort(phase[shown])]
-    axes.plot(
-        *_extremes(phase[shown], cycle[shown]),
-        color=INK,
-        linewidth=1.8,
-        label="first cycle" if evolves else "cycle",
-    )
-    if evolves:
-        last = known[timeline.elapsed[known] > timeline.elapsed[known[-1]] - 0.999 * period]
-        last = last[np.argsort(phase[last])]
-        axes.plot(
-            *_extremes(phase[last], cycle[last]), color=VERMILION, linewidth=1.8, label="last cycle"
-        )
+    last = known[timeline.elapsed[known] > timeline.elapsed[known[-1]] - 0.999 * period]
+    cycles = {"first cycle": shown, "last cycle": last} if evolves else {"cycle": shown}
+    for (name, rows), colour in zip(cycles.items(), (INK, VERMILION), strict=False):
+        rows = rows[np.argsort(phase[rows])]
+        axes.plot(*_extremes(phase[rows], cycle[rows]), color=colour, linewidth=1.8, label=name)
     axes.set_xlim(0, length)
     label(axes, y=sample.units("seasonal"))
 
@@ -176,7 +142,7 @@ def _band(axes: "Axes", sample: Sample, name: str, colour: str) -> None:
         return
     x, below = _broken(sample, sample.curve(lower), _reach(sample))
     _, above = _broken(sample, sample.curve(upper), _reach(sample))
-    starts = _runs(x.size)
+    starts = _runs(x, below)
     edges = np.fmin.reduceat(below, starts), np.fmax.reduceat(above, starts)
     text = f"{100 * sample.data[lower].attrs.get('level', np.nan):g}% band".removeprefix("nan% ")
     axes.fill_between(x[starts], *edges, color=colour, alpha=0.2, linewidth=0, label=text)
@@ -186,7 +152,7 @@ def _outlook(axes: "Axes", sample: Sample) -> None:
     """It joins the trend's last point."""
     timeline = sample.timeline
     x = later_positions(timeline, np.r_[timeline.span, sample.outlook_elapsed])
-    kept = _runs(x.size)
+    kept = _runs(x, x)
 
     def curve(end: str) -> np.ndarray:
         last = sample.curve(f"trend{end}")[-1] if f"trend{end}" in sample else np.nan
@@ -200,6 +166,7 @@ def _outlook(axes: "Axes", sample: Sample) -> None:
 
 
 def _dots(axes: "Axes", x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+    x, y = x[~np.isnan(y)], y[~np.isnan(y)]
     if x.size > MOST_DOTS:  # at random, as every nth value could keep step with a cycle
         kept = np.random.default_rng(0).choice(x.size, MOST_DOTS, replace=False)
         x, y = x[kept], y[kept]
@@ -207,30 +174,14 @@ def _dots(axes: "Axes", x: np.ndarray, y: np.ndarray, **style: Any) -> None:
 
 
 def _means(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
-    """The data less their season, as means over whole years where the record is long enough."""
-    timeline, values = sample.timeline, sample.observed_less("seasonal", "explained")
-    less = _taken_out(sample) or "season" * ("seasonal" in sample)
-    name = f"data less {less}" if less and sample.smoothed else "data"
-    valid = ~np.isnan(values)
-    width = min(timeline.span / MEANS, np.nan_to_num(sample.statistic("bandwidth") / 2, nan=np.inf))
-    if valid.sum() <= 2 * MEANS or width < 2 * timeline.step:
-        return positions(timeline), values, name
-    years = width / timeline.days_in_year
-    if timeline.dated and years > 0.1 and sample.statistic("bandwidth") > 2 * timeline.days_in_year:
-        width = max(round(years), 1) * timeline.days_in_year
-    elif timeline.dated and width > 0.7 > timeline.step:
-        width = max(round(width), 1)
-    else:
-        width = round(width / timeline.step) * timeline.step
-    group = ((timeline.elapsed[valid] + timeline.step / 2) // width).astype(int)
-    counts = np.bincount(group)
-    full = counts >= np.median(counts[counts > 0]) / 2  # a mean of few values is mostly noise
-    x = np.bincount(group, positions(timeline)[valid])[full] / counts[full]
-    y = np.bincount(group, sample.modelled(values[valid]))[full] / counts[full]
-    name = f"means over {duration(width, timeline)}" if timeline.dated else "block means"
-    if _taken_out(sample):
-        name += f", less {less}"
-    return x, np.exp(y) if sample.settings.transform else y, name
+    """The data less all else that was fitted, where they stand, and what to call them."""
+    timeline, n_valid = sample.timeline, np.isfinite(sample.curve("observed")).sum()
+    averaging = Averaging.of(timeline, sample.statistic("bandwidth"), n_valid)
+    name, less = averaging.name, _taken_out(sample)
+    if name == "data" and "seasonal" in sample:
+        less = less or "season"
+    name += f" less {less}" if less and sample.smoothed else ""
+    return positions(timeline)[averaging.middles], averaging.means(sample), name
 
 
 def _taken_out(sample: Sample) -> str:
@@ -239,9 +190,13 @@ def _taken_out(sample: Sample) -> str:
     return " and ".join(name for name, terms in parts.items() if terms)
 
 
+def reach(bandwidth: float, timeline: Timeline) -> float:
+    """The longest gap that a curve bridges."""
+    return float(np.fmax(bandwidth, GAP_STEPS * timeline.step))
+
+
 def _reach(sample: Sample) -> float:
-    """The longest gap that the curve bridges."""
-    return float(np.fmax(sample.statistic("bandwidth"), GAP_STEPS * sample.timeline.step))
+    return reach(sample.statistic("bandwidth"), sample.timeline)
 
 
 def _broken(sample: Sample, values: np.ndarray, longest: float) -> tuple[np.ndarray, np.ndarray]:
@@ -252,14 +207,19 @@ def _broken(sample: Sample, values: np.ndarray, longest: float) -> tuple[np.ndar
     return np.insert(x, jumps, x[jumps]), np.insert(values, jumps, np.nan)
 
 
-def _runs(size: int) -> np.ndarray:
-    return np.linspace(0, size - 1, min(size, MOST_RUNS)).round().astype(int)
+def _runs(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Where each starts. A gap that is wide enough to see is a run of its own, and so stays."""
+    starts = np.linspace(0, x.size - 1, min(x.size, MOST_RUNS)).round().astype(int)
+    known = np.flatnonzero(~np.isnan(y))
+    is_gap = (np.diff(known) > 1) & (abs(np.diff(x[known])) > np.ptp(x) / MOST_RUNS)
+    before, after = known[:-1][is_gap], known[1:][is_gap]
+    return np.unique(np.r_[starts, before, before + 1, after])
 
 
 def _extremes(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if x.size <= 2 * MOST_RUNS:
         return x, y
-    starts = _runs(x.size)
+    starts = _runs(x, y)
     low, high = np.fmin.reduceat(y, starts), np.fmax.reduceat(y, starts)
     falling = y[starts] > np.roll(y[starts], -1)
     pairs = np.where(falling, [high, low], [low, high])

@@ -1,9 +1,14 @@
 """The figures that are shown without the page."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
+from corrsmooth.report.fields import rate_field
 from corrsmooth.report.figures import canvas, curves, history, maps
+from corrsmooth.report.ground import Ground, is_mapped
 from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.words import duration
 
 if TYPE_CHECKING:
@@ -12,23 +17,37 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH, PANEL_HEIGHT = 9.0, 2.5
+MAP_WIDTH, MAP_PIXELS = 7.0, 1500  # a journal's page is about so many inches wide
 EFFECTS_WIDTH, EFFECT_HEIGHT = 3.6, 0.45
 # The overview travels inside a Markdown artifact, so it is kept to some tens of kilobytes.
-OVERVIEW_SIZE, OVERVIEW_DPI = (8.0, 3.2), 90
+OVERVIEW_SIZE, OVERVIEW_DPI, OVERVIEW_PIXELS = (8.0, 3.2), 90, 240
 
 
 def overview(outline: Outline) -> "Figure":
-    """The pooled mean or else a typical series, beside a map of a grid's change."""
-    mapped = outline.size > 1 and outline.smoothed.any() and "trend_change" in outline
-    figure, panels = canvas.new_figure(OVERVIEW_SIZE, columns=2 if mapped else 1)
+    """The pooled mean or else a typical series, beside a map of a grid's rates."""
+    rate = rate_field(outline) if is_mapped(outline) else None
+    figure, panels = canvas.new_figure(OVERVIEW_SIZE, columns=2 if rate else 1)
     figure.set_dpi(OVERVIEW_DPI)
     sample = outline.mean or outline.sample(*next(iter(outline.picks.items())))
     curves.draw_trend(panels[-1], sample)
     canvas.label(panels[-1], title=canvas.short_label(sample.title or outline.subject, 40))
-    if mapped:
-        ground = maps.Ground.of(outline)
-        maps.draw_change(panels[0], ground, outline, lettered=False)
-        canvas.label(panels[0], title=f"Change of the trend, {ground.layer}".strip(", "))
+    if rate:
+        ground = Ground.of(outline, OVERVIEW_PIXELS**2, OVERVIEW_PIXELS)
+        maps.draw_map(panels[0], ground, outline, rate)
+        canvas.label(panels[0], title=f"{rate.title}, {ground.layer}".strip(", "))
+    return figure
+
+
+def one_map(outline: Outline, field: Field) -> "Figure":
+    ground = Ground.of(outline, MAP_PIXELS**2, MAP_PIXELS)
+    width, height = maps.figure_size(ground, MAP_WIDTH)
+    figure, [axes] = canvas.new_figure((width, height + 0.4))
+    key = maps.draw_map(axes, ground, outline, field)
+    heading = ", ".join(filter(None, [outline.subject, ground.layer]))
+    canvas.label(axes, title=f"{heading}\n{field.title}".strip())
+    if ground.stride > 1:
+        key += f". One series in {ground.stride} is drawn along each axis"
+    figure.supxlabel(key.lstrip(". "), color=canvas.MUTED, size=canvas.FONT_SIZE - 1.5, wrap=True)
     return figure
 
 
@@ -36,11 +55,14 @@ def one_series(outline: Outline) -> "Figure":
     """The data, the trend, and any slope and effects, one above the other."""
     [sample] = outline.samples
     heading = ", ".join(filter(None, [outline.subject, sample.place])) or "Data"
-    rows = [(curves.draw_data, heading)]
-    if sample.smoothed:
-        rows.append((curves.draw_trend, f"Trend, {_width(sample)}"))
+    rows: list[tuple[Callable[..., None], str]] = []
+    if "observed" in sample:
+        rows.append((curves.draw_data, heading))
+    if sample.smoothed or not rows:
+        rows.append((curves.draw_trend, f"Trend, {_width(sample)}".strip(", ")))
+    limits = len(rows) - 1  # the trend's, which an outlook lengthens
     if sample.smoothed and "slope" in sample:
-        rows.append((curves.draw_slope, "Rate of change"))
+        rows.append((partial(curves.draw_about_zero, name="slope"), "Rate of change"))
     heights = [PANEL_HEIGHT] * len(rows)
     if sample.effects:
         heights.append(EFFECT_HEIGHT * (1 + len(sample.effects)))
@@ -51,9 +73,9 @@ def one_series(outline: Outline) -> "Figure":
     for axes, (draw, title) in zip(panels, rows, strict=True):
         draw(axes, sample)
         canvas.label(axes, title=title)
-    for axes in panels[: len(rows) - bool(sample.effects)] if sample.smoothed else ():
-        axes.set_xlim(panels[1].get_xlim())  # which an outlook lengthens
-    _legend(panels[:2])
+    for axes in panels[: len(rows) - bool(sample.effects)]:
+        axes.set_xlim(panels[limits].get_xlim())
+    _legend(panels[: limits + 1])
     return figure
 
 

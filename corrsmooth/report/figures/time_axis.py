@@ -24,9 +24,24 @@ def positions(timeline: Timeline) -> np.ndarray:
         return timeline.numbers
     if timeline.years >= YEARS_FOR_YEAR_TICKS:
         return timeline.year_at(0) + timeline.years_since_new_year()
-    if timeline.dates.dtype.kind == "M":
+    if counts_days(timeline):
         return date2num(timeline.dates[0]) + timeline.elapsed
     return timeline.elapsed
+
+
+def counts_days(timeline: Timeline) -> bool:
+    """Whether its positions are the days since 1970."""
+    is_short = timeline.years < YEARS_FOR_YEAR_TICKS
+    return is_short and timeline.dates is not None and timeline.dates.dtype.kind == "M"
+
+
+def axis_name(timeline: Timeline) -> str:
+    """What the positions are, unless they are dates or years."""
+    if timeline.dates is None:
+        name, units = "age" if timeline.backwards else str(timeline.dim), timeline.units
+        return name if units in (f"{name}s", f"{name} units") else f"{name} ({units})"
+    is_plain = timeline.years >= YEARS_FOR_YEAR_TICKS or counts_days(timeline)
+    return "" if is_plain else f"days since {timeline.show(0)}"
 
 
 def later_positions(timeline: Timeline, elapsed: np.ndarray) -> np.ndarray:
@@ -42,12 +57,11 @@ def mark_times(axes: "Axes", timeline: Timeline) -> None:
     if timeline.span:
         axes.set_xlim(*positions(timeline)[[0, -1]])
     if timeline.dates is None:
-        name, units = "age" if timeline.backwards else str(timeline.dim), timeline.units
-        label(axes, x=name if units in (f"{name}s", f"{name} units") else f"{name} ({units})")
+        label(axes, x=axis_name(timeline))
     elif timeline.years >= YEARS_FOR_YEAR_TICKS:
         axes.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=True))
         axes.xaxis.set_major_formatter("{x:.0f}")
-    elif timeline.dates.dtype.kind == "M":
+    elif counts_days(timeline):
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, usetex=False))

@@ -8,7 +8,7 @@ import xarray as xr
 
 from corrsmooth.engine.result import Status
 from corrsmooth.report.diagnosis import Examination
-from corrsmooth.report.outline import Outline
+from corrsmooth.report.outline import MOST_VALUES_READ, Outline
 from corrsmooth.report.text.history import swing
 from corrsmooth.report.text.words import duration, number, percent
 from corrsmooth.timeaxis.axis import TimeAxis
@@ -19,8 +19,6 @@ LONG_MEMORY = 0.25
 MANY_GAPS = 0.2
 # With under this share of all values present, a pooled mean is mostly inferred.
 THIN_MEAN = 0.5
-# To find where each series begins and ends, a result of up to this many values is read whole.
-MOST_VALUES_READ = 10_000_000
 # Among many series, up to this share get an extreme estimate of their noise by chance alone.
 BY_CHANCE = 0.05
 # A standard deviation from fewer independent values is itself uncertain by more than 13%.

@@ -4,22 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from corrsmooth.engine.result import SMOOTHED
 from corrsmooth.report.diagnosis import Examination
-from corrsmooth.report.outline import MOST_SAMPLES, Outline, Sample
+from corrsmooth.report.outline import Outline, Sample
 from corrsmooth.report.rates import rate_scale
 from corrsmooth.report.text import history
-from corrsmooth.report.text.headline import Key, headline, record_years
+from corrsmooth.report.text.headline import record_years
+from corrsmooth.report.text.summary import skipped
 from corrsmooth.report.text.words import (
     amount,
-    count,
     digits_for,
     duration,
     interval,
     number,
     p_value,
     percent,
-    status_words,
 )
 
 METHODS = {
@@ -33,48 +31,10 @@ METHODS = {
 }
 
 
-def extent(outline: Outline) -> list[str]:
-    """What the result covers, in a few phrases."""
-    timeline = outline.timeline
-    parts = [
-        f"{timeline.show(0)} to {timeline.show(-1)}",
-        f"{count(timeline.rows.size, 'time')}, typically {duration(timeline.step, timeline)} apart",
-    ]
-    if outline.size > 1:
-        sizes = " × ".join(f"{n:,} {dim}" for dim, n in outline.status.sizes.items() if n > 1)
-        several = " × " in sizes
-        parts.insert(0, f"{outline.size:,} series" + (f" ({sizes})" if several else ""))
-    elif place := outline.samples[0].place:
-        parts.insert(0, place)
-    return parts
-
-
-def key_numbers(outline: Outline) -> list[Key]:
-    """The series' statistics, or for a grid their medians."""
-    if not outline.smoothed.any() or outline.is_tabled:
-        return []
-    width, lag1, worth, valid = (
-        outline.quantile(outline.values(name))
-        for name in ("bandwidth", "lag1_autocorrelation", "effective_sample_size", "n_valid")
-    )
-    # Means over intervals stand at their starts, so the record reaches a step past the last.
-    length = outline.timeline.span + outline.timeline.step
-    reach = "wider than the record" if width > length else "each way from a point"
-    keys = {
-        Key("bandwidth", duration(width, outline.timeline), reach): width,
-        Key("correlation", f"{lag1:z.2f}".replace("-", "−"), "of the noise, step to step"): lag1,
-        Key("effective sample", number(worth), f"of {number(valid, 1)} values"): worth,
-    }
-    prefix = "median " if outline.size > 1 else ""
-    known = [key._replace(name=prefix + key.name) for key in keys if np.isfinite(keys[key])]
-    leading = [*headline(outline), *history.keys(outline)]
-    return [key._replace(name=key.name.capitalize()) for key in (*leading, *known)]
-
-
 def found(outline: Outline, examination: Examination) -> list[str]:
     """The findings, the chief one first."""
     if not outline.smoothed.any():
-        return [f"Nothing could be smoothed ({_skipped(outline)})."]
+        return [f"Nothing could be smoothed ({skipped(outline)})."]
     if outline.size > 1:
         return [*_found_in_mean(outline), *_found_in_grid(outline), *history.found(outline)]
     sample, size = examination.diagnoses[0].sample, 1 - outline.settings.level
@@ -84,7 +44,7 @@ def found(outline: Outline, examination: Examination) -> list[str]:
         _tests(sample, size),
         _pace(sample, size),
     )
-    return [*filter(None, (*of_trend, *history.found(outline), _season(sample), _noise(sample)))]
+    return [*filter(None, (*of_trend, *history.found(outline), _season(sample)))]
 
 
 def assumed(outline: Outline, examination: Examination) -> list[str]:
@@ -109,6 +69,7 @@ def assumed(outline: Outline, examination: Examination) -> list[str]:
         else "No seasonal cycle was fitted; any that there is counts as trend or as noise.",
         f"The bandwidth was chosen {'for each series ' if outline.size > 1 else ''}by "
         f"{METHODS[settings.method]} (method {settings.method})."
+        " Swings much shorter than the bandwidth count as noise."
         if settings.bandwidth is None
         else "The bandwidth was given, not chosen from the data.",
         f"The {level} band holds at all times at once."
@@ -218,17 +179,6 @@ def _found_in_grid(outline: Outline) -> list[str]:
         sentences.insert(0, f"{verdict}, at a false discovery rate of {false:.3g}%.")
     if "significant_change" in outline:
         sentences.append(_significance(outline))
-    if outline.settings.bandwidth is None and smoothed > MOST_SAMPLES:
-        quartiles = (outline.quantile(outline.values("bandwidth"), share) for share in (0.25, 0.75))
-        narrow, wide = (duration(width, outline.timeline) for width in quartiles)
-        sentences.append(
-            f"Half of the bandwidths lie between {narrow} and {wide}. "
-            "Swings much shorter than a series' bandwidth count as its noise."
-        )
-    if smoothed + outline.is_reference.sum() < outline.size:
-        sentences.append(
-            f"There is no curve for {outline.size - smoothed:,} series ({_skipped(outline)})."
-        )
     return sentences
 
 
@@ -245,16 +195,6 @@ def _significance(outline: Outline) -> str:
     if alone:
         text += f" Tested one by one, {alone:,}{' more' if passed.any() else ''} would pass."
     return text if passed.all() else f"{text} A change that is unproven may still be real."
-
-
-def _skipped(outline: Outline) -> str:
-    statuses, counts = np.unique(outline.status.values, return_counts=True)
-    skipped = np.count_nonzero(~outline.smoothed)
-    return "; ".join(
-        status_words(status) + (f": {n:,}" if n < skipped else "")
-        for status, n in zip(statuses, counts, strict=True)
-        if status not in SMOOTHED
-    )
 
 
 def _rate(sample: Sample, size: float, years: str) -> str:
@@ -348,17 +288,3 @@ def _season(sample: Sample) -> str:
         return f"{spans} {first} from trough to peak at the start, and {last} at the end."
     swing = amount(np.nanmax(cycle) - np.nanmin(cycle), sample.units("seasonal"))
     return f"{spans} {swing} from trough to peak."
-
-
-def _noise(sample: Sample) -> str:
-    deviation = sample.statistic("noise_sd")
-    worth, valid = sample.statistic("effective_sample_size"), sample.statistic("n_valid")
-    if np.isnan(deviation + worth + valid):
-        return ""
-    text = f"The noise has a standard deviation of {amount(deviation, sample.units('noise_sd'))}."
-    if worth < 0.8 * valid:
-        text += (
-            f" As it is correlated, the {valid:,.0f} values say as much about the trend as "
-            f"{number(worth)} independent ones would."
-        )
-    return text

@@ -14,23 +14,32 @@ from corrsmooth.timeaxis.times import show_time
 
 
 class Key(NamedTuple):
-    """One of the numbers at the head of the page."""
+    """A line of the summary."""
 
     name: str
     value: str
     note: str
 
 
-class Figure(NamedTuple):
+class Field(NamedTuple):
     """A number that every series with a curve has."""
 
+    variable: str  # of the result
     name: str
     when: str
-    values: np.ndarray  # (3, series): the estimate, and the ends of its interval
-    units: str
+    values: np.ndarray  # (3, series): the estimate, and the ends of its interval or else NaN
+    of: str  # its units; of a rate, those of the data
     per: str = ""  # of a rate, such as "per decade"
     signed: bool = True
     p: np.ndarray | None = None
+
+    @property
+    def title(self) -> str:
+        return f"{self.name.capitalize()} {self.when}".strip()
+
+    @property
+    def units(self) -> str:
+        return f"{self.of} {self.per}".strip()
 
 
 def headline(outline: Outline) -> Iterator[Key]:
@@ -38,86 +47,67 @@ def headline(outline: Outline) -> Iterator[Key]:
     yield from _of_mean(outline, "mean rate now", "current_rate", "")
     yield from _of_mean(outline, "mean rate", "linear_rate", record_years(outline))
     if not outline.is_tabled:
-        yield from _keys(outline, _present(outline))
-        yield from _keys(outline, _over_the_record(outline))
+        yield from _keys(outline, headline_fields(outline))
         if "change" in outline.result and outline.last_change is None:
             yield Key("change", "unknown", f"{_since(outline)} (too little data)")
-        yield from _keys(outline, _change(outline))
-    yield from asked_for(outline)
 
 
-def present(outline: Outline) -> Iterator[Key]:
-    """The level and the rate now."""
-    yield from _of_mean(outline, "mean rate now", "current_rate", "")
-    if not outline.is_tabled:
-        yield from _keys(outline, _present(outline))
-
-
-def asked_for(outline: Outline) -> Iterator[Key]:
-    """The rates in periods, and the outlook."""
-    if not outline.is_tabled:
-        yield from _keys(outline, _asked_for(outline))
-
-
-def figures(outline: Outline) -> Iterator[Figure]:
-    """All of the headline's, for a table."""
-    yield from _present(outline)
-    yield from _over_the_record(outline)
-    yield from _asked_for(outline)
-    if outline.last_change is not None:
-        yield from _change(outline)
+def headline_fields(outline: Outline) -> list[Field]:
+    """The present first."""
+    found = (*_present(outline), *_over_the_record(outline), *_asked_for(outline))
+    return [field for field in found if np.isfinite(field.values[0]).any()]
 
 
 def record_years(outline: Outline) -> str:
     """Those that a linear rate is of."""
-    first, last = outline.ends or (0, -1)
+    first, last = outline.ends or outline.span
     span = f"{outline.timeline.roughly(first)} to {_roughly(outline, last)}"
     return f"from {span}" if outline.ends else f"within {span}"
 
 
-def _present(outline: Outline) -> Iterator[Figure]:
+def _present(outline: Outline) -> Iterator[Field]:
     """A result of an earlier release has neither."""
     when = "at the last value"
     if outline.ends:
         when = f"{_preposition(outline)} {_roughly(outline, outline.ends[1])}"
     if "current_level" in outline:
-        levels = _with_interval(outline, "current_level")
-        yield Figure("level", when, levels, outline.units, signed=_is_difference(outline))
+        levels = with_interval(outline, "current_level")
+        yield Field(
+            "current_level", "level", when, levels, outline.units, signed=_is_difference(outline)
+        )
     if "current_rate" in outline:
         yield _rate(outline, "rate now", "" if outline.ends else when, "current_rate")
 
 
-def _over_the_record(outline: Outline) -> Iterator[Figure]:
+def _over_the_record(outline: Outline) -> Iterator[Field]:
     if "linear_rate" in outline:  # which a result of release 0.1.0 lacks
         yield _rate(outline, "rate", record_years(outline), "linear_rate")
-
-
-def _change(outline: Outline) -> Iterator[Figure]:
     if outline.last_change is not None:
-        yield Figure("change", _since(outline), outline.last_change, outline.change_units)
+        yield Field("change", "change", _since(outline), outline.last_change, outline.change_units)
     else:
         course = "from oldest to youngest" if outline.timeline.backwards else "from start to end"
-        yield Figure(
-            "change", course, _with_interval(outline, "trend_change"), outline.change_units
-        )
+        values = with_interval(outline, "trend_change")
+        yield Field("trend_change", "change", course, values, outline.change_units)
 
 
-def _asked_for(outline: Outline) -> Iterator[Figure]:
+def _asked_for(outline: Outline) -> Iterator[Field]:
     statistics = outline.statistics
     if "period_rate" in outline and PERIOD in statistics.coords:
         scale, of, per = _rate_units(units_of(statistics["period_rate"]), outline)
         rates = scale * terms.with_interval(statistics, "period_rate")
         for place, period in enumerate(np.atleast_1d(statistics[PERIOD].values)):
             when = "from " + str(period).replace(":", " to ")
-            yield Figure("rate", when, rates[:, :, place], of, per)
+            yield Field("period_rate", "rate", when, rates[:, :, place], of, per)
     if "rate_change" in outline:
-        figure = _rate(outline, "rate change", "from first to last period", "rate_change")
-        yield figure._replace(p=outline.values("p_rate_change"))
+        field = _rate(outline, "rate change", "from first to last period", "rate_change")
+        yield field._replace(p=outline.values("p_rate_change"))
     if (outlook := outline.last_outlook) is not None:
         timeline, last = outline.timeline, outline.result[OUTLOOK].values[-1]
         time = show_time(last) if timeline.dates is None else timeline.roughly_date(last)
         when = f"{_preposition(outline)} {time}"
-        yield Figure("outlook", when, outlook, outline.units, signed=_is_difference(outline))
+        yield Field(
+            "outlook", "outlook", when, outlook, outline.units, signed=_is_difference(outline)
+        )
 
 
 def _is_difference(outline: Outline) -> bool:
@@ -140,9 +130,9 @@ def _since(outline: Outline) -> str:
     return "since " + str(outline.settings.baseline).replace(":", " to ")
 
 
-def _rate(outline: Outline, name: str, when: str, variable: str) -> Figure:
+def _rate(outline: Outline, name: str, when: str, variable: str) -> Field:
     scale, of, per = _rate_units(units_of(outline.field(variable)), outline)
-    return Figure(name, when, scale * _with_interval(outline, variable), of, per)
+    return Field(variable, name, when, scale * with_interval(outline, variable), of, per)
 
 
 def _of_mean(outline: Outline, name: str, variable: str, when: str) -> Iterator[Key]:
@@ -159,14 +149,14 @@ def _rate_units(units: str, outline: Outline) -> tuple[float, str, str]:
     return scale, of.strip(), f"per {per}"
 
 
-def _with_interval(outline: Outline, name: str) -> np.ndarray:
+def with_interval(outline: Outline, name: str) -> np.ndarray:
     return np.array([outline.values(name + edge) for edge in ENDS])
 
 
-def _keys(outline: Outline, found: Iterator[Figure]) -> Iterator[Key]:
+def _keys(outline: Outline, found: list[Field]) -> Iterator[Key]:
     """Neighbours share their noise, so a median has no interval: a typical series' is given."""
     level = outline.settings.level
-    for name, when, values, units, per, signed, p in found:
+    for _, name, when, values, units, per, signed, p in found:
         note = f"{per} {when}".strip()
         if outline.size > 1:
             value, margin = map(outline.quantile, (values[0], (values[2] - values[1]) / 2))

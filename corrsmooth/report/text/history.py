@@ -1,15 +1,17 @@
 """In plain words: the shifts and the effects, the weights, and a swing that was taken for noise."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
+from corrsmooth.engine.result import SHIFT_TIME
 from corrsmooth.report import terms
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.swings import period_of_swing
 from corrsmooth.report.terms import Term
 from corrsmooth.report.text.headline import Key, estimate, typical
-from corrsmooth.report.text.words import count, duration
+from corrsmooth.report.text.words import count, duration, number
 from corrsmooth.report.timeline import Timeline
 
 # A timescale of this share of a swing's period lets the trend follow it, and such a bandwidth makes
@@ -33,14 +35,15 @@ def keys(outline: Outline) -> Iterator[Key]:
         yield from _key(outline, "effect", effect, note)
 
 
-def remarks(outline: Outline) -> Iterator[tuple[str, str]]:
-    """What else a summary says, each with a label."""
-    if name := outline.settings.uncertainty:
-        yield "weights", f"from the standard errors in {name}"
-    if outline.settings.transform:
-        yield "transform", "log, so rates and changes are in per cent"
-    if text := swing(outline):
-        yield "hint", text
+def shifts_in_words(outline: Outline) -> np.ndarray:
+    """For each series of the flattened grid, such as "−2.0 at 2005-01"."""
+    sizes, times = (terms.across(outline.statistics, name) for name in ("shift_size", SHIFT_TIME))
+    name = cache(lambda time: terms.shift_name(time, outline.timeline, outline.settings))
+    texts, flat = np.full(outline.size, "", object), np.flatnonzero(outline.smoothed)
+    for row, column in zip(*np.nonzero(~np.isnan(sizes)), strict=True):
+        shift = f"{number(sizes[row, column], signed=True)} at {name(times[row, column])}"
+        texts[flat[row]] += f", {shift}" if texts[flat[row]] else shift
+    return texts
 
 
 def swing(outline: Outline) -> str:

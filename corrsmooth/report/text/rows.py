@@ -1,36 +1,23 @@
 """The headline's numbers as a table, with a row for each series."""
 
-from typing import NamedTuple
-
 import numpy as np
 from rich.cells import cell_len, set_cell_size
 
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.places import place_name
-from corrsmooth.report.text.headline import Figure, figures
+from corrsmooth.report.text.headline import Field, headline_fields
 from corrsmooth.report.text.words import digits_for, ends, number, p_value, plain, status_words
 from corrsmooth.text import printable
 
 WIDTH = 100  # of a terminal; further columns go into another block
 
 
-class Column(NamedTuple):
-    heading: str
-    units: str
-    cells: list[str]  # for every series of the flattened grid
-
-
-def columns(outline: Outline) -> list[Column]:
-    """Each cell has an estimate, and its interval in brackets."""
-    found = []
-    for figure in figures(outline):
-        cells = np.full(outline.size, "–", object)
-        cells[outline.smoothed.ravel()] = [
-            _cell(figure, row) for row in range(outline.smoothed.sum())
-        ]
-        heading = f"{figure.name.capitalize()} {figure.when}".strip()
-        found.append(Column(heading, f"{figure.units} {figure.per}".strip(), cells.tolist()))
-    return found
+def cells(outline: Outline, field: Field, significant: np.ndarray | None = None) -> list[str]:
+    """For every series of the flattened grid: the estimate, its interval, and any star."""
+    texts = np.full(outline.size, "–", object)
+    for row, flat in enumerate(np.flatnonzero(outline.smoothed)):
+        texts[flat] = _cell(field, row, significant is not None and significant[row])
+    return list(texts)
 
 
 def name_of(outline: Outline, flat: int) -> str:
@@ -49,8 +36,8 @@ def table_lines(outline: Outline) -> list[str]:
         names.append(name_of(outline, flat) + why)
     first = _padded(["", f"{100 * outline.settings.level:g}% intervals", *names])
     blocks: list[list[list[str]]] = []
-    for heading, units, cells in columns(outline):
-        column = _padded([heading, units, *cells])
+    for field in (each for each in headline_fields(outline) if each.variable != "trend_change"):
+        column = _padded([field.title, field.units, *cells(outline, field)])
         if not blocks or sum(cell_len(each[0]) for each in [*blocks[-1], column]) > WIDTH + 2:
             blocks.append([first])
         blocks[-1].append(column)
@@ -58,14 +45,13 @@ def table_lines(outline: Outline) -> list[str]:
     return [line.rstrip() for line in lines[:-1]]
 
 
-def _cell(figure: Figure, row: int) -> str:
-    value, lower, upper = figure.values[:, row]
-    text = number(value, digits_for(value, lower, upper), figure.signed)
+def _cell(field: Field, row: int, is_starred: bool) -> str:
+    value, lower, upper = field.values[:, row]
+    text = number(value, digits_for(value, lower, upper), field.signed)
+    text += "*" if is_starred else ""
     if np.isfinite(lower + upper):
-        text += f" ({ends(value, lower, upper, figure.signed)})"
-    return (
-        text if figure.p is None or np.isnan(figure.p[row]) else f"{text}, {p_value(figure.p[row])}"
-    )
+        text += f" ({ends(value, lower, upper, field.signed)})"
+    return text if field.p is None or np.isnan(field.p[row]) else f"{text}, {p_value(field.p[row])}"
 
 
 def _padded(texts: list[str]) -> list[str]:

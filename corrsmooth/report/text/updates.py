@@ -37,6 +37,7 @@ class Update(TypedDict):
     files: NotRequired[dict[str, Files]]  # by kind; absent if the last result's were not known
     gaps: NotRequired[Gaps]
     level: NotRequired[Move]
+    rate_now: NotRequired[Move]
     rate: NotRequired[Move]
 
 
@@ -48,6 +49,8 @@ def update_lines(update: Update) -> Iterator[tuple[str, str]]:
         yield "gaps", gaps_in_words(gaps)
     if level := update.get("level"):
         yield "level moved", f"at {level['time']}: {_move(level)}"
+    if rate := update.get("rate_now"):
+        yield "rate now moved", _move(rate)
     if rate := update.get("rate"):
         yield "rate moved", _move(rate)
 

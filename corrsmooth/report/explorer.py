@@ -1,0 +1,200 @@
+"""The data of the page's map and chart, which `explorer.js` draws."""
+
+import base64
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from isal import igzip
+from pydantic_core import to_json
+
+from corrsmooth.engine.result import OUTLOOK, Status
+from corrsmooth.io.export import series_labels, time_texts
+from corrsmooth.report.excerpts import SERIES, Excerpts, excerpts
+from corrsmooth.report.fields import on_grid, significance
+from corrsmooth.report.figures import canvas, coastlines, maps, time_axis
+from corrsmooth.report.figures.curves import reach
+from corrsmooth.report.ground import Ground
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.places import place_names
+from corrsmooth.report.text.headline import Field
+from corrsmooth.report.text.history import shifts_in_words
+from corrsmooth.report.text.words import status_words
+
+# A page holds up to so many numbers for its map, at about four bytes each; and so many in all, of
+# which a curve's take one or two. With the scripts and pictures, it then stays under 10 MB.
+MOST_MAP_VALUES, MOST_VALUES, MOST_BYTES = 1_100_000, 4_800_000, 7_500_000
+MAP_VALUE_COST = 3
+PIXELS = 720  # across a grid that is not even
+# Beside its fields' numbers, a series' name, coordinates and position count as so many.
+PLACE_VALUES = 8
+# Numbers are rounded to so many significant digits, but finely enough for their intervals.
+DIGITS, MARGIN_DIGITS = 5, 3
+# Curves are rounded to this share of their band or finer; up to so many numbers, far finer.
+CURVE_ROUNDING, FINE_ROUNDING, FEW_VALUES = 1e-2, 1e-5, 400_000
+STATUS_COLOURS = {
+    Status.OK: "#9fd3c2",
+    Status.NO_DATA: maps.BLANK,
+    Status.TOO_SHORT: canvas.PURPLE,
+    Status.CONSTANT: canvas.MUTED,
+    Status.BANDWIDTH_AT_LIMIT: canvas.ORANGE,
+    Status.FAILED: canvas.VERMILION,
+    Status.SEASON_UNDETERMINED: canvas.BLUE,
+}
+
+
+def ground_for(outline: Outline, fields: list[Field]) -> Ground:
+    return Ground.of(outline, MOST_MAP_VALUES // _values_of_one(fields), PIXELS)
+
+
+def packed(
+    outline: Outline, ground: Ground, fields: list[Field], is_mapped: bool
+) -> tuple[str, Excerpts]:
+    """Compressed JSON in base 64, in which no text can be taken for markup; and its curves."""
+    content = {
+        "series": _series(outline, ground.flat),
+        "fields": [_field(outline, ground.flat, each) for each in fields],
+        "status": _status(outline.status.values.ravel()[ground.flat]),
+        "map": _map(ground) if is_mapped else None,
+    }
+    room = MOST_VALUES - MAP_VALUE_COST * ground.flat.size * _values_of_one(fields)
+    held = excerpts(outline, ground.flat, room)
+    while True:
+        content["chart"] = _chart(outline, ground.flat, held)
+        text = to_json(content, inf_nan_mode="null", fallback=lambda array: array.tolist())
+        data = base64.b64encode(igzip.compress(text, 2, mtime=0)).decode()
+        if len(data) <= MOST_BYTES or held.flat.size == 1:
+            return data, held
+        held = held.halved(outline)
+
+
+def _values_of_one(fields: list[Field]) -> int:
+    return PLACE_VALUES + sum(int(np.isfinite(each.values).any(axis=1).sum()) for each in fields)
+
+
+def _series(outline: Outline, flat: np.ndarray) -> dict[str, Any]:
+    """What they are called; and their coordinates and shifts, as columns of a table."""
+    status = outline.status
+    if not status.dims:
+        return {"names": [_encodable(outline.subject)], "labels": {}, "shifts": None}
+    cells = dict(zip(status.dims, np.unravel_index(flat, status.shape), strict=True))
+    indexed = status.assign_coords({dim: status[dim] for dim in status.dims})
+    points = indexed.isel({dim: xr.Variable(SERIES, each) for dim, each in cells.items()})
+    labels: dict[str, Any] = series_labels(points, taken=set())
+    del labels[SERIES]
+    for name, values in labels.items():
+        texts = values.dtype.kind not in "fiu"
+        labels[name] = [*map(_encodable, values)] if texts else _rounded(values, digits=7)
+    names = [*map(_encodable, place_names(status, cells))]
+    shifts = shifts_in_words(outline)[flat] if outline.shifts else None
+    return {"names": names, "labels": labels, "shifts": shifts}
+
+
+def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
+    values = on_grid(outline, field.values)[:, flat]
+    value, lower, upper = _rounded(values, (values[2] - values[1]) / 2)
+    found = {"title": field.title, "units": field.units, "signed": field.signed, "value": value}
+    if np.isfinite(lower).any():
+        found |= {"lower": lower, "upper": upper}
+    if tested := significance(outline, field):
+        found |= {"significant": on_grid(outline, tested[0], 0)[flat], "test": tested[1]}
+    return found | maps.Scale.of(field)._asdict()
+
+
+def _status(codes: np.ndarray) -> dict[str, Any]:
+    """As one more field, whose values count the statuses that occur."""
+    kinds, value = np.unique(codes, return_inverse=True)
+    scale = maps.Scale([STATUS_COLOURS.get(x, canvas.INK) for x in kinds], -0.5, kinds.size - 0.5)
+    words = [*map(status_words, kinds)]
+    return {"title": "Status", "units": "", "value": value, "words": words} | scale._asdict()
+
+
+def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]:
+    timeline, rows = outline.timeline, held.rows
+    x = time_axis.positions(timeline)[rows]
+    times = timeline.numbers[rows] if timeline.dates is None else timeline.dates[rows]
+    texts = time_texts(times).tolist()
+    if held.later.size:
+        ahead = outline.result[OUTLOOK].values[held.later]
+        x = np.r_[x, time_axis.later_positions(timeline, timeline.elapsed_at(ahead))]
+        texts += time_texts(ahead).tolist()
+    # No curve is drawn across a gap in the times that is longer than it can bridge.
+    longest = reach(outline.quantile(outline.values("bandwidth")), timeline)
+    gaps = np.flatnonzero(np.diff(timeline.elapsed) > longest) + 1
+    decimals = _decimals(held)
+    return {
+        "series": flat.searchsorted(held.flat),
+        "first": flat.searchsorted(_typical(outline, held.flat)),
+        "curves": {name: _steps(values, decimals) for name, values in held.curves.items()},
+        "decimals": decimals,
+        "x": _rounded(x, np.diff(np.unique(x)).min(initial=1)),
+        "times": texts,
+        "breaks": rows.searchsorted(gaps),
+        "dated": time_axis.counts_days(timeline),
+        "backwards": bool(x[-1] < x[0]),
+        "units": _encodable(outline.units),
+    }
+
+
+def _decimals(held: Excerpts) -> np.ndarray:
+    """For each series: from its band, or else from the range of its curves."""
+    curves = np.hstack([*held.curves.values()])
+    top, bottom = np.fmax.reduce(curves, axis=1), np.fmin.reduce(curves, axis=1)
+    size = np.where(top > bottom, top - bottom, abs(top)) / 100
+    if {"trend_lower", "trend_upper"} <= held.curves.keys():
+        band = held.curves["trend_upper"] - held.curves["trend_lower"]
+        band = np.fmin.reduce(np.where(band > 0, band, np.nan), axis=1)
+        size = np.where(np.isnan(band), size, band)
+    unit = size * (FINE_ROUNDING if curves.size <= FEW_VALUES else CURVE_ROUNDING)
+    unit = np.fmax(unit, 1e-14 * np.fmax(top, -bottom))  # so that whole numbers stay exact
+    return -np.floor(np.log10(np.where(unit > 0, unit, 1))).astype(int)
+
+
+def _steps(curves: np.ndarray, decimals: np.ndarray) -> np.ndarray:
+    """Each value less the last known one, in units of its last decimal, which compresses well."""
+    is_known = np.isfinite(curves)
+    whole = np.rint(np.where(is_known, curves, 0) * 10.0 ** decimals[:, None]).astype(np.int64)
+    if not is_known.all():
+        last = np.maximum.accumulate(np.where(is_known, np.arange(curves.shape[1]), 0), axis=1)
+        whole = np.take_along_axis(whole, last, axis=1)
+    steps = np.diff(whole, axis=1, prepend=0)
+    return steps if is_known.all() else np.where(is_known, steps, np.array(None))
+
+
+def _typical(outline: Outline, flat: np.ndarray) -> int:
+    """The series that is shown first: the sample that the page examines, or one like it."""
+    change = outline.field("trend_change").values.ravel()
+    sample = next(iter(outline.picks))
+    apart = np.nan_to_num(abs(change[flat] - change[sample]), nan=np.inf)
+    return sample if sample in flat else int(flat[apart.argmin()])
+
+
+def _map(ground: Ground) -> dict[str, Any]:
+    found: dict[str, Any] = {"size": 1.3 * maps.point_size(ground.flat.size)}
+    for name, values in (("x", ground.x), ("y", ground.y)):
+        if values is not None:
+            found[name] = _rounded(values, (np.nanmax(values) - np.nanmin(values)) / 100)
+    if ground.y is not None:
+        found |= {"box": ground.box, "stretch": ground.stretch}
+    if not ground.labels:
+        found["coast"] = _rounded(coastlines.within(ground.box).T)
+    if raster := ground.raster:
+        found |= {"pixels": raster.series, "stipples": [*map(_rounded, ground.stipples())]}
+    return found
+
+
+def _rounded(values: np.ndarray, margin: Any = np.nan, digits: int = DIGITS) -> np.ndarray:
+    """So that they are short as text."""
+    if values.dtype.kind != "f":
+        return values
+    with np.errstate(all="ignore"):
+        values, margin = values.astype(float), np.where(margin > 0, margin, np.nan)
+        unit = np.fmin(abs(values) / 10 ** (digits - 1), margin / 10 ** (MARGIN_DIGITS - 1))
+        scale = 10 ** -np.floor(np.log10(unit))
+        rounded = np.rint(values * scale) / scale
+    return np.where(np.isfinite(rounded), rounded, values)
+
+
+def _encodable(text: Any) -> str:
+    """A file's name may not be valid Unicode."""
+    return str(text).encode(errors="replace").decode()
