@@ -22,6 +22,7 @@ def run_examples(module, name):
         ("corrsmooth", "CorrsmoothError", []),
         ("corrsmooth.settings.job", "Job", []),
         ("corrsmooth.report.page", "write_report", ["page.html"]),
+        ("corrsmooth.report.plots", "plot", ["trend.pdf"]),
         ("corrsmooth.report.plots", "save_series_plot", ["trend.png"]),
     ],
 )

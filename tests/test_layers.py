@@ -87,7 +87,7 @@ def test_imports_point_down():
             "report",
             [
                 *("timeline", "places", "rates", "relative", "terms", "outline"),
-                *("swings", "diagnosis", "text", "figures"),
+                *("swings", "diagnosis", "text", "ground", "fields", "averaging", "figures"),
             ],
         ),
         ("pipeline", ["faults", "storage", "planning", "monitoring"]),

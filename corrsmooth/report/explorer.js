@@ -37,7 +37,7 @@ function reading(field, at) {
 
 function figure(options) {
   const plot = Bokeh.Plotting.figure({
-    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_out,reset", toolbar_location: "above", ...options,
+    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_in,zoom_out,reset", toolbar_location: "above", ...options,
   });
   plot.toolbar.setv({ logo: null, active_drag: matchMedia("(pointer: coarse)").matches ? null : "auto" });
   for (const axis of [...plot.xaxes, ...plot.yaxes]) {
@@ -72,11 +72,18 @@ async function makeChart() {
 
   const show = () => {
     const curves = curvesAt(charted), labels = { x: [], y: [], label: [] };
+    const hasAny = Object.values(curves).some((curve) => curve.some((value) => value != null));
+    $("chart").style.visibility = hasAny ? "" : "hidden";
+    if (!hasAny) return;
     const points = (y) => (y ? { x, y: numbers(y) } : { x: [], y: [] });
     setGiven(points($("given")?.checked && curves.observed));
     setDots(points(curves.adjusted));
     for (const [name, source] of strokes) {
       const [y, lower, upper] = ["", "_lower", "_upper"].map((end) => curves[name + end] ?? []);
+      const joint = curves[name]?.findIndex((value) => value != null) - 1;
+      if (name === "outlook" && joint >= 0) { // it sets out from the trend's last point
+        [y[joint], lower[joint], upper[joint]] = [curves.trend, curves.trend_lower, curves.trend_upper].map((each) => each?.[joint]);
+      }
       const runs = []; // of rows, between which the curve breaks off
       y.forEach((value, row) => {
         if (value == null) return;
@@ -95,6 +102,7 @@ async function makeChart() {
       };
     }
     setHints(labels);
+    plot.reset.emit(); // a zoom would cut the next series off
   };
   $("given")?.addEventListener("change", show);
   show();
@@ -190,9 +198,10 @@ async function makeMap() {
     return found >= 0 ? found : undefined;
   };
   const tell = (at = chosen) => ($("readout").textContent = `${series.names[at]}: ${reading(layer(), at)}`);
-  plot.document.on_event("mousemove", (_, event) => tell(seriesAt(event)));
-  plot.document.on_event("mouseleave", () => tell());
-  plot.document.on_event("tap", (_, event) => choose(seriesAt(event) ?? chosen));
+  const tap = [(event) => choose(seriesAt(event) ?? chosen)]; // also if it is hasty, or slow
+  plot.js_event_callbacks = {
+    tap, doubletap: tap, press: tap, mousemove: [(event) => tell(seriesAt(event))], mouseleave: [() => tell()],
+  };
   $("variable").addEventListener("change", () => (paint(), choose(chosen)));
   $("map").addEventListener("keydown", (event) => {
     const way = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
@@ -255,7 +264,7 @@ $("save-table").addEventListener("click", () => save("figures", [
 
 Bokeh.logger.set_level("warn");
 $("explorer").hidden = false;
-$("variable")?.append(...layers.map((each, place) => new Option(each.title, place, false, each.title.startsWith("Rate now"))));
+$("variable")?.append(...layers.map((each, place) => new Option(each.title, place, false, each.variable === "current_rate")));
 $("series")?.append(...series.names.map((name, at) => new Option(name, at)));
 $("series")?.addEventListener("change", (event) => choose(+event.target.value));
 for (const button of document.querySelectorAll("[data-series]")) {

@@ -31,7 +31,7 @@ PLACE_VALUES = 8
 # Numbers are rounded to so many significant digits, but finely enough for their intervals.
 DIGITS, MARGIN_DIGITS = 5, 3
 # Curves are rounded to this share of their band or finer; up to so many numbers, far finer.
-CURVE_ROUNDING, FINE_ROUNDING, FEW_VALUES = 1e-2, 1e-5, 400_000
+CURVE_ROUNDING, FINE_ROUNDING, FEW_VALUES = 3e-3, 1e-5, 400_000
 STATUS_COLOURS = {
     Status.OK: "#9fd3c2",
     Status.NO_DATA: maps.BLANK,
@@ -93,7 +93,9 @@ def _series(outline: Outline, flat: np.ndarray) -> dict[str, Any]:
 def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
     values = on_grid(outline, field.values)[:, flat]
     value, lower, upper = _rounded(values, (values[2] - values[1]) / 2)
-    found = {"title": field.title, "units": field.units, "signed": field.signed, "value": value}
+    found: dict[str, Any] = {"variable": field.variable, "title": _encodable(field.title)}
+    found |= {"units": _encodable(field.units)}
+    found |= {"signed": field.signed, "value": value}
     if np.isfinite(lower).any():
         found |= {"lower": lower, "upper": upper}
     if tested := significance(outline, field):

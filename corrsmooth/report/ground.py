@@ -194,8 +194,11 @@ def _curvilinear(x: np.ndarray, y: np.ndarray, series: np.ndarray, pixels: int) 
     points, known = _on_sphere(x, y), np.isfinite(x)
     steps = [_steps(points, axis)[known] for axis in (0, 1)]
     reach = np.degrees(np.nanmedian(np.linalg.norm(steps, axis=-1).max(axis=0)))
-    left, bottom = x[known].min() - reach, max(y[known].min() - reach, -90)
-    right, top = min(x[known].max() + reach, left + 360), min(y[known].max() + reach, 90)
+    bottom, top = max(y[known].min() - reach, -90), min(y[known].max() + reach, 90)
+    reach /= max(np.cos(np.radians(max(top, -bottom))), 0.1)
+    left, right = x[known].min() - reach, x[known].max() + reach
+    if right - left > 360:
+        left, right = (left + right) / 2 - 180, (left + right) / 2 + 180
     rows = round(pixels * np.clip((top - bottom) / (right - left), 0.5, 1))
     at = _on_sphere(*np.meshgrid(_centres(left, right, pixels), _centres(bottom, top, rows)))
     farthest = np.nanmax(np.linalg.norm(steps, axis=-1))

@@ -13,7 +13,7 @@ from corrsmooth.report.ground import is_mapped
 from corrsmooth.report.outline import Outline
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from corrsmooth.report.figures.canvas import Figure
 
 __all__ = ["overview_png", "plot", "save_series_plot"]
 

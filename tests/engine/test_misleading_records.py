@@ -1,5 +1,7 @@
 """Records whose cycle passes for a trend, and the spans over which rates are quoted."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,5 +108,5 @@ def test_the_summary_names_the_span_and_the_cycle(tmp_path, capsys, flags, cycle
     data.rename_axis("time").to_csv(tmp_path / "in.csv")
     assert main(["smooth", str(tmp_path / "in.csv"), "-o", str(tmp_path / "out.csv"), *flags]) == 0
     said = capsys.readouterr().out
-    assert float(said.partition("Rate +")[2].partition(" per day")[0]) == pytest.approx(3, abs=0.01)
-    assert f", {cycle} fitted" in said
+    assert float(re.search(r"^rate +\+(\S+) per day", said, re.M)[1]) == pytest.approx(3, abs=0.01)
+    assert f" {cycle} fitted" in said

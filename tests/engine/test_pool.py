@@ -88,7 +88,8 @@ def test_the_mean_is_that_of_the_area_weighted_series():
     _, data = archive(0, rates=np.repeat(RATE * latitudes / 40, 10))
     coords = {"lat": latitudes, "lon": np.arange(10.0), "time": data.time}
     grid = xr.DataArray(data.values.reshape(6, 10, -1), coords)
-    expected = smooth(grid.weighted(np.cos(np.radians(grid.lat))).mean(["lat", "lon"]))
+    mean = grid.weighted(np.cos(np.radians(grid.lat))).mean(["lat", "lon"])
+    expected = smooth(mean).assign(adjusted=mean)
     found = smooth(grid.transpose("lon", "time", "lat"), pool=True)
     for name in (name for name in found.data_vars if name.startswith("mean_")):
         np.testing.assert_allclose(found[name], expected[name.removeprefix("mean_")], 1e-7, 1e-9)

@@ -166,7 +166,9 @@ def test_a_run_says_what_it_changed(run, tmp_path, sea, name):
         assert difference.quantile(0.4) <= move["median"] <= difference.quantile(0.6)
     history = last_statistics(out)["history"]
     assert history[0] == changes and [each["is_first"] for each in history] == [False, True]
-    assert {"files", "gaps", "level moved", "rate moved"} <= dict(lines(statistics)).keys()
+    assert {"files", "gaps", "level moved", "rate now moved", "rate moved"} <= dict(
+        lines(statistics)
+    ).keys()
     artifact = Artifact.get(_key(OutputPaths.of(Job.build(inputs="x", output=out)), "summary"))
     for text in (artifact.data, Path(statistics["report"]).read_text()):
         assert "late.nc" in text and "<b>late" not in text and "evel moved" in text

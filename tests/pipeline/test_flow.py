@@ -1,7 +1,6 @@
 """The flow gives `smooth()`'s result, and does no work twice."""
 
 import json
-import re
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import xarray as xr
 from corrsmooth import CorrsmoothError, smooth
 from corrsmooth.pipeline.monitoring.summary import lines
 from corrsmooth.report.outline import Outline
-from corrsmooth.report.text.findings import key_numbers
+from corrsmooth.report.text.summary import summarise
 from tests.pipeline.helpers import (
     assert_holds,
     assert_same,
@@ -155,7 +154,7 @@ def test_one_season_and_its_update(run, tmp_path, out, sea, times):
     run(write(data[:-2], tmp_path / "in.nc"), **settings)
     before = read(out)
     statistics = run(write(data, tmp_path / "in.nc"), report=True, **settings)
-    assert dict(lines(statistics))["months"] == "yearly means of December to February"
+    assert "yearly means of December to February, " in dict(lines(statistics))["input"]
     assert "report" in statistics
     assert (before.sizes["time"], read(out).sizes["time"]) == (14, 15)
     np.testing.assert_array_equal(read(out).bandwidth, before.bandwidth)
@@ -173,7 +172,7 @@ def test_the_numbers_that_people_publish(run, archive, out, sea):
     assert "report" in statistics
     outline = Outline(read(out))
     median = outline.quantile(outline.values("linear_rate"))
-    assert dict(lines(statistics))["rate"].startswith(f"median {median:.3g} degC per year")
+    assert dict(lines(statistics))["rate"].startswith(f"median {median:+.2g} °C per year")
 
 
 @pytest.mark.parametrize("transform", [None, "log"])
@@ -185,15 +184,10 @@ def test_a_run_prints_the_weighted_figures_of_its_report(run, tmp_path, out, tra
     attrs = {"units": "K", "standard_name": "air_temperature", "history": "regridded"}
     xr.DataArray(values, coords, name="t", attrs=attrs).to_netcdf(tmp_path / "in.nc")
     said = dict(lines(run(tmp_path / "in.nc", transform=transform)))
-    _, _, rate, _, bandwidth, *_ = key_numbers(Outline(store := read(out)))
-
-    def figure(text, after=""):
-        return float(f"{float(re.search(after + r'([-+]?[0-9.]+)', text)[1]):.2g}")
-
-    assert figure(said["rate"]) == figure(rate.value) > 0 > store.linear_rate.median()
-    assert figure(said["rate"], "±") == figure(rate.note, "±")
-    assert figure(said["bandwidth"]) == figure(bandwidth.value)
-    assert said["rate"].endswith("not zero in 12 (100% of the area)")
+    _, *reported = summarise(Outline(store := read(out))).lines()
+    assert dict(reported).items() <= said.items()
+    assert said["rate"].startswith("median +") and store.linear_rate.median() < 0
+    assert said["significant"].startswith("12 of 12 rates (100% of the area) differ from zero")
     assert store.trend.standard_name == "air_temperature"
     assert store.history.startswith("regridded\ncorrsmooth ")
 

@@ -86,7 +86,7 @@ def test_the_summary_is_that_of_smooth(run, tmp_path, out, capsys):
         assert dict(said)[label] in printed
     result, summary = read(out), last_statistics(out)["result"]
     rate = 100 * np.expm1(10 * result.linear_rate.item())
-    assert dict(said)["rate"].startswith(f"{rate:.3g}% per decade from 1990 to 2019, ±")
+    assert dict(said)["rate"].startswith(f"{rate:+.1f}% per decade from 1990 to 2019 (95%: ")
     [shift], [effect] = summary["shifts"], summary["effects"]
     assert (shift["name"], shift["units"], effect["name"]) == ("2005-01", "%", "enso")
     assert shift["lower"] == pytest.approx(100 * np.expm1(result.shift_size_lower[0].item()))

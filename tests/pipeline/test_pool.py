@@ -67,8 +67,8 @@ def test_the_summary_and_the_report_lead_with_the_mean(run, tmp_path, name, sett
         statistics = run(tmp_path / "in.nc", output=output, pool=True, report=True, **settings)
         assert statistics["outcome"] == outcome and "report" in statistics
         said = dict(lines(statistics))
-        assert next(label for label in said if label not in ("input", "months")) == "mean rate now"
-        assert re.search(r" degC per decade from \d+ to \d+ \(95%: \+", said["mean rate"])
+        assert next(label for label in said if label != "input") == "mean rate now"
+        assert re.search(r" °C per decade from \d+ to \d+ \(95%: \+", said["mean rate"])
         assert "hint" not in said
         lower = last_statistics(output)["result"]["mean_rate"]["lower"]
         assert lower == pytest.approx(read(output).mean_linear_rate_lower.values)

@@ -1,7 +1,9 @@
 """Small simulated results, and a page taken apart."""
 
 import base64
+import gzip
 import io
+import json
 import warnings
 from html.parser import HTMLParser
 
@@ -60,12 +62,16 @@ def decoded(png):
 
 
 class Page(HTMLParser):
-    """A page's text, its pictures by title, and the tags that it uses."""
+    """A page's text, its pictures by title, the tags before its own scripts, and their data."""
 
     def __init__(self, html):
         super().__init__()
         self.text, self.pictures, self.tags = "", {}, set()
         self._tag = self._title = ""
+        html, _, scripts = html.partition('<script id="data" type="application/octet-stream">')
+        packed = base64.b64decode(scripts.partition("<")[0])
+        self.data = json.loads(gzip.decompress(packed)) if packed else {}
+        self.fields = {field["title"]: field for field in self.data.get("fields", [])}
         self.feed(html)
         self.text = " ".join(self.text.split())
 
@@ -75,6 +81,11 @@ class Page(HTMLParser):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             return cls(render_report(result, name))
+
+    def curve(self, name, row=0):
+        """Of one of the series whose curves the page holds."""
+        steps = np.array(self.data["chart"]["curves"][name][row], float)
+        return (np.nancumsum(steps) + 0 * steps) / 10.0 ** self.data["chart"]["decimals"][row]
 
     def handle_starttag(self, tag, attrs):
         self._tag = tag

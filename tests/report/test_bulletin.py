@@ -45,7 +45,7 @@ def test_regions_print_and_save_as_a_table(grid, capsys):
 def test_a_csv_file_has_rows_for_the_outlook_and_none_for_draws(grid, capsys):
     assert main(["smooth", "in.nc", "-o", "out.csv", "--every", "1Y", *ASKED]) == 0
     said, rows = capsys.readouterr().out, pd.read_csv("out.csv").query("lat == 1 and lon == 2")
-    assert "Median outlook" in said and "Median rate change" in said
+    assert "outlook      median" in said and "rate change  median" in said
     wanted = corrsmooth.smooth(grid[:, 1, 2], every="1Y", ahead="5Y")
     assert rows.time.tolist() == [f"{year}-01-01" for year in range(1990, 2025)]
     np.testing.assert_allclose(rows.outlook, np.r_[[np.nan] * 30, wanted.outlook])

@@ -20,6 +20,21 @@ def test_the_file_that_smooth_writes_gets_a_page_named_after_it(tmp_path, monkey
     assert "Water temperature" in Page(html).text
 
 
+@pytest.mark.parametrize(
+    ("suffix", "start"), [("pdf", b"%PDF"), ("SVG", b"<?xml"), ("png", b"\x89PNG")]
+)
+def test_both_commands_draw_a_grids_rate_map(tmp_path, monkeypatch, suffix, start):
+    monkeypatch.chdir(tmp_path)
+    monthly(5, lat=2, lon=2).assign_coords(lat=[0, 1], lon=[0, 1]).to_netcdf("in.nc")
+    assert main(["smooth", "in.nc", "-o", "out.nc", "--plot", f"a.{suffix}"]) == 0
+    if suffix == "SVG":
+        assert main(["report", "out.nc", "--plot", "b.SVG"]) == 0
+    for path in tmp_path.glob(f"?.{suffix}"):
+        assert path.read_bytes().startswith(start) and b"/Type3" not in path.read_bytes()
+        assert suffix != "SVG" or ">Rate from 1990-01 to 1994-12<" in path.read_text()
+    assert len([*tmp_path.glob(f"?.{suffix}")]) == 1 + (suffix == "SVG")
+
+
 def test_attributes_need_not_be_text(tmp_path):
     result = smoothed(monthly())
     result["observed"].attrs["long_name"] = [11, 12]
@@ -53,6 +68,7 @@ def test_a_store_is_opened_without_reading_its_curves(tmp_path):
         (["cut.nc"], "cut.nc is not a readable NetCDF file"),
         (["."], ". is not a readable zarr store"),
         (["result.nc", "-o", "result.nc"], "must end in .html"),
+        (["result.nc", "--plot", "map.gif"], "must end in .png or .pdf or .svg"),
         (["result.nc", "-o", "absent/page.html"], "there is no folder absent"),
     ],
 )

@@ -73,7 +73,7 @@ def test_a_grids_summaries_are_weighted_by_area():
     assert rate.value[0] == change.value[0] == "+"
     page = Page.of(result)
     assert "clearly above zero in 83% of the area" in page.text
-    assert {"Rate", "Significance of the rate"} <= set(page.pictures)
+    assert page.fields["Rate from 1990 to 2019"]["significant"] == [1] * 12
 
 
 def test_areas_on_regular_and_curvilinear_grids_but_not_at_stations():
@@ -94,11 +94,9 @@ def test_the_command_takes_the_flags_and_prints_the_numbers(tmp_path, monkeypatc
     flags = ["--baseline", "1990:1999", "--evolving-season", "--anomaly", "--timescale", "10Y"]
     assert main(["smooth", "in.nc", "-o", "out.nc", *flags]) == 0
     said, result = capsys.readouterr().out, xr.load_dataset("out.nc", decode_timedelta=False)
-    assert (
-        f"Rate {10 * result.linear_rate.item():+#.2g} °C per decade from 1990 to 2019 (95%: "
-        in said
-    )
-    assert f"Change {result.change[-1].item():+.1f} °C since 1990 to 1999" in said
+    rate = f"{10 * result.linear_rate.item():+#.2g} °C per decade from 1990 to 2019 (95%: "
+    assert f"rate         {rate}" in said
+    assert f"change       {result.change[-1].item():+.1f} °C since 1990 to 1999" in said
     assert {"seasonal_amplitude", "anomaly", "anomaly_sd"} <= set(result)
 
 

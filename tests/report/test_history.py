@@ -80,7 +80,8 @@ def test_a_grid_gets_medians_maps_and_columns():
     assert any("at 2005-01" in line and abs(number_in(line) + 2) < 0.4 for line in shifts)
     assert effect.startswith("median effect +0.") and "after 3 months (95%: typically ±" in effect
     page = Page.of(result)
-    assert {"Shifts", "Effect of enso"} <= set(page.pictures) and "Shifts (°C)" in page.text
+    assert {"Shifts in all", "Effect of enso", "Delay of enso"} <= page.fields.keys()
+    assert "Shifts °C" in page.text and " at 2005-01" in page.data["series"]["shifts"][1]
     assert sum(bool(axes.texts) for axes in standalone.several_series(Outline(result)).axes) >= 6
 
 

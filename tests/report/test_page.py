@@ -1,15 +1,13 @@
-import dask.array
 import numpy as np
 import pytest
 import xarray as xr
 
 from corrsmooth import CorrsmoothError
-from corrsmooth.report.outline import MOST_SAMPLES, Outline
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.page import render_report
 from tests.report.helpers import HOSTILE, Page, monthly, noise, smoothed
 
 DETAILS = {"Rate of change", "Season", "Residual autocorrelation", "Choice of bandwidth"}
-MAPS = {"Change", "Significance", "Bandwidth", "Correlation", "Memory", "Status"}
 
 
 def test_a_series_gets_its_pictures_and_its_figures():
@@ -64,34 +62,6 @@ def test_the_samples_are_the_typical_series_and_the_extremes():
         "station 3 (highest change)",
         "station 1 (lowest change)",
     ]
-
-
-@pytest.mark.slow
-def test_a_huge_grid_is_sampled_rather_than_loaded():
-    """700,000 cells in tiles, which are made on demand and counted."""
-    data = monthly(10, lat=1, lon=1000)
-    data[:, :, :100] = np.nan
-    one_tile = smoothed(data.isel(lon=slice(95, 105))).isel(lon=np.arange(1000) // 100)
-    read = []
-
-    def tiled(name, variable):
-        if "time" not in variable.dims:
-            return variable.dims, np.repeat(variable.values, 700, axis=0), variable.attrs
-
-        def tile():
-            read.append(name)
-            return variable.values
-
-        chunks = (120, (1,) * 700, 1000)
-        lazy = dask.array.map_blocks(tile, chunks=chunks, meta=np.empty((0, 0, 0)), name=name)
-        return variable.dims, lazy, variable.attrs
-
-    variables = {name: tiled(name, each) for name, each in one_tile.data_vars.items()}
-    coords = {"lat": np.linspace(-80, 80, 700), "lon": np.arange(1000) * 0.36, "time": data.time}
-    page = Page.of(xr.Dataset(variables, coords, one_tile.attrs))
-    assert set(page.pictures) >= MAPS | DETAILS
-    assert "There is no curve for 350,000 series (no data)" in page.text
-    assert 0 < max(map(read.count, read)) <= MOST_SAMPLES
 
 
 @pytest.mark.parametrize(

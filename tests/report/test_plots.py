@@ -9,7 +9,7 @@ import xarray as xr
 
 from corrsmooth.report.figures import canvas, curves
 from corrsmooth.report.outline import Outline
-from corrsmooth.report.plots import overview_png, save_series_plot
+from corrsmooth.report.plots import overview_png, plot, save_series_plot
 from corrsmooth.report.timeline import Timeline
 from tests.report.helpers import HOSTILE, decoded, monthly, noise, smoothed
 
@@ -84,6 +84,22 @@ def test_no_line_crosses_years_that_have_no_rows():
     data = data.where((data.time.dt.year < 2000) | (data.time.dt.year >= 2015), drop=True)
     x, y = line(drawn(curves.draw_trend, smoothed(data, bandwidth="3Y")), "trend")
     assert np.diff(x)[np.isfinite(np.diff(y))].max() < 0.1
+
+
+def test_no_data_are_drawn_across_a_gap_in_a_line_that_is_thinned():
+    days = pd.date_range("1980", periods=15_000)
+    data = xr.DataArray(noise(days.size), {"time": days}).drop_isel(time=np.arange(6000, 8000))
+    axes = drawn(curves.draw_data, smoothed(data, bandwidth="3Y"))
+    for name in ("data", "trend"):
+        x, y = line(axes, name)
+        assert x.size < 5000 and np.diff(x)[np.isfinite(np.diff(y))].max() < 0.1
+
+
+def test_no_band_is_cut_off_at_its_axis():
+    result = smoothed(monthly(), slope=True, bandwidth="3Y", ahead="10Y")
+    for axes, name in zip(plot(result).axes[1:], ("outlook", "slope"), strict=True):
+        bottom, top = axes.get_ylim()
+        assert bottom <= result[f"{name}_lower"].min() < result[f"{name}_upper"].max() <= top
 
 
 def test_a_long_line_is_thinned_but_keeps_its_spikes():

@@ -12,7 +12,7 @@ from tests.pipeline.helpers import cf_faults
 from tests.report.helpers import HOSTILE, Page, monthly, smoothed
 from tests.report.test_doubts import raised
 
-MEAN_CURVES = ["mean_trend", "mean_trend_lower", "mean_trend_upper"]
+MEAN_CURVES = ["mean_trend", "mean_trend_lower", "mean_trend_upper", "mean_adjusted"]
 
 
 def grid(**options):
@@ -62,10 +62,12 @@ def test_hostile_units_stay_text():
 @pytest.mark.parametrize(
     ("draw", "panel"), [(standalone.overview, 1), (standalone.several_series, 0)]
 )
-def test_the_plots_show_the_mean_with_its_band(pooled, draw, panel):
+def test_the_plots_show_the_mean_with_its_data_and_band(pooled, draw, panel):
     axes = draw(Outline(pooled)).axes[panel]
-    np.testing.assert_allclose(axes.lines[0].get_ydata(), pooled.mean_trend)
-    assert axes.get_legend_handles_labels()[1] == ["trend", "95% band"]
+    (x, dots), (_, trend) = (line.get_data() for line in axes.lines)
+    np.testing.assert_allclose(trend, pooled.mean_trend)
+    assert 0.02 < np.std(dots - (10 + 3 * (x - 1990) / 30)) < 0.3  # the data, less their season
+    assert axes.get_legend_handles_labels()[1][1:] == ["trend", "95% band"]
 
 
 @pytest.mark.slow
@@ -78,7 +80,7 @@ def test_the_commands_write_and_read_the_mean(tmp_path, monkeypatch, capsys, fla
     assert (
         capsys.readouterr()
         .out.splitlines()[1]
-        .startswith("Mean rate now +" if several else "Level")
+        .startswith("mean rate now +" if several else "level")
     )
     assert not cf_faults("out.nc")
 

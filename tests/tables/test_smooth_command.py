@@ -59,7 +59,7 @@ def test_a_grid_as_csv_leaves_out_land(capsys):
     assert out.time[0] == "2300-01-01"
     np.testing.assert_allclose(out.observed[out.lon == 1.5], 2 * VALUES, atol=1e-5)
     assert set(out.lon) == {-1.5, 1.5}
-    assert "2 of 3 series smoothed, 1 no data" in capsys.readouterr().out
+    assert "2 of 3 smoothed (the rest: no data)" in capsys.readouterr().out
 
 
 def test_netcdf_keeps_the_calendar_but_not_the_packing():
@@ -112,10 +112,10 @@ def test_a_name_in_an_error_cannot_steer_the_terminal(capsys):
     assert "(a 2J, b)" in capsys.readouterr().err
 
 
-def test_the_bandwidth_is_also_said_in_the_calendars_own_years(capsys):
+def test_the_bandwidth_is_said_in_the_calendars_own_years(capsys):
     packed_grid()
     assert main(["smooth", "grid.nc", "-o", "out.csv", "--bandwidth", "9Y"]) == 0
-    assert "3,240 days (9 years)" in capsys.readouterr().out
+    assert "median 9 years each way" in capsys.readouterr().out
 
 
 def test_the_plot(tmp_path):

@@ -8,15 +8,17 @@ from corrsmooth.report.fields import on_grid, significance
 from corrsmooth.report.figures import canvas, coastlines
 from corrsmooth.report.figures.canvas import FAINT, FONT_SIZE, INK, MUTED, PLAIN
 from corrsmooth.report.ground import Ground
-from corrsmooth.report.outline import Outline
+from corrsmooth.report.outline import MOST_ROWS, Outline
 from corrsmooth.report.places import degrees
 from corrsmooth.report.text.headline import Field
+from corrsmooth.report.text.rows import name_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # The share of values at each end that the colour scale leaves out, lest a few cells wash it out.
 CLIPPED = 0.02
+OTHER_SIGN = 0.25  # the least reach of the shorter side of a scale, over that of the longer
 SHADES = 64
 MARGINS, TALLEST = (0.8, 1.3), 0.9
 BLANK = "#d9dde2"
@@ -41,12 +43,19 @@ class Scale(NamedTuple):
         name, ends = "viridis", (0.0, 1.0)
         if field.variable == "memory_parameter":  # so that short memory never looks dark
             name, low, high = "YlOrBr", 0, 0.5
-        elif field.signed and low < 0 < high:
+        elif field.signed and values.min() < 0 < values.max():
+            # A few values of the other sign still get its colour.
+            least = OTHER_SIGN * max(-low, high)
+            low, high = min(low, max(values.min(), -least)), max(high, min(values.max(), least))
             reach = 2 * max(-low, high) / 0.85  # the darkest shades would hide the stippling
             name, ends = "RdBu_r", (0.5 + low / reach, 0.5 + high / reach)
         elif field.signed:
             name, ends = ("YlOrRd", (0.05, 0.85)) if low >= 0 else ("YlGnBu", (0.75, 0.05))
-        return cls([*map(colors.to_hex, colormaps[name](np.linspace(*ends, SHADES)))], low, high)
+        return cls(
+            [*map(colors.to_hex, colormaps[name](np.linspace(*ends, SHADES)))],
+            float(low),
+            float(high),
+        )
 
 
 def figure_size(ground: Ground, width: float) -> tuple[float, float]:
@@ -82,10 +91,14 @@ def draw_map(axes: "Axes", ground: Ground, outline: Outline, field: Field) -> st
         painted = axes.scatter(ground.x, y, size**2, values, plotnonfinite=True, **colours)
         painted.set_zorder(2)
     _dress(axes, ground)
-    if ground.y is None:
-        canvas.label(axes, y=field.units)
-    else:
+    if ground.y is not None:
         _add_colour_bar(axes, painted, values, field.units)
+    else:
+        canvas.label(axes, y=field.units)
+    if ground.y is None and outline.size <= MOST_ROWS:
+        names = [canvas.short_label(name_of(outline, flat), 20) for flat in ground.flat]
+        axes.set_xticks(ground.x, names, rotation=90, **PLAIN)
+        axes.set_xlabel("")
     mark = "Dots" if ground.raster else "Dark rings"
     return meaning and f"{mark}{'' if found.any() else ' (none here)'}: {meaning}"
 

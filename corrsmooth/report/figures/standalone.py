@@ -1,5 +1,6 @@
 """The figures that are shown without the page."""
 
+import textwrap
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 WIDTH, PANEL_HEIGHT = 9.0, 2.5
 MAP_WIDTH, MAP_PIXELS = 7.0, 1500  # a journal's page is about so many inches wide
+LETTERS_AN_INCH = 15
 EFFECTS_WIDTH, EFFECT_HEIGHT = 3.6, 0.45
 # The overview travels inside a Markdown artifact, so it is kept to some tens of kilobytes.
 OVERVIEW_SIZE, OVERVIEW_DPI, OVERVIEW_PIXELS = (8.0, 3.2), 90, 240
@@ -41,13 +43,18 @@ def overview(outline: Outline) -> "Figure":
 def one_map(outline: Outline, field: Field) -> "Figure":
     ground = Ground.of(outline, MAP_PIXELS**2, MAP_PIXELS)
     width, height = maps.figure_size(ground, MAP_WIDTH)
-    figure, [axes] = canvas.new_figure((width, height + 0.4))
+    figure, [axes] = canvas.new_figure((width, height + 0.6))
+    figure.set_layout_engine("compressed", h_pad=0.08)
     key = maps.draw_map(axes, ground, outline, field)
     heading = ", ".join(filter(None, [outline.subject, ground.layer]))
     canvas.label(axes, title=f"{heading}\n{field.title}".strip())
     if ground.stride > 1:
         key += f". One series in {ground.stride} is drawn along each axis"
-    figure.supxlabel(key.lstrip(". "), color=canvas.MUTED, size=canvas.FONT_SIZE - 1.5, wrap=True)
+    figure.supxlabel(
+        textwrap.fill(key.lstrip(". "), int(LETTERS_AN_INCH * width)),
+        color=canvas.MUTED,
+        size=canvas.FONT_SIZE - 1.5,
+    )
     return figure
 
 

@@ -154,18 +154,14 @@ def _found_in_mean(outline: Outline) -> list[str]:
 
 
 def _found_in_grid(outline: Outline) -> list[str]:
-    smoothed, change = int(outline.smoothed.sum()), outline.values("trend_change")
+    change = outline.values("trend_change")
     sentences, whole = [], "the series" if outline.areas is None else "the area"
     if "trend_change" in outline:
-        most, tail = ("Nine in ten", 0.05) if smoothed > 20 else ("All", 0.0)
-        low, high = (outline.quantile(change, share) for share in (tail, 1 - tail))
-        sentences += [
+        sentences.append(
             f"The trend ends higher than it began in {percent(outline.share(change > 0))} of "
             f"{whole}, and the median change from start to end is "
-            f"{amount(outline.quantile(change), outline.change_units, signed=True)}.",
-            f"{most} changes lie between {number(low, signed=True)} and "
-            f"{amount(high, outline.change_units, signed=True)}.",
-        ]
+            f"{amount(outline.quantile(change), outline.change_units, signed=True)}."
+        )
     if "significant_rate" in outline:
         rate, found = outline.values("linear_rate"), outline.values("significant_rate") == 1
         up, down = (percent(outline.share(found & sign)) for sign in (rate > 0, rate < 0))

@@ -90,11 +90,12 @@ def _extent(outline: Outline, coverage: Coverage | None) -> str:
     if coverage and not outline.figures:
         first, last = coverage.first, coverage.last
     sizes = [f"{n:,} {dim}" for dim, n in outline.status.sizes.items() if n > 1]
+    place = " × ".join(sizes) if sizes[1:] else f"{outline.size:,} series"
     total = int(outline.field("n_valid").sum())
     values = f"{total:,} {outline.figures or 'values'}" if "n_valid" in outline else ""
     parts = [
         coverage.name if coverage else "",
-        " × ".join(sizes) if sizes[1:] else "" if sizes else outline.samples[0].place,
+        place if sizes else outline.samples[0].place,
         values,
         f"{first} to {last}",
     ]
