@@ -15,8 +15,8 @@ TRENDS, OUTLOOKS = ([stem + end for end in ENDS] for stem in ("trend", "outlook"
 READ = ("observed", "seasonal", "explained", *TRENDS, *OUTLOOKS)
 MOST_TIMES = 40_000  # at which a page holds every value
 MOST_OUTLOOK_TIMES = 40
-# A chunk is read whole, and costs as much again as so many bytes. Together these take about 2 s.
-MOST_BYTES_READ, CHUNK_BYTES = 2_000_000_000, 500_000
+# A chunk is read whole, and costs as much again as so many bytes. Together these take about 1.5 s.
+MOST_BYTES_READ, CHUNK_BYTES = 1_600_000_000, 900_000
 VALUES_AT_ONCE = 4_000_000  # of a result that is not in chunks
 SERIES = "excerpted series"  # a dimension
 

@@ -11,7 +11,7 @@ from pydantic_core import to_json
 from corrsmooth.engine.result import OUTLOOK, Status
 from corrsmooth.io.export import series_labels, time_texts
 from corrsmooth.report.excerpts import SERIES, Excerpts, excerpts
-from corrsmooth.report.fields import on_grid, significance
+from corrsmooth.report.fields import of_series, significance
 from corrsmooth.report.figures import canvas, coastlines, maps, time_axis
 from corrsmooth.report.figures.curves import reach
 from corrsmooth.report.ground import Ground
@@ -91,7 +91,7 @@ def _series(outline: Outline, flat: np.ndarray) -> dict[str, Any]:
 
 
 def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
-    values = on_grid(outline, field.values)[:, flat]
+    values = of_series(outline, field.values, flat)
     value, lower, upper = _rounded(values, (values[2] - values[1]) / 2)
     found: dict[str, Any] = {"variable": field.variable, "title": _encodable(field.title)}
     found |= {"units": _encodable(field.units)}
@@ -99,7 +99,8 @@ def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
     if np.isfinite(lower).any():
         found |= {"lower": lower, "upper": upper}
     if tested := significance(outline, field):
-        found |= {"significant": on_grid(outline, tested[0], 0)[flat], "test": tested[1]}
+        marks = (of_series(outline, tested[0], flat) == 1).astype(int)
+        found |= {"significant": marks, "test": tested[1]}
     return found | maps.Scale.of(field)._asdict()
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrsmooth.report import terms
 from corrsmooth.report.outline import Outline
-from corrsmooth.report.text.headline import Field, headline_fields, with_interval
+from corrsmooth.report.text.headline import Field, headline_fields
 from corrsmooth.report.text.summary import from_step_to_step
 from corrsmooth.report.text.words import time_unit
 
@@ -24,9 +24,9 @@ def fields(outline: Outline) -> list[Field]:
     return [field for field in found if np.isfinite(field.values[0]).any()]
 
 
-def rate_field(outline: Outline) -> Field | None:
+def rate_field(found: list[Field]) -> Field | None:
     """The linear rate; or the first that there is, for a result that lacks it."""
-    return min(fields(outline), key=lambda field: field.variable != "linear_rate", default=None)
+    return min(found, key=lambda field: field.variable != "linear_rate", default=None)
 
 
 def significance(outline: Outline, field: Field) -> tuple[np.ndarray, str] | None:
@@ -41,11 +41,10 @@ def significance(outline: Outline, field: Field) -> tuple[np.ndarray, str] | Non
     return (lower > 0) | (upper < 0), f"the {level:g}% interval excludes zero, each taken alone"
 
 
-def on_grid(outline: Outline, values: np.ndarray, fill: float = np.nan) -> np.ndarray:
-    """For all series of the flattened grid, from those with a curve along the last axis."""
-    found = np.full((*values.shape[:-1], outline.size), fill)
-    found[..., outline.smoothed.ravel()] = values
-    return found
+def of_series(outline: Outline, values: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """From those of all series with a curve, along the last axis. The others get NaN."""
+    has_curve = outline.smoothed.ravel()
+    return np.where(has_curve[flat], values[..., has_curve.cumsum()[flat] - 1], np.nan)
 
 
 def _of_history(outline: Outline) -> Iterator[Field]:
@@ -70,7 +69,7 @@ def _of_fit(outline: Outline) -> Iterator[Field]:
         ("lag1_autocorrelation", "correlation", from_step_to_step(outline)),
         ("memory_parameter", "memory", "of the noise (0 to 0.5)"),
     ):
-        yield Field(variable, name, when, with_interval(outline, variable), "", signed=False)
+        yield Field(variable, name, when, _alone(outline.values(variable)), "", signed=False)
 
 
 def _length(outline: Outline, variable: str, name: str, when: str, values: np.ndarray) -> Field:

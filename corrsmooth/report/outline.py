@@ -29,6 +29,7 @@ MOST_REGIONS_SHOWN = 12  # up to this many are all shown
 # To find where each series begins and ends, up to this many values are read.
 MOST_VALUES_READ = 10_000_000
 MOST_ROWS = 40  # up to this many series are each given a row of a table
+MOST_SORTED = 20_000
 ALIKE = 0.98  # series with this share of the fullest one's values are taken to span the same times
 MEAN = "mean_"  # begins the names of the variables that `pool` adds
 MEANS_IN_CYCLE = 10  # monthly means show a year's cycle; quarterly ones flatten it
@@ -264,8 +265,7 @@ class Outline:
             return np.nan
         if self.areas is None or not self.areas[known].any():
             return float(np.quantile(values[known], share))
-        weights = self.areas[known]
-        return float(np.quantile(values[known], share, weights=weights, method="inverted_cdf"))
+        return weighted_quantile(values[known], self.areas[known], share)
 
     @cached_property
     def mean(self) -> Sample | None:
@@ -350,6 +350,18 @@ class Outline:
         for reason, index in wanted.items():
             picks.setdefault(int(candidates[index]), reason)
         return picks
+
+
+def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    """As numpy's, but of many values only that part is sorted in which the quantile lies."""
+    if values.size > MOST_SORTED and 0 < share < 1:
+        edges = np.quantile(values[:: values.size // 1000], np.linspace(0.1, 0.9, 9))
+        part = sum((values > edge).view(np.uint8) for edge in edges)
+        up_to = np.r_[0, np.bincount(part, weights).cumsum()]
+        own = up_to.searchsorted(share * up_to[-1]) - 1
+        share = (share * up_to[-1] - up_to[own]) / (up_to[own + 1] - up_to[own])
+        values, weights = values[part == own], weights[part == own]
+    return float(np.quantile(values, share, weights=weights, method="inverted_cdf"))
 
 
 def settings_of(result: xr.Dataset, name: str) -> Settings:

@@ -108,7 +108,7 @@ def explorer_part(outline: Outline) -> dict[str, Any]:
         return {"explorer": None, "still": None, "mean": mean}
     ground, mapped = explorer.ground_for(outline, found), is_mapped(outline)
     data, held = explorer.packed(outline, ground, found, mapped)
-    if mapped and (rate := rate_field(outline)):
+    if mapped and (rate := rate_field(found)):
         still = pictures.of_map(outline, ground, rate)
     else:
         still = pictures.of_trend(outline.sample(next(iter(outline.picks))), is_wide=True)

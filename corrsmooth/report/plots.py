@@ -43,11 +43,12 @@ def plot(result: xr.Dataset, show: str | None = None) -> "Figure":
     >>> figure.savefig("trend.pdf")
     """
     outline = Outline(result)
-    if show is None and is_mapped(outline) and (rate := rate_field(outline)):
+    found = fields(outline) if outline.size > 1 else []
+    if show is None and is_mapped(outline) and (rate := rate_field(found)):
         return standalone.one_map(outline, rate)
     if show in (None, "trend"):
         return (standalone.one_series if outline.size == 1 else standalone.several_series)(outline)
-    mapped = {each.variable: each for each in fields(outline)[::-1] if outline.size > 1}
+    mapped = {each.variable: each for each in reversed(found)}
     if show not in mapped:
         choices = ", ".join(["trend", *reversed(mapped)])
         raise CorrsmoothError(f"this result has no map of {show}; show one of: {choices}")

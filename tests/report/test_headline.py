@@ -7,7 +7,7 @@ import xarray as xr
 import corrsmooth
 from corrsmooth.cli import main
 from corrsmooth.io.geography import cell_areas
-from corrsmooth.report.outline import Outline
+from corrsmooth.report.outline import Outline, weighted_quantile
 from corrsmooth.report.text.headline import headline
 from corrsmooth.report.text.words import interval, plain
 from tests.report.helpers import Page, monthly, smoothed
@@ -74,6 +74,16 @@ def test_a_grids_summaries_are_weighted_by_area():
     page = Page.of(result)
     assert "clearly above zero in 83% of the area" in page.text
     assert page.fields["Rate from 1990 to 2019"]["significant"] == [1] * 12
+
+
+@pytest.mark.parametrize("share", [0, 0.03, 0.5, 0.9, 1])
+def test_a_weighted_quantile_of_many_values_is_numpys(share):
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(50_000)
+    weights = rng.random(values.size) * (values < 1.5)
+    for each in (values, values.round(), 0 * values):
+        wanted = np.quantile(each, share, weights=weights, method="inverted_cdf")
+        assert weighted_quantile(each, weights, share) == wanted
 
 
 def test_areas_on_regular_and_curvilinear_grids_but_not_at_stations():

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from corrsmooth.report.fields import on_grid, significance
+from corrsmooth.report.fields import of_series, significance
 from corrsmooth.report.figures import canvas, coastlines
 from corrsmooth.report.figures.canvas import FAINT, FONT_SIZE, INK, MUTED, PLAIN
 from corrsmooth.report.ground import Ground
@@ -73,11 +73,11 @@ def draw_map(axes: "Axes", ground: Ground, outline: Outline, field: Field) -> st
     """With significant cells stippled, and such stations ringed. Returns the key to those marks."""
     from matplotlib.colors import ListedColormap
 
-    scale, values = Scale.of(field), on_grid(outline, field.values[0])[ground.flat]
+    scale, values = Scale.of(field), of_series(outline, field.values[0], ground.flat)
     palette = ListedColormap(scale.colours).with_extremes(bad=BLANK)
     colours: dict[str, Any] = {"cmap": palette, "vmin": scale.low, "vmax": scale.high}
     found, meaning = significance(outline, field) or (0 * field.values[0], "")
-    marked = on_grid(outline, found, 0.0)[ground.flat] == 1
+    marked = of_series(outline, found, ground.flat) == 1
     if ground.raster:
         image, (x, y, series) = np.r_[values, np.nan][ground.raster.series], ground.stipples()
         placed: dict[str, Any] = {"extent": ground.box, "origin": "lower", "aspect": "auto"}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
-from corrsmooth.report.fields import rate_field
+from corrsmooth.report.fields import fields, rate_field
 from corrsmooth.report.figures import canvas, curves, history, maps
 from corrsmooth.report.ground import Ground, is_mapped
 from corrsmooth.report.outline import Outline, Sample
@@ -27,7 +27,7 @@ OVERVIEW_SIZE, OVERVIEW_DPI, OVERVIEW_PIXELS = (8.0, 3.2), 90, 240
 
 def overview(outline: Outline) -> "Figure":
     """The pooled mean or else a typical series, beside a map of a grid's rates."""
-    rate = rate_field(outline) if is_mapped(outline) else None
+    rate = rate_field(fields(outline)) if is_mapped(outline) else None
     figure, panels = canvas.new_figure(OVERVIEW_SIZE, columns=2 if rate else 1)
     figure.set_dpi(OVERVIEW_DPI)
     sample = outline.mean or outline.sample(*next(iter(outline.picks.items())))
