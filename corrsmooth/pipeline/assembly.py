@@ -12,6 +12,7 @@ import xarray as xr
 from corrsmooth.engine import pooling, result
 from corrsmooth.io.cf import conforming
 from corrsmooth.io.regions import Regions
+from corrsmooth.pipeline.excerpting import Excerpting
 from corrsmooth.pipeline.monitoring.moves import with_moves
 from corrsmooth.pipeline.monitoring.summary import summarise
 from corrsmooth.pipeline.steps import Tile, Work
@@ -164,8 +165,8 @@ def main_report(result: xr.Dataset, name: str) -> tuple[dict[str, Any], bytes]:
     return page.main_part(Outline(result), name), overview_png(result)
 
 
-def report_explorer(result: xr.Dataset, name: str) -> dict[str, Any]:
-    return page.explorer_part(Outline(result))
+def report_explorer(excerpting: Excerpting | None, result: xr.Dataset, name: str) -> dict[str, Any]:
+    return page.explorer_part(Outline(result), excerpting.gathered() if excerpting else None)
 
 
 def report_parts(output: Output, parts: Sequence[Callable[[xr.Dataset, str], Any]]) -> list[Any]:

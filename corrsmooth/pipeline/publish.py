@@ -11,6 +11,7 @@ from corrsmooth.engine import result
 from corrsmooth.engine.stages import ALGORITHM_VERSION
 from corrsmooth.errors import CorrsmoothError
 from corrsmooth.pipeline import assembly
+from corrsmooth.pipeline.excerpting import Excerpting
 from corrsmooth.pipeline.ingest import restage
 from corrsmooth.pipeline.monitoring import gates
 from corrsmooth.pipeline.monitoring.progress import advance
@@ -160,7 +161,8 @@ def _report(run: Run, published: Published) -> None:
     shown = {"key": published.provenance["key"], "created": published.provenance["created"]}
     page = paths.parent.path(paths.report_name)
     if paths.work.read_json(REPORTED) != shown or not paths.parent.fs.exists(page):
-        parts = [assembly.main_report, assembly.report_explorer]
+        explore = partial(assembly.report_explorer, Excerpting.of(run.plan))
+        parts: list[Callable[..., Any]] = [assembly.main_report, explore]
         is_short = run.plan.smoothing.result_steps < MANY_STEPS  # each worker holds all its times
         done = run.cluster.map(
             "report",

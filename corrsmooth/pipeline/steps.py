@@ -21,6 +21,7 @@ from corrsmooth.engine.preparation import Records
 from corrsmooth.engine.stages import State
 from corrsmooth.engine.writer import Writer
 from corrsmooth.model.annual import Moments, Months
+from corrsmooth.pipeline.excerpting import Excerpting
 from corrsmooth.pipeline.planning.run_plan import RunPlan
 from corrsmooth.pipeline.storage.checkpoints import Checkpoints
 from corrsmooth.pipeline.storage.draft import Chunks, Draft, DraftDamaged
@@ -45,6 +46,7 @@ class Work:
     held: Published | None  # whose bandwidths are kept
     compared: int | None  # the result's step that was the last one's end
     lease: Lease
+    excerpting: Excerpting | None
 
     @classmethod
     def of(cls, run: RunPlan, draft: Draft, lease: Lease, pool: Pool | None = None) -> "Work":
@@ -58,6 +60,7 @@ class Work:
             held=run.previous if run.keys.holds_bandwidths else None,
             compared=run.last_published_step,
             lease=lease,
+            excerpting=Excerpting.of(run),
         )
 
     def do(self, stage: str, index: int) -> bool:
@@ -157,6 +160,8 @@ class Tile:
                 writer.statistics({"observed": records.months.means(work.first_months)})
             elif "observed" in curves:
                 writer.at_own_times("observed", records.observed)
+        if work.excerpting and work.curves.keys() <= {*names}:
+            work.excerpting.keep(self.index, cells, curves)
         return curves
 
     def _encoded(self, curves: dict[str, np.ndarray]) -> Chunks:

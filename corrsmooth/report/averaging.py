@@ -1,10 +1,9 @@
-"""The data beside a trend: less all else that was fitted, and averaged if they are many."""
+"""The means that stand for the data beside a trend, where those are many."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from corrsmooth.report.outline import Sample
 from corrsmooth.report.text.words import duration
 from corrsmooth.report.timeline import Timeline
 
@@ -37,14 +36,12 @@ class Averaging(NamedTuple):
         name = f"means over {duration(width, timeline)}" if timeline.dated else "block means"
         return cls(starts, (starts + np.r_[starts[1:], rows.size] - 1) // 2, name)
 
-    def means(self, sample: Sample) -> np.ndarray:
+    def means(self, values: np.ndarray) -> np.ndarray:
         """Along the last axis. One of under half the usual number of values is left out."""
-        values = sample.observed_less("seasonal", "explained")
         if self.starts.size == values.shape[-1]:
             return values
-        is_known = ~np.isnan(values)
+        is_known = np.isfinite(values)
         counts = np.add.reduceat(is_known, self.starts, axis=-1, dtype=int)
-        sums = np.add.reduceat(np.where(is_known, sample.modelled(values), 0), self.starts, axis=-1)
+        sums = np.add.reduceat(np.where(is_known, values, 0), self.starts, axis=-1, dtype=float)
         usual = (counts.sum(axis=-1) / np.count_nonzero(counts, axis=-1).clip(1))[..., None]
-        means = sums / np.where(counts > usual / 2, counts, np.nan)
-        return np.exp(means) if sample.settings.transform else means
+        return sums / np.where(counts > usual / 2, counts, np.nan)

@@ -10,21 +10,21 @@ from pydantic_core import to_json
 
 from corrsmooth.engine.result import OUTLOOK, Status
 from corrsmooth.io.export import series_labels, time_texts
-from corrsmooth.report.excerpts import SERIES, Excerpts, excerpts
+from corrsmooth.report.excerpts import Excerpts, spread
 from corrsmooth.report.fields import of_series, significance
 from corrsmooth.report.figures import canvas, coastlines, maps, time_axis
 from corrsmooth.report.figures.curves import reach
 from corrsmooth.report.ground import Ground
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.places import place_names
+from corrsmooth.report.reading import SERIES
 from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.history import shifts_in_words
 from corrsmooth.report.text.words import status_words
 
-# A page holds up to so many numbers for its map, at about four bytes each; and so many in all, of
-# which a curve's take one or two. With the scripts and pictures, it then stays under 10 MB.
-MOST_MAP_VALUES, MOST_VALUES, MOST_BYTES = 1_100_000, 4_800_000, 7_500_000
-MAP_VALUE_COST = 3
+# A map has up to so many numbers, of about four bytes each. With the curves they take up to so many
+# bytes, and so with the scripts and the pictures under 10 MB.
+MOST_MAP_VALUES, MOST_BYTES = 1_100_000, 7_500_000
 PIXELS = 720  # across a grid that is not even
 # Beside its fields' numbers, a series' name, coordinates and position count as so many.
 PLACE_VALUES = 8
@@ -43,33 +43,31 @@ STATUS_COLOURS = {
 }
 
 
-def ground_for(outline: Outline, fields: list[Field]) -> Ground:
-    return Ground.of(outline, MOST_MAP_VALUES // _values_of_one(fields), PIXELS)
+def ground_for(outline: Outline, fields: list[Field], held: Excerpts | None) -> Ground:
+    numbers = sum(int(np.isfinite(each.values).any(axis=1).sum()) for each in fields)
+    most = MOST_MAP_VALUES // (PLACE_VALUES + numbers)
+    return Ground.of(outline, most, PIXELS, held.flat if held else None)
 
 
 def packed(
-    outline: Outline, ground: Ground, fields: list[Field], is_mapped: bool
-) -> tuple[str, Excerpts]:
-    """Compressed JSON in base 64, in which no text can be taken for markup; and its curves."""
+    outline: Outline, ground: Ground, fields: list[Field], held: Excerpts, is_mapped: bool
+) -> tuple[str, int]:
+    """Compressed JSON in base 64, in which no text can be taken for markup; and of how many
+    series it holds the curves."""
     content = {
         "series": _series(outline, ground.flat),
         "fields": [_field(outline, ground.flat, each) for each in fields],
         "status": _status(outline.status.values.ravel()[ground.flat]),
         "map": _map(ground) if is_mapped else None,
     }
-    room = MOST_VALUES - MAP_VALUE_COST * ground.flat.size * _values_of_one(fields)
-    held = excerpts(outline, ground.flat, room)
     while True:
         content["chart"] = _chart(outline, ground.flat, held)
         text = to_json(content, inf_nan_mode="null", fallback=lambda array: array.tolist())
         data = base64.b64encode(igzip.compress(text, 2, mtime=0)).decode()
         if len(data) <= MOST_BYTES or held.flat.size == 1:
-            return data, held
-        held = held.halved(outline)
-
-
-def _values_of_one(fields: list[Field]) -> int:
-    return PLACE_VALUES + sum(int(np.isfinite(each.values).any(axis=1).sum()) for each in fields)
+            return data, held.flat.size
+        cells = np.column_stack(np.unravel_index(held.flat, outline.status.shape))
+        held = held.only(spread(cells, max(int(held.flat.size * 0.8 * MOST_BYTES / len(data)), 1)))
 
 
 def _series(outline: Outline, flat: np.ndarray) -> dict[str, Any]:
@@ -113,12 +111,12 @@ def _status(codes: np.ndarray) -> dict[str, Any]:
 
 
 def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]:
-    timeline, rows = outline.timeline, held.rows
+    timeline, rows = outline.timeline, held.cut.rows
     x = time_axis.positions(timeline)[rows]
     times = timeline.numbers[rows] if timeline.dates is None else timeline.dates[rows]
     texts = time_texts(times).tolist()
-    if held.later.size:
-        ahead = outline.result[OUTLOOK].values[held.later]
+    if held.cut.later.size:
+        ahead = outline.result[OUTLOOK].values[held.cut.later]
         x = np.r_[x, time_axis.later_positions(timeline, timeline.elapsed_at(ahead))]
         texts += time_texts(ahead).tolist()
     # No curve is drawn across a gap in the times that is longer than it can bridge.

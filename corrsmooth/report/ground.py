@@ -40,10 +40,13 @@ class Ground:
     stride: int
 
     @classmethod
-    def of(cls, outline: Outline, most: int, pixels: int) -> "Ground":
+    def of(
+        cls, outline: Outline, most: int, pixels: int, preferred: np.ndarray | None = None
+    ) -> "Ground":
         """About `most` of the series with data, from the layer that has the most curves.
 
         An uneven grid gets so many `pixels` a side. If the series are few, all are included.
+        Where they are thinned, a `preferred` one stands for its neighbours.
         """
         status, dims = outline.status, _map_dims(outline.status)
         grid = status.copy(data=np.arange(status.size).reshape(status.shape))
@@ -56,8 +59,14 @@ class Ground:
         stride = math.ceil(count / min(most, MOST_POINTS))
         if grid.ndim == 2:
             stride = math.ceil(max(math.sqrt(count / most), max(grid.shape) / MOST_CELLS_A_SIDE))
-        grid = grid.isel(dict.fromkeys(dims, slice(None, None, stride)))
-        places = grid.values
+        whole, grid = grid, grid.isel(dict.fromkeys(dims, slice(None, None, stride)))
+        places = grid.values.copy()
+        if stride > 1 and preferred is not None:
+            hits = np.nonzero(np.isin(whole.values, preferred))
+            nearest = ((np.array(hits).T + stride // 2) // stride).clip(0, np.array(grid.shape) - 1)
+            places[tuple(nearest.T)] = whole.values[hits]
+            if grid.ndim == 1:  # stations that follow each other need not be neighbours
+                grid = whole[np.isin(whole.values, places)]
         flat = np.arange(status.size)
         if status.size > MOST_ROWS:
             flat = np.sort(places[has_data[places]])
@@ -68,7 +77,7 @@ class Ground:
             found[series[series >= 0]] = positions[series >= 0]
             return found
 
-        x, y, labels = _on_globe(grid, has_data[places]) or _on_plane(grid, stride)
+        x, y, labels = _on_globe(grid, has_data[grid.values]) or _on_plane(grid, stride)
         raster = _raster(x, y, series, pixels) if y is not None and grid.ndim == 2 else None
         name = place_name(status, layer) if curves.size > 1 else ""
         return cls(flat, listed(x), None if y is None else listed(y), labels, raster, name, stride)

@@ -38,10 +38,7 @@ CELSIUS = re.compile(r"^(deg(rees?)?[ _]?C(elsius)?|celsius)(?=/|$)", re.IGNOREC
 
 @dataclass(frozen=True)
 class Sample:
-    """One series, in memory. With a transform, its rates and changes are in per cent.
-
-    The methods that give curves also serve several series, with time as their last axis.
-    """
+    """One series, in memory. With a transform, its rates and changes are in per cent."""
 
     data: xr.Dataset
     timeline: Timeline

@@ -8,16 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 import xarray as xr
 
 from corrsmooth import __version__
 from corrsmooth.io.export import written_whole
 from corrsmooth.report import explorer
 from corrsmooth.report.diagnosis import examine
+from corrsmooth.report.excerpts import Excerpts
 from corrsmooth.report.fields import fields, rate_field, significance
 from corrsmooth.report.figures import pictures, time_axis
 from corrsmooth.report.ground import is_mapped
 from corrsmooth.report.outline import MOST_ROWS, Outline
+from corrsmooth.report.reading import read_excerpts
 from corrsmooth.report.text import findings, rows
 from corrsmooth.report.text.doubts import doubts
 from corrsmooth.report.text.history import shifts_in_words
@@ -101,13 +104,19 @@ def main_part(outline: Outline, name: str | None) -> dict[str, Any]:
     }
 
 
-def explorer_part(outline: Outline) -> dict[str, Any]:
-    """The map and the chart, and the still picture that stands in for them without scripts."""
+def explorer_part(outline: Outline, held: Excerpts | None = None) -> dict[str, Any]:
+    """The map and the chart, and the still picture that stands in for them without scripts.
+
+    The curves are read from the result, unless some are `held` already.
+    """
     mean = pictures.of_trend(outline.mean, is_wide=True) if outline.mean else None
     if not (found := fields(outline)):
         return {"explorer": None, "still": None, "mean": mean}
-    ground, mapped = explorer.ground_for(outline, found), is_mapped(outline)
-    data, held = explorer.packed(outline, ground, found, mapped)
+    ground, mapped = explorer.ground_for(outline, found, held), is_mapped(outline)
+    held = held and held.only(np.isin(held.flat, ground.flat))
+    if not (held and held.flat.size):
+        held = read_excerpts(outline, ground.flat)
+    data, with_curves = explorer.packed(outline, ground, found, held, mapped)
     if mapped and (rate := rate_field(found)):
         still = pictures.of_map(outline, ground, rate)
     else:
@@ -123,10 +132,10 @@ def explorer_part(outline: Outline) -> dict[str, Any]:
             "is_grid": ground.raster is not None,
         },
         "shown": ground.flat.size,
-        "with_curves": held.flat.size,
+        "with_curves": with_curves,
         "curves": [*held.curves],
-        "means": held.averaging.name,
-        "is_thinned": held.rows.size < outline.timeline.rows.size,
+        "means": held.cut.averaging.name,
+        "is_thinned": held.cut.rows.size < outline.timeline.rows.size,
         "units": outline.units,
         "time": time_axis.axis_name(outline.timeline),
         "level": f"{100 * outline.settings.level:g}%",

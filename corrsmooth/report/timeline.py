@@ -65,10 +65,9 @@ class Timeline:
         return float(np.median(steps[steps > 0])) if self.span else 1.0
 
     def ordered(self, values: xr.DataArray) -> np.ndarray:
-        """With time as the last axis and in order, and NaN for any value that is not finite."""
-        rows = values.variable.transpose(..., self.dim).values[..., self.rows].astype(float)
-        rows[np.isinf(rows)] = np.nan
-        return rows
+        """One series' values in order of time, with NaN for any that is not finite."""
+        row = np.asarray(values.values, float)[self.rows]
+        return np.where(np.isfinite(row), row, np.nan)
 
     def show(self, index: int) -> str:
         """One time, no more exactly than the step deserves."""

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import corrsmooth
-from corrsmooth.report import explorer
+from corrsmooth.report import excerpts
 from corrsmooth.report.page import write_report
 from tests.report.helpers import HOSTILE, monthly, smoothed
 
@@ -210,7 +210,7 @@ def test_a_region_is_chosen_in_the_table(browser, grid, tmp_path):
 
 
 def test_a_thinned_page_says_whose_curves_it_shows(browser, grid, tmp_path, monkeypatch):
-    monkeypatch.setattr(explorer, "MOST_VALUES", 1)
+    monkeypatch.setattr(excerpts, "MOST_VALUES", 1)
     result, path = reported(grid[0].isel(lat=[1, 2]), tmp_path)
     with opened(browser, path) as page:
         held = page.inner_text("#name")

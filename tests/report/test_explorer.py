@@ -33,7 +33,7 @@ def test_rounding_keeps_what_the_band_can_tell_apart(scale, offset):
 
 
 def test_a_crowded_page_holds_means_and_the_trend_at_their_times(grid, monkeypatch):
-    monkeypatch.setattr(explorer, "MOST_VALUES", 12_000)
+    monkeypatch.setattr(excerpts, "MOST_VALUES", 12_000)
     monkeypatch.setattr(explorer, "FEW_VALUES", 0)
     page = Page.of(grid)
     held, labels = page.data["chart"]["series"], page.data["series"]["labels"]
@@ -58,7 +58,7 @@ def test_a_page_that_would_be_too_large_holds_fewer_curves(grid, monkeypatch):
 
 def test_the_kept_series_lie_evenly():
     cells = np.argwhere(np.ones((60, 90)))
-    kept = cells[excerpts._spread(cells, 200)]
+    kept = cells[excerpts.spread(cells, 200)]
     assert np.linalg.norm(cells[:, None] - kept, axis=-1).min(axis=1).max() < 7
 
 

@@ -98,6 +98,14 @@ def test_a_fine_grid_is_thinned_by_the_cells_that_have_data(result):
     assert ground_of(fine, 300).stride == 1 and ground_of(fine, 300).flat.size == 300
 
 
+@pytest.mark.parametrize("layout", [{"y": [0] * 30, "x": [0] * 40}, {"y": 0, "x": [0] * 1200}])
+def test_a_series_with_curves_stands_for_its_neighbours(result, layout):
+    ground = Ground.of(Outline(result.isel(layout)), 100, 100, np.array([205, 1199]))
+    assert {205, 1199} <= {*ground.flat} and ground.flat.size <= 100
+    at = ground.flat.searchsorted(205)
+    assert ground.x[at] == pytest.approx(205 % len(layout["x"]), abs=ground.stride / 2)
+
+
 def scale_of(values):
     scale = maps.Scale.of(Field("linear_rate", "rate", "", np.array([values] * 3), ""))
     shades = np.clip((values - scale.low) / (scale.high - scale.low) * maps.SHADES, 0, 63.9)

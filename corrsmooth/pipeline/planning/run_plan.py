@@ -44,6 +44,8 @@ from corrsmooth.settings.reading import Reading
 from corrsmooth.settings.stages import BEFORE_FIT, FIT, NAMES
 from corrsmooth.timeaxis.times import show_time
 
+EXCERPTS = "excerpts"  # the checkpoints that hold the report's curves
+
 
 class Copy(NamedTuple):
     """A working copy, and what it is staged from."""
@@ -288,7 +290,8 @@ class RunPlan:
     def checkpoints(self) -> Checkpoints:
         tiles = self.tiling.tile_shape
         names = {stage: f"{stage}-{digest(self.keys.of(stage), tiles)}" for stage in NAMES}
-        return Checkpoints(self.paths.scratch, names | {MEANS: f"{MEANS}-{names[BEFORE_FIT[0]]}"})
+        names |= {MEANS: f"{MEANS}-{names[BEFORE_FIT[0]]}", EXCERPTS: f"{EXCERPTS}-{names[FIT]}"}
+        return Checkpoints(self.paths.scratch, names)
 
 
 # The flag that makes a variable, by the first word of its name.

@@ -181,7 +181,9 @@ def _means(sample: Sample) -> tuple[np.ndarray, np.ndarray, str]:
     if name == "data" and "seasonal" in sample:
         less = less or "season"
     name += f" less {less}" if less and sample.smoothed else ""
-    return positions(timeline)[averaging.middles], averaging.means(sample), name
+    means = averaging.means(sample.modelled(sample.observed_less("seasonal", "explained")))
+    means = np.exp(means) if sample.settings.transform else means
+    return positions(timeline)[averaging.middles], means, name
 
 
 def _taken_out(sample: Sample) -> str:
