@@ -3,6 +3,7 @@ result would take longer than all the rest of the report, and reach only a few t
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,7 +45,8 @@ class Excerpting:
         share = self.cut.most_series / np.prod(self.tiling.shape)
         is_kept = turns(np.column_stack(np.unravel_index(flat, self.tiling.shape))) < share
         kept = {name: curves[name][cells[is_kept]] for name in CURVES if name in curves}
-        excerpt = {"rows": self.cut.rows, "flat": flat[is_kept], "curves": self.cut.apply(kept)}
+        excerpt: dict[str, Any] = {"rows": self.cut.rows, "flat": flat[is_kept]}
+        excerpt["curves"] = self.cut.apply(kept) if is_kept.any() else {}
         self.checkpoints.write(EXCERPTS, tile, excerpt)
 
     def gathered(self) -> Excerpts | None:

@@ -15,7 +15,7 @@ TRENDS, OUTLOOKS = ([stem + end for end in ENDS] for stem in ("trend", "outlook"
 CURVES = ("observed", "seasonal", "explained", *TRENDS, *OUTLOOKS)
 # A page's curves have up to so many numbers, of one or two bytes each. Each series on its map
 # takes the room of some, but half is always left.
-MOST_VALUES, VALUES_ON_MAP = 4_800_000, 60
+MOST_VALUES, VALUES_ON_MAP = 4_300_000, 60
 MOST_TIMES = 40_000  # at which a page holds every value
 MOST_OUTLOOK_TIMES = 40
 
@@ -57,14 +57,15 @@ class Cut(NamedTuple):
 
     def apply(self, curves: Mapping[str, np.ndarray]) -> Curves:
         """To some series' variables. `adjusted` is the data less all else, as means."""
-        found = {}
+        is_in_order = np.array_equal(self.order, np.arange(curves["trend"].shape[1]))
+        found, order = {}, slice(None) if is_in_order else self.order
         if "observed" in curves:
-            values = curves["observed"][:, self.order]
+            values = curves["observed"][:, order]
             if self.is_whole:
                 found["observed"] = values
             values = np.log(values) if self.is_logarithmic else values
             for name in curves.keys() & {"seasonal", "explained"}:
-                part = curves[name][:, self.order]
+                part = curves[name][:, order]
                 values = values - np.where(np.isnan(part), 0, part)
             means = self.averaging.means(values)
             found["adjusted"] = np.full((len(values), self.rows.size), np.nan)

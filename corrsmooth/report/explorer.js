@@ -113,9 +113,10 @@ async function makeChart() {
 // One series' curves, each along all of the chart's times, of which the outlook's are the last.
 function curvesAt(at) {
   const row = curvesOf.get(at);
-  return Object.fromEntries(Object.entries(chart.curves).map(([name, rows]) => {
-    let sum = 0;
-    const own = rows[row].map((step) => (step == null ? null : Number(`${(sum += step)}e${-chart.decimals[row]}`)));
+  return Object.fromEntries(Object.entries(chart.curves).map(([name, { steps, times }]) => {
+    const sums = (values, sum = 0) => values.map((step) => (step == null ? null : (sum += step)));
+    const own = (times > 1 ? sums(sums(steps[row])) : sums(steps[row]))
+      .map((whole) => whole && Number(`${whole}e${-chart.decimals[row]}`));
     const rest = Array(chart.x.length - own.length).fill(null);
     return [name, name.startsWith("outlook") ? rest.concat(own) : own.concat(rest)];
   }));

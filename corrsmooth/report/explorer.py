@@ -10,14 +10,13 @@ from pydantic_core import to_json
 
 from corrsmooth.engine.result import OUTLOOK, Status
 from corrsmooth.io.export import series_labels, time_texts
-from corrsmooth.report.excerpts import Excerpts, spread
+from corrsmooth.report.excerpts import TRENDS, Excerpts, spread
 from corrsmooth.report.fields import of_series, significance
 from corrsmooth.report.figures import canvas, coastlines, maps, time_axis
 from corrsmooth.report.figures.curves import reach
 from corrsmooth.report.ground import Ground
 from corrsmooth.report.outline import Outline
 from corrsmooth.report.places import place_names
-from corrsmooth.report.reading import SERIES
 from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.history import shifts_in_words
 from corrsmooth.report.text.words import status_words
@@ -30,8 +29,10 @@ PIXELS = 720  # across a grid that is not even
 PLACE_VALUES = 8
 # Numbers are rounded to so many significant digits, but finely enough for their intervals.
 DIGITS, MARGIN_DIGITS = 5, 3
-# Curves are rounded to this share of their band or finer; up to so many numbers, far finer.
-CURVE_ROUNDING, FINE_ROUNDING, FEW_VALUES = 3e-3, 1e-5, 400_000
+# Curves are rounded to this share of their range, or of so many widths of their band if that is
+# less; and up to so many numbers, far more finely.
+CURVE_ROUNDING, BAND_WIDTHS, FEW_VALUES, FINE_ROUNDING = 1e-3, 20, 400_000, 1e-6
+SERIES = "shown series"  # a dimension
 STATUS_COLOURS = {
     Status.OK: "#9fd3c2",
     Status.NO_DATA: maps.BLANK,
@@ -126,7 +127,7 @@ def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]
     return {
         "series": flat.searchsorted(held.flat),
         "first": flat.searchsorted(_typical(outline, held.flat)),
-        "curves": {name: _steps(values, decimals) for name, values in held.curves.items()},
+        "curves": {name: _steps(name, values, decimals) for name, values in held.curves.items()},
         "decimals": decimals,
         "x": _rounded(x, np.diff(np.unique(x)).min(initial=1)),
         "times": texts,
@@ -138,28 +139,28 @@ def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]
 
 
 def _decimals(held: Excerpts) -> np.ndarray:
-    """For each series: from its band, or else from the range of its curves."""
+    """To which each series' curves are rounded."""
     curves = np.hstack([*held.curves.values()])
     top, bottom = np.fmax.reduce(curves, axis=1), np.fmin.reduce(curves, axis=1)
-    size = np.where(top > bottom, top - bottom, abs(top)) / 100
+    size = np.where(top > bottom, top - bottom, abs(top))
     if {"trend_lower", "trend_upper"} <= held.curves.keys():
         band = held.curves["trend_upper"] - held.curves["trend_lower"]
-        band = np.fmin.reduce(np.where(band > 0, band, np.nan), axis=1)
-        size = np.where(np.isnan(band), size, band)
+        size = np.fmin(size, BAND_WIDTHS * np.fmin.reduce(np.where(band > 0, band, np.nan), axis=1))
     unit = size * (FINE_ROUNDING if curves.size <= FEW_VALUES else CURVE_ROUNDING)
     unit = np.fmax(unit, 1e-14 * np.fmax(top, -bottom))  # so that whole numbers stay exact
     return -np.floor(np.log10(np.where(unit > 0, unit, 1))).astype(int)
 
 
-def _steps(curves: np.ndarray, decimals: np.ndarray) -> np.ndarray:
-    """Each value less the last known one, in units of its last decimal, which compresses well."""
-    is_known = np.isfinite(curves)
-    whole = np.rint(np.where(is_known, curves, 0) * 10.0 ** decimals[:, None]).astype(np.int64)
-    if not is_known.all():
-        last = np.maximum.accumulate(np.where(is_known, np.arange(curves.shape[1]), 0), axis=1)
-        whole = np.take_along_axis(whole, last, axis=1)
-    steps = np.diff(whole, axis=1, prepend=0)
-    return steps if is_known.all() else np.where(is_known, steps, np.array(None))
+def _steps(name: str, curves: np.ndarray, decimals: np.ndarray) -> dict[str, Any]:
+    """Differences of the known values, in units of the last decimal, since those compress well.
+    A smooth curve's are taken twice."""
+    is_known, times = np.isfinite(curves), 2 if name in TRENDS else 1
+    steps = np.rint(np.where(is_known, curves, 0) * 10.0 ** decimals[:, None]).astype(np.int64)
+    last = np.maximum.accumulate(np.where(is_known, np.arange(curves.shape[1]), 0), axis=1)
+    for _ in range(times):
+        steps = np.diff(np.take_along_axis(steps, last, axis=1), axis=1, prepend=0)
+    steps = steps if is_known.all() else np.where(is_known, steps, np.array(None))
+    return {"steps": steps, "times": times}
 
 
 def _typical(outline: Outline, flat: np.ndarray) -> int:

@@ -210,23 +210,30 @@ class Outline:
         return bool(self.settings.regions or self.settings.minus) and 1 < self.size <= MOST_ROWS
 
     @cached_property
+    def _typical_times(self) -> np.ndarray:
+        """Those at which the first sample has a curve, or with none, a value."""
+        name = "trend" if self.smoothed.any() or "observed" not in self.result else "observed"
+        values = self.result[name].isel(self.cell(next(iter(self.picks))))
+        return ~np.isnan(self.timeline.ordered(values))
+
+    @cached_property
     def ends(self) -> tuple[int, int] | None:
         """The places on the timeline of the series' first and last values; None if they differ."""
         counts = self.values("n_valid")
         if not counts.size or counts.min() < ALIKE * counts.max():
             return None
-        known = np.flatnonzero(~np.isnan(self.samples[0].curve("trend")))
+        known = np.flatnonzero(self._typical_times)
         return (int(known[0]), int(known[-1])) if known.size else None
 
     @cached_property
     def span(self) -> tuple[int, int]:
         """The places on the timeline of the first and the last value of any series.
 
-        The samples usually have values throughout. Only the times beyond theirs are read of the
-        other series, and only if those are few.
+        A typical one usually has values throughout. Only the times beyond its own are read of
+        the others, and only if those are few.
         """
         name, rows = "observed" if "observed" in self.result else "trend", self.timeline.rows
-        has_value = np.isfinite([each.curve(name) for each in self.samples]).sum(axis=0) > 0
+        has_value = self._typical_times.copy()
         known = np.flatnonzero(has_value)
         beyond = np.r_[: known[0], known[-1] + 1 : rows.size] if known.size else np.r_[: rows.size]
         if self.size > 1 and 0 < beyond.size * self.size <= MOST_VALUES_READ:

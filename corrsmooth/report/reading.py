@@ -13,7 +13,6 @@ from corrsmooth.report.outline import Outline
 # A chunk is read whole, and costs as much again as so many bytes. Together these take about 1.5 s.
 MOST_BYTES_READ, CHUNK_BYTES = 1_600_000_000, 900_000
 VALUES_AT_ONCE = 4_000_000  # of a result that is not in chunks
-SERIES = "chosen series"  # a dimension
 
 
 def read_excerpts(outline: Outline, flat: np.ndarray) -> Excerpts:
@@ -69,13 +68,14 @@ def _chunk_sizes(outline: Outline, trend: xr.DataArray) -> dict[Hashable, int]:
 
 
 def _read(data: xr.Dataset, outline: Outline, flat: np.ndarray) -> dict[str, np.ndarray]:
-    """(series, times), from the box that holds them."""
-    if not outline.status.dims:
-        return {str(name): each.values[None] for name, each in data.compute().items()}
-    cells = dict(
-        zip(outline.status.dims, np.unravel_index(flat, outline.status.shape), strict=True)
-    )
-    box = data.isel({dim: slice(each.min(), each.max() + 1) for dim, each in cells.items()})
-    within = {dim: xr.Variable(SERIES, each - each.min()) for dim, each in cells.items()}
-    found = box.compute().isel(within).transpose(SERIES, ...)
-    return {str(name): each.values for name, each in found.items()}
+    """Each as (series, times), from the box that holds the series."""
+    dims = outline.status.dims
+    cells = np.array(np.unravel_index(flat, outline.status.shape or (1,)))
+    first, shape = cells.min(axis=1), np.ptp(cells, axis=1) + 1
+    box = data.isel(dict(zip(dims, map(slice, first, first + shape), strict=False))).compute()
+    within = np.ravel_multi_index(tuple(cells - first[:, None]), tuple(shape))
+    kept = slice(None) if np.array_equal(within, np.arange(shape.prod())) else within
+    return {
+        str(name): each.transpose(..., *dims).values.reshape(-1, shape.prod())[:, kept].T
+        for name, each in box.items()
+    }

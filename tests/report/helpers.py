@@ -84,8 +84,11 @@ class Page(HTMLParser):
 
     def curve(self, name, row=0):
         """Of one of the series whose curves the page holds."""
-        steps = np.array(self.data["chart"]["curves"][name][row], float)
-        return (np.nancumsum(steps) + 0 * steps) / 10.0 ** self.data["chart"]["decimals"][row]
+        packed = self.data["chart"]["curves"][name]
+        values = np.array(packed["steps"][row], float)
+        for _ in range(packed["times"]):
+            values = np.nancumsum(values) + 0 * values
+        return values / 10.0 ** self.data["chart"]["decimals"][row]
 
     def handle_starttag(self, tag, attrs):
         self._tag = tag
