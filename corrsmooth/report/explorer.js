@@ -37,7 +37,7 @@ function reading(field, at) {
 
 function figure(options) {
   const plot = Bokeh.Plotting.figure({
-    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_in,zoom_out,reset", toolbar_location: "above", ...options,
+    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_in,zoom_out,reset", toolbar_location: "above", toolbar_sticky: false, ...options,
   });
   plot.toolbar.setv({ logo: null, active_drag: matchMedia("(pointer: coarse)").matches ? null : "auto" });
   for (const axis of [...plot.xaxes, ...plot.yaxes]) {
