@@ -148,7 +148,8 @@ def _changes(
     is_first: bool,
 ) -> Update:
     archive: Archive = screening.archive
-    update = Update(created=now(), last_time=screening.time(archive.steps - 1), is_first=is_first)
+    last = archive.steps - 1 - int(np.argmax(ledger.counts[::-1] > 0))
+    update = Update(created=now(), last_time=screening.time(last), is_first=is_first)
     if before or is_first:
         old, new = before.files if before else {}, ledger.files
         update["files"] = {

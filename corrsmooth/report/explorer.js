@@ -9,13 +9,14 @@ const { series, fields, status, chart, map } = await new Response(unpacked).json
 
 const [INK, MUTED, FAINT, BLUE, BLANK] = ["#1d2733", "#5a6673", "#b4bcc6", "#0072b2", "#d9dde2"];
 const { ndarray } = Bokeh.require("core/util/ndarray");
-const DAY = 864e5;
+const DAY = 864e5, ENDS = ["", "_lower", "_upper"];
 const layers = [...fields, status];
 const everySeries = [...series.names.keys()];
 const curvesOf = new Map(chart.series.map((each, row) => [each, row]));
 const numbers = (values) => values.map((value) => value ?? NaN);
 const column = (field) => ({ field });
-let chosen = chart.first, charted = chosen; // the series whose numbers are shown, and the one whose curves are
+// The series whose numbers are shown, and the one whose curves are.
+let chosen = chart.first, charted = chosen;
 
 // An estimate and its interval, with as many digits as the interval deserves.
 function worded(value, lower, upper, signed) {
@@ -37,7 +38,8 @@ function reading(field, at) {
 
 function figure(options) {
   const plot = Bokeh.Plotting.figure({
-    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_in,zoom_out,reset", toolbar_location: "above", toolbar_sticky: false, ...options,
+    sizing_mode: "stretch_both", tools: "pan,box_zoom,zoom_in,zoom_out,reset",
+    toolbar_location: "above", toolbar_sticky: false, ...options,
   });
   plot.toolbar.setv({ logo: null, active_drag: matchMedia("(pointer: coarse)").matches ? null : "auto" });
   for (const axis of [...plot.xaxes, ...plot.yaxes]) {
@@ -79,10 +81,10 @@ async function makeChart() {
     setGiven(points($("given")?.checked && curves.observed));
     setDots(points(curves.adjusted));
     for (const [name, source] of strokes) {
-      const [y, lower, upper] = ["", "_lower", "_upper"].map((end) => curves[name + end] ?? []);
+      const [y, lower, upper] = ENDS.map((end) => curves[name + end] ?? []);
       const joint = curves[name]?.findIndex((value) => value != null) - 1;
       if (name === "outlook" && joint >= 0) { // it sets out from the trend's last point
-        [y[joint], lower[joint], upper[joint]] = [curves.trend, curves.trend_lower, curves.trend_upper].map((each) => each?.[joint]);
+        [y[joint], lower[joint], upper[joint]] = ENDS.map((end) => curves[`trend${end}`]?.[joint]);
       }
       const runs = []; // of rows, between which the curve breaks off
       y.forEach((value, row) => {
@@ -128,20 +130,23 @@ const heights = () => map.y ?? layer().value;
 async function makeMap() {
   const [left, right, bottom, top] = map.box ?? [], width = map.pixels?.[0].length;
   const range = () => new Bokeh.DataRange1d({ range_padding: map.box ? 0 : 0.1 });
-  const plot = figure({ x_range: range(), y_range: range(), match_aspect: !!map.stretch, aspect_scale: 1 / (map.stretch ?? 1) });
+  const plot = figure({
+    x_range: range(), y_range: range(), match_aspect: !!map.stretch, aspect_scale: 1 / (map.stretch ?? 1),
+  });
   const color_mapper = new Bokeh.LinearColorMapper({ palette: [BLANK], nan_color: BLANK });
   const [[cells, setCells], [dots, setDots], [rings, setRings]] = [source(), source(), source()];
   if (map.box) { // the view is of this box, wherever the rest lies
     plot.x_range.renderers = plot.y_range.renderers = [plot.quad({ left, right, bottom, top, alpha: 0 })];
   }
   if (map.pixels) {
-    plot.image({ ...cells, image: column("image"), x: left, y: bottom, dw: right - left, dh: top - bottom, color_mapper });
+    const placed = { x: left, y: bottom, dw: right - left, dh: top - bottom };
+    plot.image({ ...cells, ...placed, image: column("image"), color_mapper });
     plot.grid.visible = false;
   }
   if (map.coast) {
     plot.line(...map.coast.map(numbers), { color: INK, line_width: 0.6 });
-    plot.xaxes[0].formatter.doFormat = (ticks) => ticks.map((x) => degrees((((x + 180) % 360) + 360) % 360 - 180, "E", "W"));
-    plot.yaxes[0].formatter.doFormat = (ticks) => ticks.map((y) => degrees(y, "N", "S"));
+    plot.xaxes[0].formatter.doFormat = (ticks) => ticks.map((x) => degrees(((x + 900) % 360) - 180, "E", "W"));
+    plot.yaxes[0].formatter.doFormat = (ticks) => ticks.map((y) => (Math.abs(y) > 90 ? "" : degrees(y, "N", "S")));
     for (const axis of [...plot.xaxes, ...plot.yaxes]) axis.ticker.setv({ mantissas: [1, 2, 3, 6] });
   }
   const fill_color = { field: "value", transform: color_mapper };
@@ -150,8 +155,10 @@ async function makeMap() {
   for (const [line_color, line_width] of [["white", 5], [INK, 2]]) {
     plot.scatter({ ...rings, size: 18, marker: column("value"), fill_color: null, line_color, line_width });
   }
-  const bar = new Bokeh.ColorBar({ color_mapper, height: 10, padding: 4, major_label_text_color: MUTED });
-  plot.add_layout(bar, "below");
+  const ticker = new Bokeh.FixedTicker({ ticks: [...status.words.keys()] });
+  const bars = [{}, { ticker, major_label_overrides: new Map(status.words.entries()) }].map((ticks) =>
+    new Bokeh.ColorBar({ color_mapper, height: 10, padding: 4, major_label_text_color: MUTED, ...ticks }));
+  bars.forEach((bar) => plot.add_layout(bar, "below"));
 
   const mark = () => {
     const both = chosen === charted ? [chosen] : [chosen, charted];
@@ -161,10 +168,7 @@ async function makeMap() {
   const paint = () => {
     const { colours, low, high, value, significant, test, words, units } = layer();
     color_mapper.setv({ palette: colours, low, high });
-    bar.setv({
-      ticker: words ? new Bokeh.FixedTicker({ ticks: [...words.keys()] }) : new Bokeh.BasicTicker(),
-      major_label_overrides: new Map(words?.entries()),
-    });
+    [bars[0].visible, bars[1].visible] = [!words, !!words];
     if (map.pixels) {
       const image = Float64Array.from(map.pixels.flat(), (each) => value[each] ?? NaN);
       setCells({ image: [ndarray(image, { shape: [map.pixels.length, width] })] });
@@ -175,7 +179,8 @@ async function makeMap() {
       setCells({ x: numbers(map.x), y: numbers(heights()), value: numbers(value), edge });
     }
     const none = significant?.includes(1) ? "" : " (none here)";
-    $("key").textContent = [units && `Colours: ${units}.`, test && `${map.pixels ? "Dots" : "Dark rings"}${none}: ${test}.`].filter(Boolean).join(" ");
+    const marks = test ? `${map.pixels ? "Dots" : "Dark rings"}${none}: ${test}.` : "";
+    $("key").textContent = units ? `Colours: ${units}. ${marks}` : marks;
   };
   paint();
   const view = await Bokeh.Plotting.show(plot, $("map"));
@@ -186,9 +191,11 @@ async function makeMap() {
     let best;
     for (const each of among) {
       if (map.x[each] == null || ys[each] == null) continue;
-      const dx = x_scale.compute(map.x[each]) - x_scale.compute(x), dy = y_scale.compute(y) - y_scale.compute(ys[each]);
+      const dx = x_scale.compute(map.x[each]) - x_scale.compute(x);
+      const dy = y_scale.compute(y) - y_scale.compute(ys[each]);
       const distance = Math.hypot(dx, dy) + 2 * Math.abs(dx * up - dy * across);
-      if (distance < within && (dx * across + dy * up > 0.5 * Math.hypot(dx, dy) || !(across || up))) [best, within] = [each, distance];
+      const isThatWay = dx * across + dy * up > 0.5 * Math.hypot(dx, dy) || !(across || up);
+      if (distance < within && isThatWay) [best, within] = [each, distance];
     }
     return best;
   };
@@ -209,7 +216,9 @@ async function makeMap() {
     if (!way) return;
     event.preventDefault();
     let at = chosen;
-    for (let steps = event.shiftKey ? 10 : 1; steps--; ) at = nearest(everySeries, map.x[at], heights()[at], way) ?? at;
+    for (let steps = event.shiftKey ? 10 : 1; steps--; ) {
+      at = nearest(everySeries, map.x[at], heights()[at], way) ?? at;
+    }
     choose(at);
   });
   return {
@@ -242,10 +251,12 @@ function choose(at) {
 function save(name, columns) {
   const cell = (value) => typeof value !== "string" ? (value ?? "")
     : `"${value.replace(/[\p{Cc}\u2028\u2029]/gu, " ").replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
-  const rows = [columns.map(([heading]) => heading), ...columns[0][1].map((_, row) => columns.map(([, values]) => values[row]))];
+  const rows = columns[0][1].map((_, row) => columns.map(([, values]) => values[row]));
+  rows.unshift(columns.map(([heading]) => heading));
   const text = rows.map((row) => `${row.map(cell).join(",")}\r\n`).join("");
   const href = URL.createObjectURL(new Blob(["\ufeff", text], { type: "text/csv" }));
-  Object.assign(document.createElement("a"), { href, download: `${name.replace(/[^\p{L}\p{N}.]+/gu, "-").slice(0, 80)}.csv` }).click();
+  const download = `${name.replace(/[^\p{L}\p{N}.]+/gu, "-").slice(0, 80)}.csv`;
+  Object.assign(document.createElement("a"), { href, download }).click();
 }
 
 $("save-series").addEventListener("click", () => save(`trend ${series.names[charted]}`.trim(), [
@@ -265,12 +276,16 @@ $("save-table").addEventListener("click", () => save("figures", [
 
 Bokeh.logger.set_level("warn");
 $("explorer").hidden = false;
-$("variable")?.append(...layers.map((each, place) => new Option(each.title, place, false, each.variable === "current_rate")));
+$("variable")?.append(...layers.map((each, place) =>
+  new Option(each.title, place, false, each.variable === "current_rate")));
 $("series")?.append(...series.names.map((name, at) => new Option(name, at)));
 $("series")?.addEventListener("change", (event) => choose(+event.target.value));
 for (const button of document.querySelectorAll("[data-series]")) {
   button.disabled = false;
-  button.addEventListener("click", () => (choose(+button.dataset.series), $("name").scrollIntoView({ block: "nearest" })));
+  button.addEventListener("click", () => {
+    choose(+button.dataset.series);
+    $("chart").scrollIntoView({ block: "nearest" });
+  });
 }
 const showChart = await makeChart(), theMap = map && (await makeMap());
 choose(chosen);

@@ -57,12 +57,12 @@ def packed(
     series it holds the curves."""
     content = {
         "series": _series(outline, ground.flat),
-        "fields": [_field(outline, ground.flat, each) for each in fields],
+        "fields": [_field(outline, ground, each) for each in fields],
         "status": _status(outline.status.values.ravel()[ground.flat]),
         "map": _map(ground) if is_mapped else None,
     }
     while True:
-        content["chart"] = _chart(outline, ground.flat, held)
+        content["chart"] = _chart(outline, ground, held)
         text = to_json(content, inf_nan_mode="null", fallback=lambda array: array.tolist())
         data = base64.b64encode(igzip.compress(text, 2, mtime=0)).decode()
         if len(data) <= MOST_BYTES or held.flat.size == 1:
@@ -83,14 +83,14 @@ def _series(outline: Outline, flat: np.ndarray) -> dict[str, Any]:
     del labels[SERIES]
     for name, values in labels.items():
         texts = values.dtype.kind not in "fiu"
-        labels[name] = [*map(_encodable, values)] if texts else _rounded(values, digits=7)
+        labels[name] = [*map(_encodable, values)] if texts else _rounded(values, 100, digits=7)
     names = [*map(_encodable, place_names(status, cells))]
     shifts = shifts_in_words(outline)[flat] if outline.shifts else None
     return {"names": names, "labels": labels, "shifts": shifts}
 
 
-def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
-    values = of_series(outline, field.values, flat)
+def _field(outline: Outline, ground: Ground, field: Field) -> dict[str, Any]:
+    values = of_series(outline, field.values, ground.flat)
     value, lower, upper = _rounded(values, (values[2] - values[1]) / 2)
     found: dict[str, Any] = {"variable": field.variable, "title": _encodable(field.title)}
     found |= {"units": _encodable(field.units)}
@@ -98,9 +98,9 @@ def _field(outline: Outline, flat: np.ndarray, field: Field) -> dict[str, Any]:
     if np.isfinite(lower).any():
         found |= {"lower": lower, "upper": upper}
     if tested := significance(outline, field):
-        marks = (of_series(outline, tested[0], flat) == 1).astype(int)
+        marks = of_series(outline, tested[0], ground.flat)
         found |= {"significant": marks, "test": tested[1]}
-    return found | maps.Scale.of(field)._asdict()
+    return found | maps.Scale.of(field, values[0, np.isfinite(ground.x)])._asdict()
 
 
 def _status(codes: np.ndarray) -> dict[str, Any]:
@@ -111,8 +111,8 @@ def _status(codes: np.ndarray) -> dict[str, Any]:
     return {"title": "Status", "units": "", "value": value, "words": words} | scale._asdict()
 
 
-def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]:
-    timeline, rows = outline.timeline, held.cut.rows
+def _chart(outline: Outline, ground: Ground, held: Excerpts) -> dict[str, Any]:
+    timeline, rows, flat = outline.timeline, held.cut.rows, ground.flat
     x = time_axis.positions(timeline)[rows]
     times = timeline.numbers[rows] if timeline.dates is None else timeline.dates[rows]
     texts = time_texts(times).tolist()
@@ -126,7 +126,7 @@ def _chart(outline: Outline, flat: np.ndarray, held: Excerpts) -> dict[str, Any]
     decimals = _decimals(held)
     return {
         "series": flat.searchsorted(held.flat),
-        "first": flat.searchsorted(_typical(outline, held.flat)),
+        "first": flat.searchsorted(_typical(outline, held.flat, flat[np.isfinite(ground.x)])),
         "curves": {name: _steps(name, values, decimals) for name, values in held.curves.items()},
         "decimals": decimals,
         "x": _rounded(x, np.diff(np.unique(x)).min(initial=1)),
@@ -163,12 +163,12 @@ def _steps(name: str, curves: np.ndarray, decimals: np.ndarray) -> dict[str, Any
     return {"steps": steps, "times": times}
 
 
-def _typical(outline: Outline, flat: np.ndarray) -> int:
+def _typical(outline: Outline, held: np.ndarray, on_map: np.ndarray) -> int:
     """The series that is shown first: the sample that the page examines, or one like it."""
-    change = outline.field("trend_change").values.ravel()
-    sample = next(iter(outline.picks))
-    apart = np.nan_to_num(abs(change[flat] - change[sample]), nan=np.inf)
-    return sample if sample in flat else int(flat[apart.argmin()])
+    change, sample = outline.field("trend_change").values.ravel(), next(iter(outline.picks))
+    apart = abs(change[held] - change[sample])
+    ranks = (apart, held != sample, ~outline.smoothed.ravel()[held], ~np.isin(held, on_map))
+    return int(held[np.lexsort(ranks)[0]])
 
 
 def _map(ground: Ground) -> dict[str, Any]:

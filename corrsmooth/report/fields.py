@@ -57,7 +57,7 @@ def _of_history(outline: Outline) -> Iterator[Field]:
         yield Field("shift_size", "shifts", "in all", _alone(total), units)
     for place, effect in enumerate(outline.effects):
         found = terms.with_interval(statistics, "effect")[:, :, place]
-        yield Field("effect", "effect", f"of {effect.name}", found, units)
+        yield Field("effect", "effect", f"of {effect.name}", found, units, "per unit")
         if np.isfinite(effect.lag):
             lags = terms.across(statistics, "lag")[:, place]
             yield _length(outline, "lag", "delay", f"of {effect.name}", lags)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.engine.result import Status
-from corrsmooth.io.geography import AXES, geographic
+from corrsmooth.io.geography import AXES, JUMP, geographic
 from corrsmooth.report.outline import MOST_ROWS, Outline
 from corrsmooth.report.places import place_name
 
@@ -94,12 +94,12 @@ class Ground:
 
     @property
     def stretch(self) -> float | None:
-        """How much longer a degree of latitude is than one of longitude; None off the globe, and
-        for a strip too narrow to draw to scale."""
-        if self.labels:
+        """How much longer a unit of y is than one of x; None if their units differ, and for a
+        strip too narrow to draw to scale."""
+        if self.labels and len({each.rpartition(" (")[2] for each in self.labels}) > 1:
             return None
         left, right, bottom, top = self.box
-        stretch = 1 / max(math.cos(math.radians((bottom + top) / 2)), 0.3)
+        stretch = 1 if self.labels else 1 / max(math.cos(math.radians((bottom + top) / 2)), 0.3)
         return stretch if 0.15 < stretch * (top - bottom) / (right - left) < 3 else None
 
     @property
@@ -109,6 +109,11 @@ class Ground:
             return 0.5
         left, right, bottom, top = self.box
         return stretch * (top - bottom) / (right - left)
+
+    @property
+    def unplaced(self) -> int:
+        """The number of stations that have no position."""
+        return 0 if self.raster or self.layer else int(np.isnan(self.x).sum())
 
     def stipples(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Where a grid may get a dot, evenly spread: x, y, and the series that lies there."""
@@ -151,7 +156,9 @@ def _on_globe(grid: xr.DataArray, has_data: np.ndarray) -> Placed | None:
     if lon is None or lat is None or min(lon.size, lat.size) == 1:
         return None
     x, y = (each.variable.set_dims(dict(grid.sizes)).values.astype(float) for each in (lon, lat))
-    known = np.isfinite(x) & (np.abs(y) <= 90)
+    known = (np.abs(x) <= 720) & (np.abs(y) <= 90)
+    if lat.ndim == 2:  # ocean models leave a code in both coordinates of the land that they skip
+        known &= has_data | ~((x == y) & np.isin(y, (-1, 0)))
     if not (known & has_data).any() or (grid.ndim == 2 and (has_data & ~known).any()):
         return None
     # Shifted by whole turns, so that a region across 0° or 180° stays in one piece.
@@ -163,7 +170,7 @@ def _on_globe(grid: xr.DataArray, has_data: np.ndarray) -> Placed | None:
 def _on_plane(grid: xr.DataArray, stride: int) -> Placed:
     """By each dimension's own coordinate, or else by index."""
     if not grid.ndim:
-        return np.zeros(()), None, ("", "")
+        return np.zeros(()), None, ("series", "")
     positions, labels = zip(*(_along(grid, dim, stride) for dim in grid.dims), strict=True)
     if grid.ndim == 1:
         return positions[0], None, (labels[0], "")
@@ -183,7 +190,8 @@ def _raster(x: np.ndarray, y: np.ndarray, series: np.ndarray, pixels: int) -> Ra
     if not ((x == x[:1]).all() and (y == y[:, :1]).all()):
         return _curvilinear(x, y, series, pixels)
     (left, right, columns), (bottom, top, rows) = _evenly(x[0], pixels), _evenly(y[:, 0], pixels)
-    return Raster(series[np.ix_(rows, columns)], (left, right, bottom, top))
+    image = np.pad(series, (0, 1), constant_values=-1)[np.ix_(rows, columns)]
+    return Raster(image, (left, right, bottom, top))
 
 
 def _evenly(centres: np.ndarray, pixels: int) -> tuple[float, float, np.ndarray]:
@@ -193,7 +201,10 @@ def _evenly(centres: np.ndarray, pixels: int) -> tuple[float, float, np.ndarray]
     edges = (padded[1:] + padded[:-1]) / 2 + (np.array([-0.5, 0.5]) if order.size == 1 else 0)
     is_even = np.ptp(np.diff(edges)) < 0.01 * np.diff(edges).mean()
     at = _centres(edges[0], edges[-1], order.size if is_even else max(pixels, order.size))
-    return edges[0], edges[-1], order[np.searchsorted(edges, at) - 1]
+    cell, steps = np.searchsorted(edges, at) - 1, np.diff(padded)
+    reach = JUMP * np.minimum(steps[1:], steps[:-1])  # beyond which the axis has a hole
+    is_near = is_even | (abs(at - padded[cell + 1]) <= reach[cell])
+    return edges[0], edges[-1], np.where(is_near, order[cell], -1)
 
 
 def _curvilinear(x: np.ndarray, y: np.ndarray, series: np.ndarray, pixels: int) -> Raster:

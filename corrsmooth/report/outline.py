@@ -209,6 +209,11 @@ class Outline:
         """Whether each series' own figures are wanted, and not the medians of all."""
         return bool(self.settings.regions or self.settings.minus) and 1 < self.size <= MOST_ROWS
 
+    @property
+    def is_coarse(self) -> bool:
+        """Whether its times are the starts of intervals, and so may lie years before a value."""
+        return bool(self.settings.every and self.timeline.step > 1.5 * self.timeline.year)
+
     @cached_property
     def _typical_times(self) -> np.ndarray:
         """Those at which the first sample has a curve, or with none, a value."""
@@ -220,10 +225,19 @@ class Outline:
     def ends(self) -> tuple[int, int] | None:
         """The places on the timeline of the series' first and last values; None if they differ."""
         counts = self.values("n_valid")
-        if not counts.size or counts.min() < ALIKE * counts.max():
+        if not counts.size or counts.min() < ALIKE * counts.max() or self.is_cut:
             return None
         known = np.flatnonzero(self._typical_times)
-        return (int(known[0]), int(known[-1])) if known.size else None
+        is_alike = known.size and np.ptp(known) >= ALIKE * np.ptp(self.span)
+        return (int(known[0]), int(known[-1])) if is_alike else None
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the user has dropped so many times that the statistics are plainly not theirs."""
+        steps: float = self.timeline.rows.size
+        if self.settings.every:
+            steps = int(self.result[COUNT].sum()) if COUNT in self.result.coords else np.inf
+        return bool((self.values("n_valid") > steps).any())
 
     @cached_property
     def span(self) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from corrsmooth.report import explorer
 from corrsmooth.report.diagnosis import examine
 from corrsmooth.report.excerpts import Excerpts
 from corrsmooth.report.fields import fields, rate_field, significance
-from corrsmooth.report.figures import pictures, time_axis
+from corrsmooth.report.figures import maps, pictures, time_axis
 from corrsmooth.report.ground import is_mapped
 from corrsmooth.report.outline import MOST_ROWS, Outline
 from corrsmooth.report.reading import read_excerpts
@@ -126,7 +126,7 @@ def explorer_part(outline: Outline, held: Excerpts | None = None) -> dict[str, A
         "is_mapped": mapped,
         "ground": {
             "labels": ground.labels,
-            "layer": ground.layer,
+            "left_out": maps.left_out(ground),
             "stride": ground.stride,
             "shape": ground.shape,
             "is_grid": ground.raster is not None,

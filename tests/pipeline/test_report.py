@@ -56,5 +56,6 @@ def test_an_update_leads_with_what_it_changed(run, grid, tmp_path):
     run(tmp_path / "growing.nc", tile_cells=27)
     data.to_netcdf(tmp_path / "growing.nc")
     text = page_of(run(tmp_path / "growing.nc", report=True, tile_cells=27)).text
+    assert "with data up to 2019-07-01" in text
     order = ("Median level", "Median rate now", "Level moved", "Rate now moved", "Map of")
     assert [text.index(each) for each in order] == sorted(text.index(each) for each in order)

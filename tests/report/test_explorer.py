@@ -91,5 +91,5 @@ def test_a_huge_grid_is_sampled_rather_than_loaded():
     coords = {"lat": np.linspace(-80, 80, 700), "lon": np.arange(1000) * 0.36, "time": data.time}
     page = Page.of(xr.Dataset(variables, coords, one_tile.attrs))
     assert "350,000 of 700,000 smoothed (the rest: no data)" in page.text
-    assert "It holds one series in 3 along each axis" in page.text
+    assert "thinned to one series in 3 along each axis" in page.text
     assert 0 < max(map(read.count, read)) <= MOST_SAMPLES + 700 / 3 + 1

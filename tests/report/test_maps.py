@@ -87,8 +87,26 @@ def test_a_mesh_round_a_pole_is_mapped_by_longitude_and_latitude(result):
 
 
 def test_uneven_cells_keep_their_edges(result):
-    ground = ground_of(result.assign_coords(lat=("y", [0, 1, 10]), lon=("x", [0, 1, 2, 3])))
-    assert series_at(ground, np.zeros(4), np.array([0.3, 0.7, 5.3, 5.7])).tolist() == [0, 4, 4, 8]
+    ground = ground_of(result.assign_coords(lat=("y", [0, 1, 4]), lon=("x", [0, 1, 2, 3])))
+    assert series_at(ground, np.zeros(4), np.array([0.3, 0.7, 2.4, 2.6])).tolist() == [0, 4, 4, 8]
+
+
+def test_a_hole_in_an_axis_stays_blank(result):
+    ground = ground_of(result.assign_coords(lat=("y", [0, 1, 2]), lon=("x", [0, 1, 100, 101])))
+    assert series_at(ground, np.array([1, 20, 100]), np.zeros(3)).tolist() == [1, -1, 2]
+
+
+def test_a_code_in_the_coordinates_of_skipped_land_is_no_place(result):
+    lat, lon, mesh = 40.0 + ROW, 150.0 + COLUMN, result.copy(deep=True)
+    lat[0, :2] = lon[0, :2] = -1
+    mesh["status"][0, :2] = 1
+    ground = ground_of(mesh.assign_coords(lat=(("y", "x"), lat), lon=(("y", "x"), lon)))
+    assert ground.box == pytest.approx((150, 153, 40, 42), abs=1.5)
+
+
+def test_a_map_says_what_it_leaves_out(result):
+    places = {"lat": ("x", [1, np.nan, 5, 3]), "lon": ("x", [4, 2, -999, 7])}
+    assert "lacks 2 series" in plot(result.isel(y=0).assign_coords(places)).get_supxlabel()
 
 
 def test_a_fine_grid_is_thinned_by_the_cells_that_have_data(result):
@@ -107,7 +125,7 @@ def test_a_series_with_curves_stands_for_its_neighbours(result, layout):
 
 
 def scale_of(values):
-    scale = maps.Scale.of(Field("linear_rate", "rate", "", np.array([values] * 3), ""))
+    scale = maps.Scale.of(Field("linear_rate", "rate", "", np.array([values] * 3), ""), values)
     shades = np.clip((values - scale.low) / (scale.high - scale.low) * maps.SHADES, 0, 63.9)
     return scale, np.array([[*bytes.fromhex(scale.colours[int(each)][1:])] for each in shades])
 

@@ -46,6 +46,24 @@ def test_the_span_is_that_of_the_values_of_any_series():
     assert "within 1995 to 2017" in said(result)["rate"]
 
 
+def test_no_series_is_given_the_dates_of_another():
+    data = monthly(station=2)
+    data[180:, 0] = data[:180, 1] = np.nan
+    lines = said(smoothed(data))
+    assert "at the last value" in lines["level"] and "within 1990 to 2019" in lines["rate"]
+
+
+def test_a_result_that_was_cut_does_not_date_its_figures_by_the_cut():
+    lines = said(smoothed(monthly()).isel(time=slice(20, 60)))
+    assert "uncut record" in lines["level"] and "uncut record" in lines["rate"]
+
+
+def test_long_intervals_with_missing_rows():
+    lines = said(corrsmooth.smooth(monthly().drop_isel(time=range(100, 170)), every="10Y"))
+    assert "from month to month" in lines["correlation"] and "at the last value" in lines["level"]
+    assert lines["input"].endswith("1990 to the end of the 10 years from 2010")
+
+
 @pytest.mark.parametrize(
     ("step", "share", "settings", "words"),
     [

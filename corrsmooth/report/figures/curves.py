@@ -124,6 +124,9 @@ def draw_season(axes: "Axes", sample: Sample) -> None:
 
 def _finish(axes: "Axes", sample: Sample, name: str) -> None:
     mark_times(axes, sample.timeline)
+    has_value = np.isfinite([sample.curve(x) for x in ("trend", "observed") if x in sample])
+    if (known := np.flatnonzero(has_value.any(axis=0))).size > 1:  # empty rows take no room
+        axes.set_xlim(*positions(sample.timeline)[known[[0, -1]]])
     axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 7))
     label(axes, y=sample.units(name))
     if not sample.smoothed:

@@ -32,11 +32,11 @@ class Scale(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, field: Field) -> "Scale":
-        """It spans the values. Rises are warm and falls cool, with white at zero if both occur."""
+    def of(cls, field: Field, shown: np.ndarray) -> "Scale":
+        """For the values that are `shown`. Rises are warm and falls cool, with white between."""
         from matplotlib import colormaps, colors
 
-        values = field.values[0][np.isfinite(field.values[0])]
+        values = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
         low, high = map(float, np.quantile(values, [CLIPPED, 1 - CLIPPED], method="nearest"))
         if high - low <= 1e-6 * abs(high):
             low, high = low - (abs(low) or 2) / 2, high + (abs(high) or 2) / 2
@@ -73,7 +73,8 @@ def draw_map(axes: "Axes", ground: Ground, outline: Outline, field: Field) -> st
     """With significant cells stippled, and such stations ringed. Returns the key to those marks."""
     from matplotlib.colors import ListedColormap
 
-    scale, values = Scale.of(field), of_series(outline, field.values[0], ground.flat)
+    values = of_series(outline, field.values[0], ground.flat)
+    scale = Scale.of(field, values[np.isfinite(ground.x)])
     palette = ListedColormap(scale.colours).with_extremes(bad=BLANK)
     colours: dict[str, Any] = {"cmap": palette, "vmin": scale.low, "vmax": scale.high}
     found, meaning = significance(outline, field) or (0 * field.values[0], "")
@@ -100,16 +101,28 @@ def draw_map(axes: "Axes", ground: Ground, outline: Outline, field: Field) -> st
         axes.set_xticks(ground.x, names, rotation=90, **PLAIN)
         axes.set_xlabel("")
     mark = "Dots" if ground.raster else "Dark rings"
-    return meaning and f"{mark}{'' if found.any() else ' (none here)'}: {meaning}"
+    key = meaning and f"{mark}{'' if marked.any() else ' (none here)'}: {meaning}."
+    return f"{key} {left_out(ground)}".strip()
+
+
+def left_out(ground: Ground) -> str:
+    """What the map does not show, in sentences."""
+    along = " along each axis" if ground.raster else ""
+    sentences = {
+        f"The map shows one layer: {ground.layer}.": ground.layer,
+        f"The map is thinned to one series in {ground.stride}{along}.": ground.stride > 1,
+        f"The map lacks {ground.unplaced:,} series with no position.": ground.unplaced,
+    }
+    return " ".join(sentence for sentence, is_so in sentences.items() if is_so)
 
 
 def _dress(axes: "Axes", ground: Ground) -> None:
+    axes.set_aspect(ground.stretch or "auto")
     if ground.labels:
         canvas.label(axes, x=ground.labels[0], y=ground.labels[1])
         return
     left, right, bottom, top = ground.box
     axes.set(xlim=(left, right), ylim=(max(bottom, -90), min(top, 90)))
-    axes.set_aspect(ground.stretch or "auto")
     axes.locator_params(nbins=6 if ground.shape < 1 else 4, steps=[1, 2, 3, 6, 9, 10])
     axes.xaxis.set_major_formatter(lambda angle, _: degrees(angle, "longitude"))
     axes.yaxis.set_major_formatter(lambda angle, _: degrees(angle, "latitude"))

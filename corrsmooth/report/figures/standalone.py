@@ -11,6 +11,7 @@ from corrsmooth.report.ground import Ground, is_mapped
 from corrsmooth.report.outline import Outline, Sample
 from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.words import duration
+from corrsmooth.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -46,14 +47,12 @@ def one_map(outline: Outline, field: Field) -> "Figure":
     figure, [axes] = canvas.new_figure((width, height + 0.6))
     figure.set_layout_engine("compressed", h_pad=0.08)
     key = maps.draw_map(axes, ground, outline, field)
-    heading = ", ".join(filter(None, [outline.subject, ground.layer]))
-    canvas.label(axes, title=f"{heading}\n{field.title}".strip())
-    if ground.stride > 1:
-        key += f". One series in {ground.stride} is drawn along each axis"
+    canvas.label(axes, title=f"{outline.subject}\n{field.title}".strip())
     figure.supxlabel(
-        textwrap.fill(key.lstrip(". "), int(LETTERS_AN_INCH * width)),
+        textwrap.fill(printable(key), int(LETTERS_AN_INCH * width)),
         color=canvas.MUTED,
         size=canvas.FONT_SIZE - 1.5,
+        **canvas.PLAIN,
     )
     return figure
 
@@ -113,7 +112,7 @@ def _legend(panels: list["Axes"]) -> None:
     for axes in panels:
         for handle, name in zip(*axes.get_legend_handles_labels(), strict=True):
             is_dots = handle in axes.lines[:1] and axes.lines[0].get_marker() == "o"
-            handles.setdefault("" if is_dots else name, handle)
+            handles.setdefault("" if is_dots and name != "data" else name, handle)
     canvas.legend(panels[0], 3 if len(handles) > 4 else 4, handles=list(handles.values()))
 
 

@@ -47,7 +47,7 @@ def axis_name(timeline: Timeline) -> str:
 def later_positions(timeline: Timeline, elapsed: np.ndarray) -> np.ndarray:
     """Where times stand that are not the timeline's own."""
     first, last = positions(timeline)[[0, -1]]
-    return first + elapsed * (last - first) / timeline.span
+    return first + elapsed * (last - first) / (timeline.span or 1)
 
 
 def mark_times(axes: "Axes", timeline: Timeline) -> None:

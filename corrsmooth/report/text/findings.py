@@ -213,6 +213,8 @@ def _course(sample: Sample, size: float) -> str:
     first, last = known[[0, -1]]
     change = sample.difference(trend[last], trend[first])
     value, lower, upper = sample.with_interval("trend_change")
+    if sample.settings.every and np.isfinite(value):  # means stop short of the curve's ends
+        change = value
     by = amount(abs(change), sample.change_units)
     text = (
         f"The trend is {by} {'higher' if change >= 0 else 'lower'} in {show(last)} than in "

@@ -60,16 +60,20 @@ def headline_fields(outline: Outline) -> list[Field]:
 
 def record_years(outline: Outline) -> str:
     """Those that a linear rate is of."""
+    if outline.is_cut:
+        return "over the uncut record"
     first, last = outline.ends or outline.span
-    span = f"{outline.timeline.roughly(first)} to {_roughly(outline, last)}"
+    span = (
+        f"{outline.timeline.roughly(first)} to {last_time(outline, outline.timeline.roughly(last))}"
+    )
     return f"from {span}" if outline.ends else f"within {span}"
 
 
 def _present(outline: Outline) -> Iterator[Field]:
     """A result of an earlier release has neither."""
-    when = "at the last value"
-    if outline.ends:
-        when = f"{_preposition(outline)} {_roughly(outline, outline.ends[1])}"
+    when = "at the end of the uncut record" if outline.is_cut else "at the last value"
+    if outline.ends and not outline.is_coarse:
+        when = f"{_preposition(outline)} {outline.timeline.roughly(outline.ends[1])}"
     if "current_level" in outline:
         levels = with_interval(outline, "current_level")
         yield Field(
@@ -118,12 +122,10 @@ def _preposition(outline: Outline) -> str:
     return "at" if np.isnan(outline.timeline.year) else "in"
 
 
-def _roughly(outline: Outline, index: int) -> str:
-    """A long interval's time is its start, which may lie years before its last value."""
-    timeline = outline.timeline
-    if outline.settings.every and timeline.step > 1.5 * timeline.year:
-        return f"the {duration(timeline.step, timeline)} from {timeline.roughly(index)}"
-    return timeline.roughly(index)
+def last_time(outline: Outline, time: str) -> str:
+    """The words for a span's end, which stands at this time of the result."""
+    step = duration(outline.timeline.step, outline.timeline)
+    return f"the end of the {step} from {time}" if outline.is_coarse else time
 
 
 def _since(outline: Outline) -> str:

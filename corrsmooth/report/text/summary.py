@@ -9,7 +9,7 @@ from corrsmooth.engine.result import Status
 from corrsmooth.model.sums import ADJACENT
 from corrsmooth.report.outline import Outline, units_of
 from corrsmooth.report.text import history
-from corrsmooth.report.text.headline import Key, headline, headline_fields
+from corrsmooth.report.text.headline import Key, headline, headline_fields, last_time
 from corrsmooth.report.text.rows import table_lines
 from corrsmooth.report.text.words import (
     amount,
@@ -87,12 +87,13 @@ def skipped(outline: Outline) -> str:
 def _extent(outline: Outline, coverage: Coverage | None) -> str:
     timeline = outline.timeline
     first, last = map(timeline.show, outline.span)
+    last = last_time(outline, last)
     if coverage and not outline.figures:
         first, last = coverage.first, coverage.last
     sizes = [f"{n:,} {dim}" for dim, n in outline.status.sizes.items() if n > 1]
     place = " × ".join(sizes) if sizes[1:] else f"{outline.size:,} series"
     total = int(outline.field("n_valid").sum())
-    values = f"{total:,} {outline.figures or 'values'}" if "n_valid" in outline else ""
+    values = f"{total:,} {outline.figures or 'values'}" if total and not outline.is_cut else ""
     parts = [
         coverage.name if coverage else "",
         place if sizes else outline.samples[0].place,
@@ -107,6 +108,7 @@ def _series(outline: Outline) -> Iterator[Key]:
     done, status = int(outline.smoothed.sum()), outline.status.values
     if outline.size > 1:
         note = f"smoothed (the rest: {why})" if (why := skipped(outline)) else "smoothed"
+        note += ", beside the reference" if outline.is_reference.any() else ""
         yield Key("series", f"{done:,} of {outline.size:,}", note)
     for code, text in (
         (Status.BANDWIDTH_AT_LIMIT, "the bandwidth is at the limit of the range that was searched"),
@@ -125,7 +127,8 @@ def _rates(outline: Outline) -> Iterator[Key]:
         if not outline.is_tabled:
             low, high = (outline.quantile(value, share) for share in (0.1, 0.9))
             spread = f"{number(low, signed=True)} to {amount(high, rate.of, signed=True)}"
-            yield Key("spread", spread, f"{rate.per} holds the middle 80% of the rates")
+            weighted = "" if outline.areas is None else ", which like the medians go by area"
+            yield Key("spread", spread, f"{rate.per} holds the middle 80% of the rates{weighted}")
         if "significant_rate" in outline:
             found = outline.values("significant_rate") == 1
             has_area = outline.areas is not None and found.any()
@@ -181,12 +184,17 @@ def from_step_to_step(outline: Outline) -> str:
         if COUNT not in outline.result.coords or timeline.rows.size < 2:
             return "from one value to the next"
         counts = timeline.ordered(outline.result[COUNT])
-        steps, step = counts[first : last + 1].sum(), step / np.median(counts)
+        steps = counts[first : last + 1].sum()
+        step = float(np.min(np.diff(timeline.elapsed) / counts[:-1]))  # in the fullest interval
     one, _, unit = plain(length := duration(step, timeline)).partition(" ")
     is_even = outline.settings.every or timeline.span < 2 * step * timeline.rows.size
     if not is_even or outline.quantile(outline.values("n_valid")) < ADJACENT * steps:
         return "from one value to the next"
-    return f"from {unit} to {unit}" if one == "1" else f"between values {length} apart"
+    return (
+        f"from {unit} to {unit}"
+        if one == "1" and " " not in unit
+        else f"between values {length} apart"
+    )
 
 
 def _hints(outline: Outline) -> Iterator[str]:
