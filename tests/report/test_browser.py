@@ -198,6 +198,7 @@ def test_stations_are_chosen_by_place_or_name_and_their_text_stays_text(browser,
     np.testing.assert_allclose(rates, 10 * result.current_rate_upper, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_region_is_chosen_in_the_table(browser, grid, tmp_path):
     regions = {"west": {"lon": (150, 151)}, "east": {"lon": (152, 153)}}
     result, path = reported(corrsmooth.smooth(grid[0].observed, regions=regions), tmp_path)
@@ -209,6 +210,7 @@ def test_a_region_is_chosen_in_the_table(browser, grid, tmp_path):
         np.testing.assert_allclose(observed, result.observed.sel(region="east"), atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_thinned_page_says_whose_curves_it_shows(browser, grid, tmp_path, monkeypatch):
     monkeypatch.setattr(excerpts, "MOST_VALUES", 1)
     result, path = reported(grid[0].isel(lat=[1, 2]), tmp_path)

@@ -91,7 +91,7 @@ def _extent(outline: Outline, coverage: Coverage | None) -> str:
     if coverage and not outline.figures:
         first, last = coverage.first, coverage.last
     sizes = [f"{n:,} {dim}" for dim, n in outline.status.sizes.items() if n > 1]
-    place = " × ".join(sizes) if sizes[1:] else f"{outline.size:,} series"
+    place = f"{outline.size:,} series" + (f" ({' × '.join(sizes)})" if sizes[1:] else "")
     total = int(outline.field("n_valid").sum())
     values = f"{total:,} {outline.figures or 'values'}" if total and not outline.is_cut else ""
     parts = [
@@ -185,7 +185,8 @@ def from_step_to_step(outline: Outline) -> str:
             return "from one value to the next"
         counts = timeline.ordered(outline.result[COUNT])
         steps = counts[first : last + 1].sum()
-        step = float(np.min(np.diff(timeline.elapsed) / counts[:-1]))  # in the fullest interval
+        lengths = np.diff(timeline.elapsed, append=timeline.span + step)
+        step = float(np.min(lengths / counts))  # in the fullest interval
     one, _, unit = plain(length := duration(step, timeline)).partition(" ")
     is_even = outline.settings.every or timeline.span < 2 * step * timeline.rows.size
     if not is_even or outline.quantile(outline.values("n_valid")) < ADJACENT * steps:
