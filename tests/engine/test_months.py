@@ -186,7 +186,7 @@ def test_the_commands(tmp_path, monkeypatch, capsys):
     for command in ("smooth -o out.nc", "smooth -o out.csv --plot out.png", "inspect", "compare"):
         assert main([*command.split(), "in.nc", "--months", "12,1,2"]) == 0
     said = capsys.readouterr().out
-    assert "tas: 40 yearly means of December to February, 1980 to 1999" in said
+    assert "tas, 2 series, 40 yearly means of December to February, 1980 to 1999" in said
     assert "20 yearly means of December to February" in said
     assert_allclose(xr.load_dataset("out.nc").observed, slow_means(data, WINTER, range(1980, 2000)))
     assert cf_faults(tmp_path / "out.nc") == []

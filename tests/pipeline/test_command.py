@@ -30,10 +30,10 @@ def test_with_nothing_set_up(command, real_data, out, tmp_path):
     assert program.finish() == 0, program.output
     assert [line.split()[0] for line in program.output.splitlines()] == [
         *("ingest", "pilot", "autocorrelation", "bandwidth", "fit", "publish"),
-        *("input", "level", "rate", "series", "rate"),
-        *("bandwidth", "correlation", "result", "report", "hint"),
+        *("input", "level", "rate", "rate", "change", "spread", "significant", "series", "season"),
+        *("bandwidth", "noise", "correlation", "hint", "result", "report"),
     ], program.output
-    assert "941 of 1,024 smoothed; skipped 83 with no data" in program.output
+    assert "941 of 1,024 smoothed (the rest: no data)" in program.output
     assert re.search(r"bandwidth +median [\d.]+ years", program.output)
     assert listening == {"127.0.0.1"}
     wait_for(lambda: not any(map(is_alive, program.family())), "its processes to end")

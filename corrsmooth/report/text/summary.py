@@ -127,7 +127,9 @@ def _rates(outline: Outline) -> Iterator[Key]:
         if not outline.is_tabled:
             low, high = (outline.quantile(value, share) for share in (0.1, 0.9))
             spread = f"{number(low, signed=True)} to {amount(high, rate.of, signed=True)}"
-            weighted = "" if outline.areas is None else ", which like the medians go by area"
+            weighted = (
+                "" if outline.areas is None else "; this and the medians are weighted by area"
+            )
             yield Key("spread", spread, f"{rate.per} holds the middle 80% of the rates{weighted}")
         if "significant_rate" in outline:
             found = outline.values("significant_rate") == 1
