@@ -86,7 +86,7 @@ def test_imports_point_down():
         (
             "report",
             [
-                *("timeline", "places", "rates", "relative", "terms", "outline"),
+                *("timeline", "places", "rates", "relative", "terms", "sample", "outline"),
                 *("swings", "diagnosis", "text", "ground", "fields", "averaging", "figures"),
             ],
         ),

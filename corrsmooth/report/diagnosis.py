@@ -22,8 +22,9 @@ from corrsmooth.model.blocks import Blocks
 from corrsmooth.model.design import Design, Observed, seasonal
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.recording import evolutions
-from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.relative import as_shown
+from corrsmooth.report.sample import Sample
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.axis import TimeAxis
 from corrsmooth.timeaxis.labels import Labels

@@ -109,7 +109,7 @@ def explorer_part(outline: Outline, held: Excerpts | None = None) -> dict[str, A
 
     The curves are read from the result, unless some are `held` already.
     """
-    mean = pictures.of_trend(outline.mean, is_wide=True) if outline.mean else None
+    mean = pictures.of_trend(outline.mean) if outline.mean else None
     if not (found := fields(outline)):
         return {"explorer": None, "still": None, "mean": mean}
     ground, mapped = explorer.ground_for(outline, found, held), is_mapped(outline)
@@ -120,7 +120,7 @@ def explorer_part(outline: Outline, held: Excerpts | None = None) -> dict[str, A
     if mapped and (rate := rate_field(found)):
         still = pictures.of_map(outline, ground, rate)
     else:
-        still = pictures.of_trend(outline.sample(next(iter(outline.picks))), is_wide=True)
+        still = pictures.of_trend(outline.sample(next(iter(outline.picks))))
     parts = {
         "data": data,
         "is_mapped": mapped,

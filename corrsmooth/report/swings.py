@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.sample import Sample
 
 MOST_BLOCKS = 1024
 # A swing takes at least so many years and steps, and comes round so often in the record.

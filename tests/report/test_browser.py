@@ -104,6 +104,15 @@ def assert_reads(text, cell, name, scale=1):
     assert rounding < (wanted[2] - wanted[1]) / 4
 
 
+def assert_legible(page, count):
+    """The pictures that are shown, of which there are so many."""
+    images = page.evaluate(IMAGES)
+    assert len(images) == count
+    for image in images:
+        assert len(image["alt"]) > 20
+        assert 0.45 < image["shown"] / image["pixels"] <= 1  # its text is legible, and sharp
+
+
 def saved(page, button):
     with page.expect_download() as download:
         page.get_by_role("button", name=button).click()
@@ -120,11 +129,7 @@ def test_the_page_stands_alone_and_fits_the_screen(browser, request, kind, width
         for heading in ("What was found", "What looks doubtful", "What was assumed"):
             assert page.get_by_role("heading", name=heading).is_visible()
         assert page.locator("#chart canvas").first.bounding_box()["width"] > 300
-        images = page.evaluate(IMAGES)
-        assert len(images) >= 4
-        for image in images:
-            assert len(image["alt"]) > 20
-            assert 0.45 < image["shown"] / image["pixels"] <= 1  # its text is legible, and sharp
+        assert_legible(page, {"series": 5, "grid": 4}[kind])
 
 
 def test_a_click_shows_that_cells_numbers_and_curves(browser, grid):
@@ -229,3 +234,11 @@ def test_without_scripts_the_findings_and_a_map_are_shown(browser, grid):
         assert page.get_by_alt_text("Map: Rate from 1990 to 2019").is_visible()
         assert page.get_by_text("clearly above zero").is_visible()
         assert page.is_hidden("#explorer")
+
+
+@pytest.mark.parametrize("width", [360, 1280], ids=["phone", "desktop"])
+@pytest.mark.parametrize(("kind", "count"), [("series", 6), ("grid", 5)])
+def test_the_still_pictures_are_legible_too(browser, request, kind, count, width):
+    path = request.getfixturevalue(kind)[1]
+    with opened(browser, path, width, java_script_enabled=False) as page:
+        assert_legible(page, count)

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from corrsmooth.report.outline import Outline, units_of
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.rates import rate_scale
+from corrsmooth.report.sample import units_of
 from corrsmooth.report.text.updates import Move, Update
 from corrsmooth.timeaxis.times import show_time
 

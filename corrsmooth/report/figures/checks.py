@@ -6,7 +6,7 @@ import numpy as np
 
 from corrsmooth.report.diagnosis import NoiseCheck
 from corrsmooth.report.figures.canvas import BLUE, INK, MUTED, ORANGE, label, log_ticks
-from corrsmooth.report.outline import Sample
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.words import time_unit
 from corrsmooth.report.timeline import Timeline
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.report.figures import canvas, checks, curves
-from corrsmooth.report.outline import Sample
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.words import duration, time_unit
 from corrsmooth.report.timeline import Timeline
 from corrsmooth.settings.smoothing import Settings

@@ -19,7 +19,7 @@ from corrsmooth.report.figures.canvas import (
 )
 from corrsmooth.report.figures.history import mark_shifts
 from corrsmooth.report.figures.time_axis import later_positions, mark_times, positions
-from corrsmooth.report.outline import Sample
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.words import status_words
 from corrsmooth.report.timeline import Timeline
 

@@ -15,7 +15,7 @@ from corrsmooth.report.figures.canvas import (
     short_label,
 )
 from corrsmooth.report.figures.time_axis import positions
-from corrsmooth.report.outline import Sample
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.history import delay
 from corrsmooth.report.text.words import amount, digits_for
 

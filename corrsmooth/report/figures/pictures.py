@@ -10,7 +10,8 @@ import numpy as np
 from corrsmooth.report.diagnosis import Diagnosis
 from corrsmooth.report.figures import canvas, checks, curves, history, maps
 from corrsmooth.report.ground import Ground
-from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.words import amount, duration, number
 from corrsmooth.settings.smoothing import Settings
@@ -55,12 +56,11 @@ class Picture(NamedTuple):
     wide: Image | None = None  # the same across the whole page, for screens that have the room
 
 
-def of_trend(sample: Sample, is_wide: bool = False) -> Picture:
+def of_trend(sample: Sample) -> Picture:
     draw = partial(curves.draw_trend, sample=sample)
     caption = "The band is for the true trend, not for single values."
     alt = f"The trend {_period(sample)}, {_range(sample, 'trend')}."
-    wide = _image(draw, WIDE) if is_wide else None
-    return Picture(sample.place or "Trend", caption, alt, _image(draw), wide)
+    return Picture(sample.place or "Trend", caption, alt, _image(draw), _image(draw, WIDE))
 
 
 def of_map(outline: Outline, ground: Ground, field: Field) -> Picture:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from corrsmooth.report.fields import fields, rate_field
 from corrsmooth.report.figures import canvas, curves, history, maps
 from corrsmooth.report.ground import Ground, is_mapped
-from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text.headline import Field
 from corrsmooth.report.text.words import duration
 from corrsmooth.text import printable

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from corrsmooth.report.diagnosis import Examination
-from corrsmooth.report.outline import Outline, Sample
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.rates import rate_scale
+from corrsmooth.report.sample import Sample
 from corrsmooth.report.text import history
 from corrsmooth.report.text.headline import record_years
 from corrsmooth.report.text.summary import skipped

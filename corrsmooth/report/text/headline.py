@@ -7,8 +7,9 @@ import numpy as np
 
 from corrsmooth.engine.result import ENDS, OUTLOOK, PERIOD
 from corrsmooth.report import terms
-from corrsmooth.report.outline import Outline, units_of
+from corrsmooth.report.outline import Outline
 from corrsmooth.report.rates import rate_scale
+from corrsmooth.report.sample import units_of
 from corrsmooth.report.text.words import amount, digits_for, duration, interval, number, p_value
 from corrsmooth.timeaxis.times import show_time
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from corrsmooth.engine.result import Status
 from corrsmooth.model.sums import ADJACENT
-from corrsmooth.report.outline import Outline, units_of
+from corrsmooth.report.outline import Outline
+from corrsmooth.report.sample import units_of
 from corrsmooth.report.text import history
 from corrsmooth.report.text.headline import Key, headline, headline_fields, last_time
 from corrsmooth.report.text.rows import table_lines
