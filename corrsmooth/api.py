@@ -219,7 +219,8 @@ def smooth(
     dim = find_time_dim(array, dim)
     if turn := turn_of(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
         array = chunked.checked_for_leaps(array, dim, turn)
-    plan = Plan.for_data(array, dim, settings).with_units(str(array.attrs.get("units")))
+    plan = Plan.for_data(array, dim, settings)
+    plan = plan.for_quantity(str(array.name), str(array.attrs.get("units")))
     plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
     if regions:
         array, values, plan = chunked.of_regions(

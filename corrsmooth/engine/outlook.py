@@ -62,7 +62,7 @@ class _Written:
         self._is_known = ahead <= longest[:, None]
         self.model = Outlook(batch.answers, np.minimum(ahead[:, -1], longest))
         # An amount may fall below all that it has been, but not below zero.
-        self._floor = np.minimum(batch.floor, -np.inf if batch.plan.is_signed else 0)
+        self._floor = np.minimum(batch.floor, 0)
         if not self._is_known.all():
             notice(
                 "some series are too short, or end too early, for the whole outlook: it stops "

@@ -1,6 +1,5 @@
 """Settings and a time axis, checked against each other and turned into lengths in samples."""
 
-import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +11,9 @@ import xarray as xr
 from corrsmooth.core.curves import Runs
 from corrsmooth.core.jit import Array
 from corrsmooth.core.season.harmonics import harmonic_curves, phasor
-from corrsmooth.errors import CorrsmoothError, notice
+from corrsmooth.engine import cycles
+from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.meanings import may_be_negative
 from corrsmooth.methods import method_named
 from corrsmooth.model.annual import Years
 from corrsmooth.model.design import FITTED_PERIODS, Cycle, Design
@@ -28,21 +29,10 @@ from corrsmooth.timeaxis.intervals import Intervals
 from corrsmooth.timeaxis.labels import Labels
 from corrsmooth.timeaxis.periods import locate_period
 from corrsmooth.timeaxis.times import length_in
-from corrsmooth.timeaxis.visits import drifts_through_cycle
 from corrsmooth.timeaxis.yearly import YearlyFigures
 
-# The annual and the daily cycle are heeded unasked where the dates span this share of one. In less,
-# the trend is the change within that part of the cycle.
-PERIODS_FOR_AUTO = 0.25
-# Give or take a leap day: a cycle is undetermined with under two periods, and still hard to tell
-# from the trend with under three.
-FEWEST_PERIODS, CLEAR_PERIODS = 1.99, 2.99
-# A year is resolved from three steps on, and a day from two.
-STEPS_PER_YEAR, STEPS_PER_DAY = 2.99, 1.999
-SHORTEST_WARNED = 1 / 24  # days; in less, even the daily cycle hardly moves
 SHORTEST_INTERVAL = 0.9  # steps; a month is not quite the mean step of monthly data
 MOST_LAGS = 25  # candidate delays: every month of two years
-SIGNED_UNITS = re.compile(r"(deg(rees?)?|°|º)[ _.]?(C|F|Celsius|Fahrenheit)|celsius|℃", re.I)
 
 
 class Covariate(NamedTuple):
@@ -97,7 +87,7 @@ class Plan:
     # For each series of regions: the standard error that filling its cells' gaps adds to its rise
     # over the whole grid.
     rise_errors: Array | None = None
-    is_signed: bool = False  # whether the data's units have no floor at zero, as °C has none
+    is_signed: bool = False  # whether the quantity has no floor at zero, as °C has none
 
     @classmethod
     def of(cls, axis: TimeAxis, settings: Settings) -> Self:
@@ -116,12 +106,12 @@ class Plan:
             )
         if check := getattr(method_named(settings.method), "check", None):
             check(axis.size, settings)
-        year = _year(axis)
-        heeded = _periods(settings.season, year, axis)
+        year = cycles.shown_year(axis)
+        heeded = cycles.season_periods(settings.season, year, axis)
         left_in = tuple(period for period in heeded if axis.size < FITTED_PERIODS * period)
-        aliased = _aliased(axis) if settings.season == "auto" else ()
+        aliased = cycles.aliased_periods(axis) if settings.season == "auto" else ()
         if settings.season == "auto":
-            _point_out_short(axis)
+            cycles.point_out_short(axis)
         periods = tuple(sorted({*heeded, *aliased} - {*left_in}, reverse=True))
         half_width, lags = _half_width(settings.bandwidth, axis), _lags(settings.lags, axis)
         plan = cls(axis, settings, half_width, periods, year, aliased, left_in, lags=lags)
@@ -136,7 +126,7 @@ class Plan:
     def clear_period(self) -> float:
         """The longest that the grid shows twice, or 0. Its cycle is the one that may evolve."""
         shown = (period for period in self.periods if period not in self.aliased)
-        return next((each for each in shown if self.axis.size >= FEWEST_PERIODS * each), 0)
+        return next((each for each in shown if self.axis.size >= cycles.FEWEST_PERIODS * each), 0)
 
     @cached_property
     def design(self) -> Design:
@@ -197,7 +187,7 @@ class Plan:
 
     def _places(self, period: float) -> Array:
         """Of the user's times on the grid, as a cycle of that period takes them."""
-        return _elapsed(self.axis) if period in self.aliased else self.axis.places
+        return cycles.elapsed(self.axis) if period in self.aliased else self.axis.places
 
     @property
     def per_year(self) -> float | None:
@@ -227,8 +217,8 @@ class Plan:
             plan = replace(plan, future=Future.of(labels, settings.ahead, settings.every))
         return plan
 
-    def with_units(self, units: str) -> Self:
-        return replace(self, is_signed=bool(SIGNED_UNITS.fullmatch(units)))
+    def for_quantity(self, name: str, units: str) -> Self:
+        return replace(self, is_signed=may_be_negative(name, units))
 
     def with_reference(self, places: np.ndarray, load: Callable[[np.ndarray], np.ndarray]) -> Self:
         """`places` are those of each series' reference, and `load` gives the series at some."""
@@ -330,80 +320,3 @@ def _lags(longest: float | str | None, axis: TimeAxis) -> tuple[int, ...]:
             + ("; give a number of days or a duration such as 12M" if axis.dated else "")
         )
     return tuple(np.linspace(0, steps, min(steps + 1, MOST_LAGS)).round().astype(int).tolist())
-
-
-def _year(axis: TimeAxis) -> float | None:
-    year = axis.per_year
-    is_shown = year is not None and year >= STEPS_PER_YEAR and axis.size >= PERIODS_FOR_AUTO * year
-    return year if is_shown else None
-
-
-def _point_out_short(axis: TimeAxis) -> None:
-    year = axis.per_year
-    if year is None or year < STEPS_PER_YEAR or axis.size >= CLEAR_PERIODS * year:
-        return
-    days = axis.size / year * axis.days_in_year
-    unit, cycle = ("year", "annual") if days >= CLEAR_PERIODS else ("day", "daily")
-    periods, times = days if unit == "day" else axis.size / year, "dates" if axis.dated else "times"
-    if periods >= FITTED_PERIODS:
-        notice(
-            f"the {times} span less than three {unit}s, so the {cycle} cycle is hard to tell from "
-            "the trend, and the intervals are wide; season none leaves it in the trend"
-        )
-    elif days >= SHORTEST_WARNED:
-        outcome = "the rate is the change within that time, whatever its cause"
-        if periods >= PERIODS_FOR_AUTO:
-            outcome = "the intervals and tests allow for that, unless season is none"
-        notice(
-            f"the {times} span less than three {unit}s, so no {cycle} cycle can be told from the "
-            f"trend; the curve follows any that there is, and {outcome}"
-        )
-
-
-def _aliased(axis: TimeAxis) -> tuple[float, ...]:
-    """The periods of the cycles that the step is too long to show, but through which the readings'
-    times move."""
-    if axis.per_year is None or axis.backwards:
-        return ()
-    found = []
-    cycles = {"year": (axis.per_year, STEPS_PER_YEAR), "day": (1 / axis.step, STEPS_PER_DAY)}
-    for name, (period, fewest_steps) in cycles.items():
-        is_hidden = period < fewest_steps and (axis.dated or name == "year")
-        if is_hidden and drifts_through_cycle(_elapsed(axis) / period):
-            found.append(period)
-            notice(
-                f"the readings move through the {name} as the record goes on, so a cycle of one "
-                f"{name} is fitted at their times, and the intervals include the doubt about it"
-            )
-    return tuple(found)
-
-
-def _elapsed(axis: TimeAxis) -> Array:
-    return axis.places if axis.elapsed is None else axis.elapsed
-
-
-def _periods(
-    season: float | str | tuple[float | str, ...], year: float | None, axis: TimeAxis
-) -> tuple[float, ...]:
-    if season == "auto":
-        day = 1 / axis.step
-        daily = axis.dated and day >= STEPS_PER_DAY and axis.size >= PERIODS_FOR_AUTO * day
-        return tuple(period for period in (year, daily and day) if period)
-    given = () if season == "none" else season if isinstance(season, tuple) else (season,)
-    return tuple(sorted({_period(each, axis) for each in given}, reverse=True))
-
-
-def _period(season: float | str, axis: TimeAxis) -> float:
-    length = _in_axis_units("season", season, axis)
-    period, given = length / axis.step, f"a season of {length:g} {axis.units}"
-    if period < 2 - 1e-9:
-        raise CorrsmoothError(
-            f"{given} is shorter than two time steps of {axis.step:g} {axis.units}; "
-            "give the period in that unit" + (", or as a duration such as 1Y" if axis.dated else "")
-        )
-    if axis.size < FEWEST_PERIODS * period:
-        raise CorrsmoothError(
-            f"{given} does not fit twice into the record's {axis.size * axis.step:g} {axis.units}, "
-            "so it cannot be told from the trend"
-        )
-    return period

@@ -8,8 +8,8 @@ import numpy as np
 from corrsmooth.core.groups import Batches, Spans, gather, objects, take
 from corrsmooth.core.jit import Array
 from corrsmooth.core.scaling import clean, standardise
+from corrsmooth.engine.cycles import CLEAR_PERIODS
 from corrsmooth.engine.inputs import Inputs
-from corrsmooth.engine.plan import CLEAR_PERIODS
 from corrsmooth.engine.result import Status
 from corrsmooth.engine.spikes import replace_spikes, spikes_of
 from corrsmooth.errors import notice

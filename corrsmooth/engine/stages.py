@@ -23,7 +23,7 @@ from corrsmooth.methods.base import Group, Selections
 from corrsmooth.settings.stages import BEFORE_FIT
 
 # Raise this with any change that alters results: stored work of other versions is then redone.
-ALGORITHM_VERSION = 7
+ALGORITHM_VERSION = 8
 # A group has about this many values, and at most so many series: enough for the interpreter's
 # share of the work to be small, and few enough for a worker's memory. The pipeline stores states by
 # group, so a change here needs a new ALGORITHM_VERSION too.

@@ -12,7 +12,7 @@ from corrsmooth.core.season.harmonics import WAVES
 from corrsmooth.core.season.spread import seasonal_spread
 from corrsmooth.core.smoothers.coarse import coarse_curves
 from corrsmooth.core.smoothers.nodes import Estimator
-from corrsmooth.engine.plan import FEWEST_PERIODS
+from corrsmooth.engine.cycles import FEWEST_PERIODS
 from corrsmooth.engine.preparation import FEWEST_VALUES, Preparation, Records
 from corrsmooth.engine.result import ENDS
 from corrsmooth.engine.writer import Writer
@@ -70,10 +70,11 @@ class FittedBatch:
     @property
     def floor(self) -> Array:
         """The least that the trend may be, in the data's units. A series with no negative value is
-        a count or an amount, whose level is not below half of its smallest value."""
-        is_amount = (self.smallest >= 0) & (
-            not (self.plan.settings.transform or self.plan.settings.minus)
-        )
+        a count or an amount, unless its name or units say otherwise. Its level is then not below
+        half of its smallest value."""
+        settings = self.plan.settings
+        is_signed = self.plan.is_signed or settings.transform or settings.minus
+        is_amount = (self.smallest >= 0) & (not is_signed)
         has_explained = self.plan.first_jump > self.plan.design.waves  # which moves the level
         return np.where(is_amount, 0 if has_explained else self.smallest / 2, -np.inf)
 

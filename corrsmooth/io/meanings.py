@@ -39,6 +39,11 @@ DIRECTION = re.compile(
     r"\b(\w*direction|(w|wi?nd|wave|m)?dir|m?wd|wdf|drct|dd|ddvec|wind deg|\w*richtung|\w*richting"
     r"|\w*riktning|\w*retning|direccion|direzione|direcao|azimuth|bearing|heading|风向|風向)\b"
 )
+# Quantities whose zero is a convention, such as a datum or a reference period.
+RELATIVE = re.compile(
+    r"\b(anom\w*|\w*anomal\w+|departures?|differences?|changes?|balance|displacement|elevation"
+    r"|sea ?level|sea surface height|(water|tide) level|g?msl|sla|ssh|zos)\b"
+)
 PRELIMINARY = re.compile(
     r"prelim|provisional|interim|real.?time|(?<![a-z])(n?rt|recent|akt|era5t|myint)(?![a-z])"
 )
@@ -62,6 +67,12 @@ def canonical_units(units: str) -> str:
     bare = bare.lower() if bare.isupper() and re.search("/|^PP", bare) else bare
     bare = re.sub(r"(?<=/)(\w?)L", r"\1l", bare)
     return next((name for like, name in SAME_UNITS.items() if re.fullmatch(like, bare, re.I)), bare)
+
+
+def may_be_negative(name: str, units: str) -> bool:
+    """Whether a quantity can pass through zero, even if none of its values has so far."""
+    is_temperature = canonical_units(units) in ("celsius", "fahrenheit")
+    return is_temperature or bool(RELATIVE.search(words_of(name)))
 
 
 def names_flags(name: str) -> bool:

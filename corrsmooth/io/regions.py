@@ -42,13 +42,7 @@ class Regions:
         """`given` are as `listed` returns them, and `cells` is the grid at one time."""
         if not cells.dims:
             raise CorrsmoothError("regions needs a grid or a network, and this is one series")
-        if turn_of(
-            f"{cells.name} {cells.attrs.get('standard_name')}", str(cells.attrs.get("units", ""))
-        ):
-            raise CorrsmoothError(
-                "the values wrap round, as directions do, so their mean over a region would be "
-                "wrong; average the eastward and northward components"
-            )
+        _refuse_directions(cells, "mean over a region")
         areas = area_weights(cells).reshape(cells.shape)
         places = (geographic(cells, which) for which in AXES)
         surface = {dim for each in places if each is not None for dim in each.dims}
@@ -135,6 +129,7 @@ def described(given: Iterable[Any]) -> tuple[Box | str, ...] | None:
 
 def find_reference(name: str, cells: xr.DataArray) -> np.ndarray:
     """For each of the flattened `cells`, the place of the region or station that has this name."""
+    _refuse_directions(cells, "difference")
     along = {
         key: each
         for key, each in cells.coords.items()
@@ -157,6 +152,15 @@ def find_reference(name: str, cells: xr.DataArray) -> np.ndarray:
         f"minus names {name!r}, but there is no such {labels[0].name}; there are "
         f"{', '.join(known[:NAMED])}{', ...' * (len(known) > NAMED)}"
     )
+
+
+def _refuse_directions(cells: xr.DataArray, wanted: str) -> None:
+    names = f"{cells.name} {cells.attrs.get('standard_name')}"
+    if turn_of(names, str(cells.attrs.get("units", ""))):
+        raise CorrsmoothError(
+            f"the values wrap round, as directions do, so their {wanted} would be wrong; "
+            "use the eastward and northward components"
+        )
 
 
 def _in_place(dims: Iterable[Hashable], replaced: Collection[Hashable]) -> tuple[Hashable, ...]:

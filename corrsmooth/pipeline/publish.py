@@ -57,9 +57,8 @@ def publish(run: Run) -> None:
         if run.job.report:
             with run.best_effort("the result is sound, but writing its report"):
                 _report(run, published)
-        if run.job.regions or run.job.minus:
-            with run.best_effort("the result is sound, but writing its table"):
-                _table(run)
+        with run.best_effort("the result is sound, but writing its table"):
+            _table(run)
         # Last, so that a reader under way has had time to finish.
         with run.best_effort("the result is sound, but deleting what it replaces"):
             run.draft.discard()
@@ -149,6 +148,12 @@ def _attributes(run: Run, provenance: Provenance) -> dict[str, Any]:
 
 def _table(run: Run) -> None:
     name = run.paths.table_name
+    if not (run.job.regions or run.job.minus):
+        replaced = None if run.up_to_date else run.plan.published
+        had_table = replaced and replaced.provenance.get("derivation")
+        if had_table and TABLE_SIGNATURE in run.paths.top_of(name):
+            run.paths.parent.delete([name])
+        return
     if not (run.up_to_date and run.paths.parent.fs.exists(run.paths.parent.path(name))):
         with run.output.open() as published:
             run.paths.write_beside(name, table_as_csv(published).encode(), TABLE_SIGNATURE)

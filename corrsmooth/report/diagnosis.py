@@ -112,6 +112,8 @@ def examine(outline: Outline) -> Examination:
             return Examination(axis, _stored_period(outline), diagnoses, list(said))
         plan = replace(plan, labels=Labels.of(outline.result["trend"], outline.time_dim, axis))
         if outline.holds_residuals and outline.smoothed.any():
+            attrs = outline.result["observed"].attrs
+            plan = plan.for_quantity(str(attrs.get("long_name")), str(attrs.get("units")))
             diagnoses = [_check(sample, plan) for sample in outline.samples]
             if _rests_on_its_data(outline.settings):
                 diagnoses[0] = _refit(diagnoses[0], plan)

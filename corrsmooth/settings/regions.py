@@ -13,6 +13,10 @@ from corrsmooth.settings.ranges import parse_range
 
 FORM = "give a box such as 'east: lat=-43.5:-41, lon=148:150', a GeoJSON file or a NetCDF mask"
 NAMED = re.compile(r"(.+?):\s*[^:=,/\\]+=")  # the start of a box as a flag gives it
+# A coordinate whose numbers are names, so that two of them are no range.
+STATIONS = re.compile(
+    r"^(station|site|buoy|platform|gau?ge)s?(_?(code|number|no))?$|(^|_)id$", re.I
+)
 
 
 class Box(NamedTuple):
@@ -66,7 +70,7 @@ def mask_source(given: str) -> Source:
 def box_of(name: Any, ranges: Any) -> Box:
     """From ranges by coordinate, each a pair, a slice, a value, or a list of names."""
     if isinstance(ranges, Mapping):
-        ranges = [f"{coordinate}={_as_text(ends)}" for coordinate, ends in ranges.items()]
+        ranges = [f"{key}={_as_text(key, ends)}" for key, ends in ranges.items()]
     try:
         if isinstance(ranges, list | tuple) and str(name).strip():
             return Box(str(name), tuple(str(parse_range(str(each))) for each in ranges))
@@ -101,11 +105,13 @@ def _regions(item: Any) -> list[Box | str]:
     return [os.fspath(item)]
 
 
-def _as_text(ends: Any) -> str:
+def _as_text(coordinate: Any, ends: Any) -> str:
     if isinstance(ends, slice):
         ends = (ends.start, ends.stop)
-    if isinstance(ends, str) or not hasattr(ends, "__len__"):
+    elif isinstance(ends, str) or not hasattr(ends, "__len__"):
         return str(ends)
-    if len(ends) != 2 or all(isinstance(each, str) for each in ends):
+    elif (
+        len(ends) != 2 or STATIONS.search(str(coordinate)) or all(isinstance(x, str) for x in ends)
+    ):
         return ",".join(map(str, ends))
     return ":".join("" if each is None else str(each) for each in ends)

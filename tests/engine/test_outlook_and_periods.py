@@ -199,6 +199,18 @@ def test_an_amounts_outlook_stops_at_zero_and_a_temperatures_does_not():
         assert corrsmooth.smooth(data.assign_attrs(units="km2"), ahead="15Y").outlook[-1] == 0
 
 
+@pytest.mark.parametrize(
+    ("name", "units"), [("t", "°C"), ("sea_level", "mm"), ("GMSL", "m"), ("rain anomaly", "mm")]
+)
+def test_a_quantity_whose_zero_is_a_convention_has_no_floor(name, units):
+    data = monthly(cycle=0)
+    data = (data + np.linspace(100, 0, data.size)).rename(name).assign_attrs(units=units)
+    low, high = (corrsmooth.smooth(data - data.min() + x, ahead="15Y") for x in (0, 1000))
+    assert low.outlook[-1] < -10
+    for variable in ("trend_lower", "outlook_lower"):
+        np.testing.assert_allclose(low[variable] + 1000, high[variable])
+
+
 def test_a_series_is_carried_on_for_half_of_its_own_length():
     data = bending(station=3)
     data[:240, 1], data[120:, 2] = np.nan, np.nan

@@ -239,6 +239,8 @@ def test_stations_are_listed_by_any_name_or_number():
     found = corrsmooth.smooth(data, regions=[regions, "=d: id=7:9"]).observed
     members = ([0, 1], [0, 3], [0, 1, 3], [0, 1, 2])
     np.testing.assert_allclose(found, [data[:, each].mean("station") for each in members])
+    pairs = {"two": {"id": [7, 10]}, "range": {"id": slice(7, 10)}}
+    assert corrsmooth.smooth(data, regions=pairs).n_cells.values.tolist() == [2, 4]
     assert corrsmooth.smooth(data, minus=9).status.values.tolist() == [0, 0, 3, 0]
 
 
@@ -247,6 +249,9 @@ def test_directions_and_unlike_dimensions_are_refused(globe):
         corrsmooth.smooth(
             globe.assign_attrs(standard_name="wind_from_direction", units="degree"), regions=BOXES
         )
+    winds = (180 + monthly(station=2)).assign_coords(station=["a", "b"]).rename("wind_direction")
+    with pytest.raises(CorrsmoothError, match="their difference would be wrong"):
+        corrsmooth.smooth(winds.assign_attrs(units="degree"), minus="a")
     with pytest.raises(CorrsmoothError, match="deep is also a mean over depth"):
         corrsmooth.smooth(globe.expand_dims(depth=[0, 9]), regions=BOXES | {"deep": {"depth": 9}})
 

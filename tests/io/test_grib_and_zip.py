@@ -70,6 +70,26 @@ def test_grib_levels_are_series_and_kinds_of_level_are_variables(tmp_path):
     assert_close(read(path, var="isobaricInhPa/t").sel(isobaricInhPa=500), grid() + 500)
 
 
+@pytest.mark.parametrize("first_repeated", [3, 4])
+@pytest.mark.parametrize("shares_bitmap", [False, True])
+def test_every_field_of_a_grib_message_is_read(tmp_path, first_repeated, shares_bitmap):
+    import eccodes
+
+    data, content = grid()[:4].fillna(1), b""
+    data[:, 0, 1] = np.nan
+    for day in range(4):
+        one = grib_bytes(data[[day]], "regular_ll_sfc_grib2", lead=24 * day)
+        handle = eccodes.codes_new_from_message(one)
+        start, bitmap, values = (
+            eccodes.codes_get(handle, f"offsetSection{each}") for each in (first_repeated, 6, 7)
+        )
+        if day and shares_bitmap:
+            one = one[:bitmap] + b"\0\0\0\6\6\xfe" + one[values:]
+        content += one[start if day else 0 : -4]
+    content = content[:8] + (len(content) + 4).to_bytes(8) + content[16:] + b"7777"
+    assert_close(read(written(tmp_path / "a.grib2", b"HEADING" + content)), data)
+
+
 def test_of_overlapping_forecasts_the_shortest_is_read(tmp_path):
     content = b"".join(grib_bytes(grid() + lead, lead=lead) for lead in (24, 0, 48))
     with pytest.warns(CorrsmoothWarning, match="shortest forecast"):

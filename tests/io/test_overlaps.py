@@ -81,6 +81,14 @@ def test_runs_that_are_stacked_along_time_are_refused(tmp_path):
         read(save(xr.concat([SST, SST + 3], "time"), tmp_path / "a.nc"))
 
 
+def test_a_climatology_in_several_files_is_refused(tmp_path):
+    average = SST.assign_attrs(cell_methods="time: mean over years")
+    save(average[:20], tmp_path / "a.nc")
+    save(average[20:], tmp_path / "b.nc")
+    with pytest.raises(CorrsmoothError, match="is a climatology"):
+        read(tmp_path)
+
+
 def test_a_climatology_is_not_data(tmp_path):
     average = SST.assign_coords(time=pd.date_range("1800", periods=40))
     path = save(average.assign_attrs(cell_methods="time: mean over years"), tmp_path / "a.nc")

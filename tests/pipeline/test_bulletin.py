@@ -84,6 +84,7 @@ def test_an_update_reads_no_old_file_and_follows_the_outlines(run, tmp_path, out
     assert_gives(out, corrsmooth.smooth(sea, regions=zones, ahead="6M"))
     zones.unlink()
     run(folder, hold_bandwidth=True)
+    assert not (out.parent / "out.table.csv").exists()
     assert read(out).trend.shape == sea.shape and "outlook" not in read(out)
     shutil.rmtree(f"{out}.work")
     run(folder, regions=BOXES, hold_bandwidth=True)

@@ -31,7 +31,8 @@ def without_climatologies(parts: list[Part]) -> list[Part]:
         return bool(is_marked and part.clock and np.ptp(part.span) < LONGEST_CLIMATOLOGY)
 
     rest = [part for part in parts if not is_average(part)]
-    if not rest and len(parts) == 1:
+    is_declared = not rest and all(part.is_climatology for part in parts)
+    if is_declared and np.ptp([part.span for part in parts]) < LONGEST_CLIMATOLOGY:
         raise CorrsmoothError(
             f"{parts[0].label} is a climatology, an average year with no trend; "
             "give the record that it was made from"

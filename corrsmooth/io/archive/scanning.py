@@ -22,7 +22,7 @@ from corrsmooth.settings.reading import Reading
 from corrsmooth.timeaxis.times import time_coordinate
 
 # Raise it with any change that makes the same file give other values, times or series.
-READER_VERSION = 5
+READER_VERSION = 6
 
 
 def scan(info: FileInfo, reading: Reading) -> Part:

@@ -32,7 +32,8 @@ def plan_smoothing(job: Job, archive: Archive) -> Planned:
     settings = with_default_every(archive, Settings.of(job)).model_copy(
         update={"uncertainty": label}
     )
-    plan = Plan.for_data(archive.time, archive.time_dim, settings).with_units(archive.units)
+    plan = Plan.for_data(archive.time, archive.time_dim, settings)
+    plan = plan.for_quantity(archive.name, archive.units)
     covariates = read_covariates(archive, job.reading, job)
     if covariates:
         shared = {name: None if isinstance(x, Source) else x for name, x in covariates.items()}

@@ -7,7 +7,6 @@ from corrsmooth.pipeline.storage import codec
 from corrsmooth.pipeline.storage.folder import Folder
 
 CHECKPOINTS = "checkpoints"
-FORMERLY = "records"  # the folder's name in version 0.1
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,6 @@ class Checkpoints:
 
     def prune(self) -> None:
         """Delete the checkpoints of other inputs and settings."""
-        (self.scratch / FORMERLY).remove()
         folder = self.scratch / CHECKPOINTS
         for name in set(folder.children()) - set(self.names.values()):
             (folder / name).remove()

@@ -89,12 +89,17 @@ class OutputPaths:
             if not folder.read_json(WORK_MARKER):
                 folder.write_json(WORK_MARKER, {"version": WORK_VERSION, "note": note})
 
+    def top_of(self, name: str) -> bytes:
+        """The start of a file beside the result, where its signature is; empty if it is absent."""
+        if not self.parent.fs.exists(self.parent.path(name)):
+            return b""
+        [top] = self.parent.read_ranges([(name, 0, SIGNATURE_BYTES)])
+        return top or b""
+
     def write_beside(self, name: str, content: bytes, signature: bytes = SIGNATURE) -> None:
         """Write a file beside the result, but not over one that somebody else made."""
-        if self.parent.fs.exists(self.parent.path(name)):
-            [top] = self.parent.read_ranges([(name, 0, SIGNATURE_BYTES)])
-            if top and signature not in top:
-                raise CorrsmoothError(f"{self.parent.path(name)} is not a file of corrsmooth's")
+        if (top := self.top_of(name)) and signature not in top:
+            raise CorrsmoothError(f"{self.parent.path(name)} is not a file of corrsmooth's")
         self.parent.write(name, content)
 
 

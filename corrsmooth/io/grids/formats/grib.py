@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from corrsmooth.errors import CorrsmoothError
+from corrsmooth.io.grids.formats.grib_fields import Span, fields_in, read_field
 from corrsmooth.io.grids.steps import LEAD
 from corrsmooth.io.grids.stored import Box, Contents, CorruptFile, Stored, Variables
 from corrsmooth.io.inputs import FileInfo
@@ -39,8 +40,6 @@ DECODED_VALUES = 1 << 22  # at one go: a message is decoded whole, however littl
 DAY = 86_400
 
 _LOCK = threading.Lock()  # ecCodes may be built without threads, and the indexes are shared
-
-Span = tuple[int, int]  # a message's offset and length
 
 
 @dataclass(frozen=True)
@@ -71,8 +70,7 @@ class _Messages(Mapping[Span, Any]):
     spans: list[Span]
 
     def __getitem__(self, span: Span) -> Any:
-        self.index.file.seek(span[0])
-        return _message(self.index.file.read(span[1]))
+        return _message(read_field(self.index.file, span))
 
     def __iter__(self) -> Iterator[Span]:
         return iter(self.spans)
@@ -138,11 +136,13 @@ def _headers(file: IO[bytes]) -> dict[tuple[str, ...], list[_Header]]:
     headers = defaultdict(list)
     end = file.seek(0)
     for content in (each.get_buffer() for each in eccodes.StreamReader(file)):
-        message, end = _message(content), file.tell()
-        name = message.get("cfVarName", "unknown")
-        name = f"parameter{message['paramId']}" if name == "unknown" else name
-        key = (name, *(str(message.get(trait)) for trait in DISTINGUISHING))
-        headers[key].append(_header(message, (end - len(content), len(content))))
+        end = file.tell()
+        for span, single in fields_in(content, end - len(content)):
+            message = _message(single)
+            name = message.get("cfVarName", "unknown")
+            name = f"parameter{message['paramId']}" if name == "unknown" else name
+            key = (name, *(str(message.get(trait)) for trait in DISTINGUISHING))
+            headers[key].append(_header(message, span))
     file.seek(end)
     if not headers or file.read(1024).lstrip(b"\0").startswith(b"G"):
         raise CorruptFile(
