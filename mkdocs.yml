@@ -1,6 +1,6 @@
 site_name: corrsmooth
 site_description: Smoothing under autocorrelated noise
-copyright: © 2026 the corrsmooth developers. BSD 3-clause licence.
+copyright: © 2026–2027 the corrsmooth developers. BSD 3-clause licence.
 use_directory_urls: false # so that site/index.html works without a server
 
 theme:

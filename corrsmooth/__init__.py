@@ -7,7 +7,7 @@ from corrsmooth.errors import CorrsmoothError, CorrsmoothWarning
 if TYPE_CHECKING:
     from corrsmooth.api import smooth
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 """The release, which every result also records."""
 
 __all__ = ["CorrsmoothError", "CorrsmoothWarning", "__version__", "smooth"]

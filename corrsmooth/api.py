@@ -1,6 +1,7 @@
 """`smooth()`: the stages, applied to each series of a DataArray, in memory or through dask."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from typing import Any, Literal
@@ -19,7 +20,7 @@ from corrsmooth.engine.stages import smooth_rows
 from corrsmooth.errors import CorrsmoothError, notice
 from corrsmooth.io.arrays import as_data_array
 from corrsmooth.io.extras import beside, name_of, named_covariates
-from corrsmooth.io.meanings import turn_of
+from corrsmooth.io.meanings import may_be_negative, turn_of
 from corrsmooth.io.regions import described, find_reference, listed
 from corrsmooth.settings.smoothing import Settings
 from corrsmooth.timeaxis.intervals import COUNT, EDGE
@@ -220,7 +221,7 @@ def smooth(
     if turn := turn_of(str(array.attrs.get("standard_name")), str(array.attrs.get("units", ""))):
         array = chunked.checked_for_leaps(array, dim, turn)
     plan = Plan.for_data(array, dim, settings)
-    plan = plan.for_quantity(str(array.name), str(array.attrs.get("units")))
+    plan = replace(plan, is_signed=may_be_negative(str(array.name), str(array.attrs.get("units"))))
     plan, values = _with_extras(plan, array, dim, covariates, uncertainty)
     if regions:
         array, values, plan = chunked.of_regions(

@@ -1,4 +1,4 @@
-"""Draw the two pictures of the default method in docs/images."""
+"""Draw the pictures of the default method in docs/images: `python examples/pictures.py`."""
 
 import io
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
-from records import nino
+from records import nino, pacific
 
 import corrsmooth
 from corrsmooth.core.scaling import clean, standardise
@@ -16,7 +16,8 @@ from corrsmooth.model.partition import Partitions
 from corrsmooth.model.posterior import Posterior
 from corrsmooth.model.prior import default_prior
 from corrsmooth.model.recording import records
-from corrsmooth.report.figures import canvas
+from corrsmooth.report.figures import canvas, standalone
+from corrsmooth.report.outline import Outline
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 DAYS_IN_MONTH = 365.2425 / 12
@@ -27,6 +28,14 @@ TIERS = {
     "Supple": canvas.GREEN,
     "Wavy": canvas.PURPLE,
 }
+
+
+def archive() -> Figure:
+    """The overview that a run gives of the README's archive."""
+    data = pacific()
+    figure = standalone.overview(Outline(corrsmooth.smooth(data).assign(observed=data)))
+    figure.set_dpi(120)
+    return figure
 
 
 def auto_beside_cv() -> Figure:
@@ -79,7 +88,7 @@ def model() -> Figure:
 
 
 def main() -> None:
-    for name, draw in (("auto-vs-cv", auto_beside_cv), ("model", model)):
+    for name, draw in (("archive", archive), ("auto-vs-cv", auto_beside_cv), ("model", model)):
         picture = Image.open(io.BytesIO(canvas.png(draw()))).convert("RGB")
         # A palette makes the file a third of the size.
         picture.quantize(64, Image.Quantize.FASTOCTREE).save(IMAGES / f"{name}.png", optimize=True)

@@ -69,7 +69,7 @@ def test_imports_point_down():
         (
             "engine",
             [
-                *("plan", "result", "inputs", "spikes", "holes"),
+                *("cycles", "plan", "result", "inputs", "spikes", "holes"),
                 *("preparation", "writer", "terms", "outlook", "fitting", "stages"),
             ],
         ),

@@ -101,6 +101,15 @@ def test_variables_of_shifts_and_covariates():
     assert result.covariate.values.tolist() == ["cause"]
 
 
+def test_variables_of_a_bulletin():
+    values = np.random.default_rng(0).standard_normal((60, 2))
+    data = xr.DataArray(values, {"time": range(1960, 2020), "cell": [0, 1]})
+    periods = [("1960", "1989"), ("1990", "2019")]
+    result = corrsmooth.smooth(data, regions={"all": {}}, rate_periods=periods, ahead=5, draws=2)
+    for dims, names in RELEASED["bulletin"].items():
+        assert all(set(result[name].dims) == set(dims.split()) for name in names)
+
+
 def test_exit_statuses(tmp_path, monkeypatch):
     """A gate's 3 and an interrupt's 130 need a run of the flow, and are tested with it."""
     monkeypatch.chdir(tmp_path)

@@ -13,7 +13,6 @@ from corrsmooth.core.jit import Array
 from corrsmooth.core.season.harmonics import harmonic_curves, phasor
 from corrsmooth.engine import cycles
 from corrsmooth.errors import CorrsmoothError
-from corrsmooth.io.meanings import may_be_negative
 from corrsmooth.methods import method_named
 from corrsmooth.model.annual import Years
 from corrsmooth.model.design import FITTED_PERIODS, Cycle, Design
@@ -216,9 +215,6 @@ class Plan:
         if settings.ahead is not None:
             plan = replace(plan, future=Future.of(labels, settings.ahead, settings.every))
         return plan
-
-    def for_quantity(self, name: str, units: str) -> Self:
-        return replace(self, is_signed=may_be_negative(name, units))
 
     def with_reference(self, places: np.ndarray, load: Callable[[np.ndarray], np.ndarray]) -> Self:
         """`places` are those of each series' reference, and `load` gives the series at some."""

@@ -15,6 +15,7 @@ from corrsmooth.engine.preparation import Records, annual_share
 from corrsmooth.engine.result import Status, allocate, variables
 from corrsmooth.engine.writer import Writer
 from corrsmooth.errors import CorrsmoothError, collecting_notices
+from corrsmooth.io.meanings import may_be_negative
 from corrsmooth.methods import auto
 from corrsmooth.methods.base import Group
 from corrsmooth.model import noises
@@ -112,8 +113,8 @@ def examine(outline: Outline) -> Examination:
             return Examination(axis, _stored_period(outline), diagnoses, list(said))
         plan = replace(plan, labels=Labels.of(outline.result["trend"], outline.time_dim, axis))
         if outline.holds_residuals and outline.smoothed.any():
-            attrs = outline.result["observed"].attrs
-            plan = plan.for_quantity(str(attrs.get("long_name")), str(attrs.get("units")))
+            name, units = map(outline.result["observed"].attrs.get, ("long_name", "units"))
+            plan = replace(plan, is_signed=may_be_negative(str(name), str(units)))
             diagnoses = [_check(sample, plan) for sample in outline.samples]
             if _rests_on_its_data(outline.settings):
                 diagnoses[0] = _refit(diagnoses[0], plan)

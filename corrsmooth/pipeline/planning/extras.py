@@ -10,6 +10,7 @@ from corrsmooth.engine.plan import Plan
 from corrsmooth.io.archive import Archive
 from corrsmooth.io.archive.covariates import label_of, layer_of, read_covariates
 from corrsmooth.io.archive.visits import with_default_every
+from corrsmooth.io.meanings import may_be_negative
 from corrsmooth.settings.history import Source
 from corrsmooth.settings.job import Job
 from corrsmooth.settings.smoothing import Settings
@@ -33,7 +34,7 @@ def plan_smoothing(job: Job, archive: Archive) -> Planned:
         update={"uncertainty": label}
     )
     plan = Plan.for_data(archive.time, archive.time_dim, settings)
-    plan = plan.for_quantity(archive.name, archive.units)
+    plan = replace(plan, is_signed=may_be_negative(archive.name, archive.units))
     covariates = read_covariates(archive, job.reading, job)
     if covariates:
         shared = {name: None if isinstance(x, Source) else x for name, x in covariates.items()}
