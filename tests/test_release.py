@@ -17,6 +17,7 @@ ROOT = Path(__file__).parents[1]
     [
         ("CITATION.cff", r"^version: (\S+)"),
         ("CHANGELOG.md", r"^## (\d\S+)"),
+        ("docs/auto.md", r"with corrsmooth (\S+)\. "),
         ("docs/references.md", r"version (\S+)\.$"),
     ],
 )

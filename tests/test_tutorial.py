@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -90,6 +91,13 @@ def test_a_how_to_page_works_as_printed(follow, page, written):
 
 
 @pytest.mark.slow
+def test_the_readme_shows_what_the_demos_archive_gives(follow):
+    runpy.run_path(DOCS.parent / "examples" / "records.py")["pacific"]().to_netcdf("pacific.nc")
+    follow(blocks("../README")[:1])
+    assert Path("pacific.report.html").exists()
+
+
+@pytest.mark.slow
 def test_thresholds_are_found_as_printed(follow):
     follow(blocks("how-to/thresholds"))
 
@@ -149,4 +157,4 @@ def test_heatwaves_are_counted(on_own_data):
 @pytest.mark.slow
 def test_what_stands_in_for_other_tools_runs(on_own_data):
     assert {"trend", "seasonal", "anomaly"} <= set(on_own_data("other-tools", "sst.nc")["result"])
-    assert read("trend.nc").linear_rate.notnull().all()
+    assert read("rates.nc").linear_rate.notnull().all()

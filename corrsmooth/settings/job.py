@@ -101,7 +101,7 @@ class Operation(Acceptance):
         "0s", description="leave a file that changed more recently than this for the next run"
     )
     hold_bandwidth: bool = Field(
-        False, description="keep the published bandwidths, so that updates do not move the curve"
+        False, description="keep the published bandwidths, so that the curve stays as smooth"
     )
     replace: bool = Field(
         False,
