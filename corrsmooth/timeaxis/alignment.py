@@ -1,4 +1,4 @@
-"""Another series' times on a record's even grid. The rule is set out in docs/time.md."""
+"""Another series' times on a record's even grid."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Choose the even grid that stands for a set of times. The rule is set out in docs/time.md."""
+"""Choose the even grid that stands for a set of times. docs/time.md outlines the rule."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
