@@ -104,7 +104,8 @@ class Study:
         ratio("icechunk / zarr", icechunk / zarr, 1.15)
         ratio("NetCDF / zarr", netcdf / zarr, 2.5)
         print(f"  one worker / two: {one / zarr:.2f} (at least 1.5)")
-        medians({"within 1 GiB": partial(runs["zarr"], "--workers=1", "--memory=1GiB")}, 1)
+        watched = partial(runs["zarr"], "--workers=1", "--memory=1GiB", full_every=1)
+        medians({"within 1 GiB": watched}, 1)
 
     def bare(self) -> None:
         archive = simulate(self.archive, (self._scaled(ROWS), COLUMNS), by_year(DAYS))
@@ -142,6 +143,7 @@ class Study:
         """On the input of the last update."""
         newest = archive / f"sst_{DAYS[-1] + pd.Timedelta(days=1):%Y%m%d}.nc"
         (self.folder / "newest.nc").rename(newest)
+        run(archive, self.output, MONTHLY)  # a file that was moved counts as changed
         found = run(archive, self.output, MONTHLY)
         newest.unlink()
         return found
